@@ -1,0 +1,1 @@
+"""The table registry, day partitions and the DuckDB catalog."""

@@ -1,0 +1,74 @@
+"""Between NumPy matrices and Arrow columns."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.methods.slots import SLOTS, Ints, Mask
+
+ArrowColumn = pa.Array | pa.ChunkedArray
+
+
+def as_array(column: ArrowColumn) -> pa.Array:
+    if isinstance(column, pa.ChunkedArray):
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    return column
+
+
+def to_numpy(column: ArrowColumn) -> np.ndarray:
+    return as_array(column).to_numpy(zero_copy_only=False)
+
+
+def list_column(matrix: np.ndarray, present: Mask | None = None) -> pa.Array:
+    """Each row as a list, with NaN as null. Rows that are not ``present`` are null themselves."""
+    lengths = np.full(len(matrix), matrix.shape[1], dtype=np.int32)
+    if present is not None:
+        matrix, lengths = matrix[present], lengths * present
+    flat = np.ascontiguousarray(matrix).ravel()
+    if flat.dtype.kind == "f":
+        known = pa.py_buffer(np.packbits(flat == flat, bitorder="little"))
+        values = pa.Array.from_buffers(
+            pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)]
+        )
+    else:
+        values = pa.array(flat)
+    offsets = pa.array(np.append(0, lengths.cumsum()), pa.int32())
+    return pa.ListArray.from_arrays(offsets, values, mask=None if present is None else pa.array(~present))
+
+
+def ragged_column(values: np.ndarray, keep: Mask) -> pa.Array:
+    """For each row of ``keep``, a list of the values that it marks."""
+    offsets = pa.array(np.append(0, keep.sum(axis=1).cumsum()), pa.int32())
+    return pa.ListArray.from_arrays(offsets, pa.array(np.broadcast_to(values, keep.shape)[keep]))
+
+
+def matrix(column: ArrowColumn) -> np.ndarray:
+    """A column of 96-value lists as ``(rows, 96)``. Nulls become NaN, or 0 for types that have no NaN."""
+    lists = as_array(column)
+    values = to_numpy(lists.flatten()).reshape(-1, SLOTS)
+    if lists.null_count == 0:
+        return values if values.flags.writeable else values.copy()
+    full = np.full((len(lists), SLOTS), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
+    full[to_numpy(lists.is_valid())] = values
+    return full
+
+
+def text_array(ids: ArrowColumn | pd.Index | pd.Series | list[str]) -> pa.Array:
+    return as_array(ids if isinstance(ids, ArrowColumn) else pa.array(ids, pa.string())).cast(pa.string())
+
+
+def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
+    """Where each id stands among the others, or -1."""
+    ids, among = as_array(ids), as_array(among)
+    if ids.equals(among):  # the usual case from one day to the next, and far cheaper than hashing
+        return np.arange(len(ids))
+    return to_numpy(pc.index_in(ids, among).fill_null(-1))
+
+
+def sorted_unique(columns: list[ArrowColumn]) -> pa.Array:
+    distinct: list[pa.Array] = []
+    for column in map(as_array, columns):
+        if not distinct or not column.equals(distinct[-1]):
+            distinct.append(column)
+    return pc.unique(pa.chunked_array(distinct, pa.string())).sort()

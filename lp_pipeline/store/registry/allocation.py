@@ -1,0 +1,68 @@
+"""Tables of capacity cost allocation."""
+
+from lp_pipeline.store.registry.schema import CATEGORY, CUSTOMER_ID, Column, count, daily, number, text
+
+MEAN_DAY = "typical_days.mean_day_kw"
+DAILY = "customer_curves.mean_kw customer_curves.max_kw customer_curves.min_kw customer_curves.sd_kw"
+LABEL_COLUMNS = (
+    number("size_kw", "`contract_kw`, or else the peak load.", "customer_curves.max_kw"),
+    number("energy_kwh", "Energy over the window, at the rate of the customer's usable days.", MEAN_DAY),
+    number(
+        "growth",
+        "Change of workday load between the window's halves, within -1 and 1.",
+        "customer_curves.mean_kw",
+    ),
+    number("peak_valley_rate", "(max - min) / max of the mean day.", MEAN_DAY),
+    number("stability", "From 0 to 1 within the category; higher is steadier.", DAILY),
+    number("price_sensitivity", "From 0 to 1 within the category.", MEAN_DAY),
+)
+LABELS = " ".join(f"behavior_labels.{column.name}" for column in LABEL_COLUMNS)
+AT_PEAK = f"{MEAN_DAY} system_load.kw"
+BLENDED = f"{AT_PEAK} fuzzy_clusters.cluster"
+CLUSTER = count("cluster", "The group within the category, numbered from the smallest customers up.", LABELS)
+
+TABLES = (
+    daily(
+        "behavior_labels",
+        "allocation",
+        "A customer's behaviour over the trailing window.",
+        (CUSTOMER_ID,),
+        CATEGORY,
+        *LABEL_COLUMNS,
+        count("days_used", "Usable days in the window."),
+    ),
+    daily(
+        "fuzzy_clusters",
+        "allocation",
+        "A customer's group within its category, by fuzzy c-means on the labels.",
+        (CUSTOMER_ID,),
+        CATEGORY,
+        CLUSTER,
+        number("membership", "Its membership of that group, which is its highest.", LABELS),
+        text("description", "The group in words.", LABELS),
+    ),
+    daily(
+        "allocation_shares",
+        "allocation",
+        "A customer's share of the capacity cost.",
+        (CUSTOMER_ID,),
+        CATEGORY,
+        count("cluster", CLUSTER.meaning, "fuzzy_clusters.cluster"),
+        number(
+            "pay_share",
+            "Its share of the category by ability to pay; null if the category has no output data.",
+        ),
+        number("deviation_share", "Its share of the category by the deviation principle.", AT_PEAK),
+        number("share", "Its share of the whole pool.", BLENDED),
+        Column("fee", "DECIMAL(18,2)", "Its fee. A day's fees add up to the pool exactly.", BLENDED),
+        number("pay_weight", "The weight of `pay_share` in the blend.", BLENDED),
+        number("category_part", "The category's part of the pool."),
+        number("peak_kwh", "Energy drawn in the system's peak slots on the mean day.", AT_PEAK),
+        number(
+            "deviation_kwh",
+            "The paper's A on the mean day. The lower, the more it adds to the peak.",
+            AT_PEAK,
+        ),
+        number("flat_share", "Its share of the pool under one flat rate per kWh, for comparison.", MEAN_DAY),
+    ),
+)

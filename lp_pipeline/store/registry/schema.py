@@ -1,0 +1,77 @@
+"""How a table is described. Parquet schemas, DuckDB views, Dagster metadata and the docs all come from this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
+
+ARROW_TYPES = {
+    "VARCHAR": pa.string(),
+    "BOOLEAN": pa.bool_(),
+    "INTEGER": pa.int32(),
+    "BIGINT": pa.int64(),
+    "DOUBLE": pa.float64(),
+    "DATE": pa.date32(),
+    "DECIMAL(18,2)": pa.decimal128(18, 2),
+    "FLOAT[]": pa.list_(pa.float32()),
+    "DOUBLE[]": pa.list_(pa.float64()),
+    "UTINYINT[]": pa.list_(pa.uint8()),
+    "VARCHAR[]": pa.list_(pa.string()),
+    "BOOLEAN[]": pa.list_(pa.bool_()),
+    "DATE[]": pa.list_(pa.date32()),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    meaning: str
+    derived_from: str = ""
+    """The ``table.column`` names behind it, separated by spaces."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    group: str
+    description: str
+    key: tuple[str, ...]
+    """What makes a row unique within a day, and the order of the rows."""
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(column.name, ARROW_TYPES[column.type]) for column in self.columns])
+
+
+DAY = Column("day", "DATE", "The date of the readings.")
+METER_ID = Column("meter_id", "VARCHAR", "The meter, as text.")
+CUSTOMER_ID = Column("customer_id", "VARCHAR", "The customer, as text.")
+EVENT_ID = Column("event_id", "VARCHAR", "The demand response event.")
+CATEGORY = Column("category", "VARCHAR", "`residential`, `commercial` or `industrial`.")
+
+
+def daily(name: str, group: str, description: str, key: tuple[Column, ...], *columns: Column) -> Table:
+    """A table with one partition for each day."""
+    return Table(name, group, description, tuple(column.name for column in key), (DAY, *key, *columns))
+
+
+def number(name: str, meaning: str, derived_from: str = "") -> Column:
+    return Column(name, "DOUBLE", meaning, derived_from)
+
+
+def count(name: str, meaning: str, derived_from: str = "") -> Column:
+    return Column(name, "INTEGER", meaning, derived_from)
+
+
+def text(name: str, meaning: str, derived_from: str = "") -> Column:
+    return Column(name, "VARCHAR", meaning, derived_from)
+
+
+def flag(name: str, meaning: str, derived_from: str = "") -> Column:
+    return Column(name, "BOOLEAN", meaning, derived_from)
+
+
+def curve(name: str, meaning: str, derived_from: str = "") -> Column:
+    return Column(name, "FLOAT[]", meaning, derived_from)

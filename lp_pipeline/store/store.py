@@ -1,0 +1,113 @@
+"""The store's folder: where everything lives, its format version, and its lock."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from lp_pipeline.errors import UserError
+from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
+from lp_pipeline.store.ledger import Kind, Ledger
+from lp_pipeline.store.registry import TABLES
+
+FORMAT_VERSION = 1
+REFERENCE_ROWS, REJECTED_LINES = "rows.parquet", "rejected.parquet"  # within a delivery's folder
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    def check_format(self) -> None:
+        """Refuse a store that a newer release wrote."""
+        path = self.root / "format.json"
+        try:
+            version = int(json.loads(path.read_bytes())["version"]) if path.exists() else FORMAT_VERSION
+        except (ValueError, KeyError, TypeError):
+            raise UserError(f"{path} is damaged. Restore it from a backup.") from None
+        if version > FORMAT_VERSION:
+            raise UserError(
+                f"{self.root} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade lp-pipeline. The store was not changed."
+            )
+
+    @contextmanager
+    def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Be the store's only writer. A thread may nest this, and the system frees it if the process dies."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.root / ".lock", is_singleton=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait()
+            lock.acquire()
+        try:
+            self.check_format()
+            write_text(self.root / "format.json", json.dumps({"version": FORMAT_VERSION}))
+            yield
+        finally:
+            lock.release()
+
+    def remove_leftovers(self) -> None:
+        """Delete what a killed writer left half written. Only the lock's holder may call this."""
+        for folder in ("", "tables/*/", "settings/", "rejected/"):
+            for path in self.root.glob(f"{folder}.*{TEMPORARY_SUFFIX}*"):
+                path.unlink()
+
+    def table_folder(self, table: str) -> Path:
+        return self.root / "tables" / table
+
+    def partition(self, table: str, day: date) -> Path:
+        return self.table_folder(table) / f"{day}.parquet"
+
+    def days(self, table: str) -> list[date]:
+        return sorted(
+            date.fromisoformat(path.stem) for path in self.table_folder(table).glob("????-??-??.parquet")
+        )
+
+    def read(self, table: str, day: date, columns: Sequence[str] | None = None) -> pa.Table:
+        """One day of a table, or no rows if it has not been built."""
+        path = self.partition(table, day)
+        if not path.exists():
+            return TABLES[table].schema.empty_table().select(columns or TABLES[table].schema.names)
+        with pq.ParquetFile(path) as file:
+            return file.read(columns)
+
+    def frame(self, table: str, days: Iterable[date], columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Several days of a table, one after another."""
+        parts = [self.read(table, day, columns) for day in days] or [self.read(table, date.min, columns)]
+        return pa.concat_tables(parts).to_pandas()
+
+    def existing(self, table: str, day: date) -> Path | None:
+        path = self.partition(table, day)
+        return path if path.exists() else None
+
+    def delivery_folder(self, name: str) -> Path:
+        return self.root / "deliveries" / name
+
+    def load_ledger(self) -> Ledger:
+        path = self.root / "ledger.json"
+        if not path.exists() and self.days("raw_readings"):
+            raise UserError(
+                f"{path} is missing, so the tables can't be traced to their files. Restore it from a backup, or "
+                "move the store away and run again to rebuild it from the inbox."
+            )
+        return Ledger.load(path)
+
+    def save_ledger(self, ledger: Ledger) -> None:
+        ledger.save(self.root / "ledger.json")
+
+    def failure_note(self, day: date) -> Path:
+        return self.root / "failures" / f"{day}.txt"
+
+
+def part_name(day: date, kind: Kind, number: int) -> str:
+    """The name, within a delivery's folder, of one sorted file of a day."""
+    return f"{day}.{kind}.{number}.parquet"
