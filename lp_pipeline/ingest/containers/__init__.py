@@ -1,0 +1,119 @@
+"""Open any supported file as sheets. The kind of file is told from its bytes, not its name."""
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+import pyarrow as pa
+
+from lp_pipeline.ingest import limits
+from lp_pipeline.ingest.containers.decoding import Decoder
+from lp_pipeline.ingest.containers.parquet import ParquetSheet
+from lp_pipeline.ingest.containers.sheet import Sheet
+from lp_pipeline.ingest.containers.text import TextSheet
+from lp_pipeline.ingest.containers.workbook import workbook_sheets
+from lp_pipeline.ingest.problems import Refusal
+
+SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".psv",
+    ".gz",
+    ".zip",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".parquet",
+}
+GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, pa.ArrowException, NotImplementedError, UnicodeError)
+
+Opener = Callable[[], IO[bytes]]
+
+
+def file_stem(name: str) -> str:
+    """The name without its folders and its known suffixes, so that ``a.1.csv.gz`` is ``a.1``."""
+    path = PurePosixPath(name)
+    while path.suffix.lower() in SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def is_ignored(name: str) -> bool:
+    """Whether a relative path is a file still being written, a lock file, or something hidden."""
+    parts = PurePosixPath(name.lower()).parts
+    unfinished = (".part", ".tmp", ".partial", ".filepart", ".crdownload", "~")
+    hidden = any(part.startswith((".", "~$", "__macosx")) or part.endswith(unfinished) for part in parts)
+    return hidden or parts[-1] in ("thumbs.db", "desktop.ini")
+
+
+def _sheets(
+    open_stream: Opener, name: str, stem: str, encoding: str | None, packed_bytes: int
+) -> list[Sheet]:
+    with open_stream() as stream:
+        start = stream.read(4)
+        if start in (ZIP, OLD_EXCEL, PARQUET):
+            content = start + stream.read(
+                min(
+                    limits.MAX_WORKBOOK_BYTES,
+                    limits.RATIO_FREE_BYTES + limits.MAX_PACKING_RATIO * packed_bytes,
+                )
+            )
+            limits.check_unpacked(len(content), packed_bytes, limits.MAX_WORKBOOK_BYTES)
+            return (
+                [ParquetSheet(content, name, stem)]
+                if start == PARQUET
+                else workbook_sheets(content, name, stem)
+            )
+    if start.startswith(GZIP):
+        raise Refusal("it holds one archive inside another", "Unpack the outer one")
+    return [TextSheet(open_stream, name, stem, Decoder(encoding, packed_bytes))]
+
+
+def _members(archive: zipfile.ZipFile, packed_bytes: int) -> list[zipfile.ZipInfo]:
+    members = [m for m in archive.infolist() if m.filename and not m.is_dir() and not is_ignored(m.filename)]
+    limits.check_unpacked(sum(member.file_size for member in members), packed_bytes)
+    if any(member.flag_bits & 1 for member in members):
+        raise Refusal("the archive has a password", "Deliver it without one")
+    return sorted(members, key=lambda member: member.filename)
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    """Chinese Windows writes names in its own code page, without saying so."""
+    is_utf8 = member.flag_bits & 0x800
+    return member.filename if is_utf8 else member.filename.encode("cp437").decode("gb18030", "replace")
+
+
+@contextmanager
+def open_sheets(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]]:
+    """The file's sheets. Damage met while they are read becomes a refusal too."""
+    stem, size = file_stem(path.name), path.stat().st_size
+    try:
+        with ExitStack() as stack:
+            with path.open("rb") as file:
+                start = file.read(4)
+            archive = stack.enter_context(zipfile.ZipFile(path)) if start == ZIP else None
+            if archive and not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+                sheets = []
+                for member in _members(archive, size):
+                    name = _member_name(member)
+                    sheets += _sheets(partial(archive.open, member), name, file_stem(name), encoding, size)
+                yield sheets
+            elif start == PARQUET:
+                yield [ParquetSheet(path, "", stem)]
+            else:
+                opener = partial(gzip.open, path) if start.startswith(GZIP) else partial(path.open, "rb")
+                yield _sheets(cast(Opener, opener), "", stem, encoding, size)
+    except (*DAMAGE, OSError) as error:
+        # Decoders raise OSError with no number. One with a number is the machine's trouble, such as a full disk.
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (None, 22):
+            raise
+        raise Refusal(f"it is damaged or cut short ({error})", "Deliver it again") from None

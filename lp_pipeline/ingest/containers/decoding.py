@@ -1,0 +1,117 @@
+"""From a stream of bytes in any supported encoding to blocks of whole UTF-8 lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from lp_pipeline.ingest.limits import MAX_LINE_BYTES, check_unpacked
+from lp_pipeline.ingest.problems import Refusal
+
+FIRST_BLOCK_BYTES, BLOCK_BYTES = 1 << 20, 24 << 20
+QUOTED_CELL_LINES = 20
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CHINESE_PAIR = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
+PAIR_INSIDE_WORD = re.compile(rb"[a-z][\xc0-\xff]{2}[a-z]")
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if start.startswith(mark):
+            return encoding
+    sample = start[:2000]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def guess_encoding(lines: bytes) -> str:
+    """UTF-8, GB18030 or Windows-1252, for bytes that are not all ASCII.
+
+    Chinese text is pairs of high bytes; Western text has them singly, inside words.
+    """
+    sample = b"\n".join(line for line in lines.split(b"\n", 200_000)[:200_000] if not line.isascii()) or lines
+    text = sample.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    if damaged * 10 <= sum(character > "\x7f" for character in text):
+        return "utf-8"
+    pairs = len(CHINESE_PAIR.findall(sample)) - len(PAIR_INSIDE_WORD.findall(sample))
+    return "gb18030" if 2 * pairs > 0.6 * sum(byte > 0x7F for byte in sample) else "cp1252"
+
+
+def _cut(data: bytes) -> int:
+    """Where the last whole row ends: at a line break that is not inside a quoted cell."""
+    last = cut = data.rfind(b"\n") + 1
+    if b'"' in data:
+        quotes = data.count(b'"', 0, cut)
+        for _ in range(QUOTED_CELL_LINES):
+            if quotes % 2 == 0 and cut:
+                return cut
+            earlier = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+            quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
+    return last
+
+
+def _check_line_lengths(data: bytes) -> None:
+    start = 0
+    while len(data) - start > MAX_LINE_BYTES:
+        start = data.rfind(b"\n", start, start + MAX_LINE_BYTES) + 1
+        if start == 0:
+            raise Refusal(
+                f"a line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB",
+                "Check that it is a table with one row on each line",
+            )
+
+
+class Decoder:
+    """Reads one stream as often as needed. Undecodable bytes become U+FFFD, which no id or number may hold."""
+
+    def __init__(self, encoding: str | None, packed_bytes: int) -> None:
+        self.encoding = encoding and codecs.lookup(encoding).name
+        """None for as long as all that has been read is ASCII."""
+        self._packed_bytes = packed_bytes
+
+    def _chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """Bytes in which a line break is the single byte 10."""
+        chunk, unpacked = stream.read(FIRST_BLOCK_BYTES), 0
+        self.encoding = _marked_encoding(chunk) or self.encoding
+        is_wide = self.encoding is not None and self.encoding.startswith(("utf-16", "utf-32"))
+        decoder = codecs.getincrementaldecoder(str(self.encoding))("replace") if is_wide else None
+        uses_returns = None
+        while chunk:
+            unpacked += len(chunk)
+            check_unpacked(unpacked, self._packed_bytes)
+            if decoder:
+                chunk = decoder.decode(chunk).encode()
+            if uses_returns is None:
+                chunk = chunk.removeprefix(codecs.BOM_UTF8)
+                uses_returns = chunk.count(b"\r") > 2 * chunk.count(b"\n") and b"\r\n" not in chunk
+            yield chunk.replace(b"\r", b"\n") if uses_returns else chunk
+            chunk = stream.read(BLOCK_BYTES)
+
+    def _as_utf8(self, lines: bytes) -> bytes:
+        if lines.isascii():
+            return lines
+        self.encoding = self.encoding or guess_encoding(lines)
+        encoding = "utf-8" if self.encoding.startswith(("utf-16", "utf-32")) else self.encoding
+        return lines.decode(encoding, "replace").encode()
+
+    def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """UTF-8 blocks that each end with a line break."""
+        rest = b""
+        for chunk in self._chunks(stream):
+            data = rest + chunk
+            _check_line_lengths(data)
+            cut = _cut(data)
+            rest = data[cut:]
+            if cut:
+                yield self._as_utf8(data[:cut])
+        if rest.strip(b"\x1a\0 \r"):
+            yield self._as_utf8(rest + b"\n")

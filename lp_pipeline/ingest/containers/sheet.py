@@ -1,0 +1,95 @@
+"""A sheet: one table of cells, whatever kind of file it came from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.methods.slots import Ints
+
+MISSING_WORDS = (
+    "",
+    "null",
+    "-",
+    "--",
+    "---",
+    "n/a",
+    "na",
+    "nan",
+    "none",
+    "#n/a",
+    "\\n",
+    "(null)",
+    "/",
+    "—",
+    "–",
+    "空",
+    "无",
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which cells to read."""
+
+    first_row: int
+    """The position in the preview at which data begins."""
+    width: int
+    text_columns: tuple[int, ...]
+    number_columns: tuple[int, ...] = ()
+    """These may come back as numbers if the whole block is plain; otherwise as text."""
+    number_type: pa.DataType = field(default_factory=pa.float64)
+    decimal: str = "."
+    pad_short_rows: bool = False
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.text_columns + self.number_columns))
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some consecutive rows."""
+
+    columns: dict[int, pa.ChunkedArray]
+    lines: Ints
+    broken: list[tuple[int, list[str]]] = field(default_factory=list)
+    """The line and cells of each row that has the wrong number of cells."""
+
+
+class Sheet(ABC):
+    name: str
+    """The sheet or archive member; empty for a plain file."""
+    stem: str
+    """The name of the file that holds it, without suffixes."""
+    preview: list[list[str]]
+    """The first rows, as text."""
+    may_use_decimal_comma = False
+    """Whether "1.234" could be a thousand and more here."""
+
+    @property
+    @abstractmethod
+    def format(self) -> str:
+        """In words, for ``inspect``."""
+
+    @abstractmethod
+    def blocks(self, request: Request) -> Iterator[Block]: ...
+
+
+def block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> Block:
+    """Gather ``(line, cells)`` rows as text. Blank rows are skipped, and empty cells past the last column ignored."""
+    kept, lines, broken = [], [], []
+    for line, cells in rows:
+        if not any(cell.strip() for cell in cells):
+            continue
+        if request.pad_short_rows:
+            cells = cells + [""] * (request.width - len(cells))
+        if len(cells) < request.width or any(cell.strip() for cell in cells[request.width :]):
+            broken.append((line, cells))
+        else:
+            kept.append(cells)
+            lines.append(line)
+    columns = {n: pa.chunked_array([[cells[n] for cells in kept]], pa.string()) for n in request.columns}
+    return Block(columns, np.array(lines, dtype=np.int64), broken)

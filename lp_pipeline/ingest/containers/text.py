@@ -1,0 +1,153 @@
+"""Delimited text. PyArrow parses each block; one that it can't account for line by line goes to ``csv``."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lp_pipeline.ingest.containers.decoding import QUOTED_CELL_LINES, Decoder
+from lp_pipeline.ingest.containers.sheet import MISSING_WORDS, Block, Request, Sheet, block_from_rows
+from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS, MAX_LINE_BYTES, check_columns
+from lp_pipeline.ingest.problems import Refusal
+
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
+NULL_SPELLINGS = sorted(
+    {spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"}
+)
+SMALL_BLOCK_BYTES = 1 << 18
+CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+def _split(text: str, delimiter: str, strict: bool = False) -> list[str] | None:
+    if '"' not in text:
+        return text.split(delimiter)
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=strict))
+    except csv.Error:
+        return None
+
+
+def _rows(block: bytes, delimiter: str, first_line: int) -> Iterator[tuple[int, list[str], int]]:
+    """Each row's first line, cells and count of lines. A stray quote spoils only its own line."""
+    lines = block.decode().split("\n")[:-1]
+    at = 0
+    while at < len(lines):
+        line, span = lines[at].rstrip("\r"), 1
+        cells = _split(line, delimiter) or line.split(delimiter)
+        if line.count('"') % 2:
+            following = lines[at + 1 : at + QUOTED_CELL_LINES]
+            extra = next((n for n, other in enumerate(following, 1) if other.count('"') % 2), 0)
+            inner = [line[line.rfind('"') :], *following[: extra - 1]]
+            # A quote that swallows whole rows of cells is a stray one, whatever closes it.
+            swallows_rows = sum(text.count(delimiter) for text in inner) >= max(line.count(delimiter), 2) * 2
+            joined = _split("\n".join([line, *following[:extra]]).replace("\r", ""), delimiter, strict=True)
+            if extra and joined and not swallows_rows:
+                cells, span = joined, 1 + extra
+        yield first_line + at, cells, span
+        at += span
+
+
+def _guess_delimiter(lines: list[str]) -> str:
+    """The one that splits the most lines into the same number of cells."""
+
+    def agreement(delimiter: str) -> tuple[int, int]:
+        widths = Counter(len(_split(line, delimiter) or ()) for line in lines)
+        best = max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 0))
+        return sum(rows for width, rows in widths.items() if width > 1) + best[0], best[1]
+
+    return max(DELIMITERS, key=agreement)
+
+
+class TextSheet(Sheet):
+    def __init__(self, open_stream: Callable[[], IO[bytes]], name: str, stem: str, decoder: Decoder) -> None:
+        self._open, self._decoder = open_stream, decoder
+        self.name, self.stem = name, stem
+        with open_stream() as stream:
+            start = b"".join(islice(decoder.blocks(stream), 2))
+        lines = start.split(b"\n", HEADER_SEARCH_ROWS + 10)[:-1]
+        if not start.strip():
+            raise Refusal("it is empty", "Deliver it again, or remove it")
+        if start.count(b"\0", 0, 2000) > 4:
+            raise Refusal(
+                "it is not text, Excel, Parquet, gzip or zip", "Export it as CSV, or remove it from the inbox"
+            )
+        self._delimiter = _guess_delimiter([line.decode().rstrip("\r") for line in lines])
+        self.may_use_decimal_comma = self._delimiter != ","
+        rows = list(_rows(b"\n".join([*lines, b""]), self._delimiter, 1))
+        self.preview = [cells for _, cells, _ in rows]
+        self._lines_before = [0, *(line + span - 1 for line, _, span in rows)]
+        check_columns(max(map(len, self.preview)))
+
+    @property
+    def format(self) -> str:
+        return f"text, {self._decoder.encoding or 'ascii'}, {DELIMITERS[self._delimiter]}-separated"
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        to_skip, line = self._lines_before[request.first_row], 1
+        with self._open() as stream:
+            for block in self._decoder.blocks(stream):
+                while line <= to_skip and block:
+                    block, line = block[block.index(b"\n") + 1 :], line + 1
+                if block:
+                    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
+                    yield from self._parse(block, line, count, request)
+                    line += count
+
+    def _parse(self, block: bytes, line: int, count: int, request: Request) -> Iterator[Block]:
+        """Split a troublesome block, so that a few bad lines don't put all of it on the slow path."""
+        if block.isspace():
+            return
+        if parsed := self._parse_regular(block, line, count, request):
+            yield parsed
+        elif len(block) > SMALL_BLOCK_BYTES and count > 64 and b'"' not in block:
+            start = 0
+            while start < len(block):
+                end = block.find(b"\n", start + len(block) // 12) + 1 or len(block)
+                part_count = block.count(b"\n", start, end)
+                yield from self._parse(block[start:end], line, part_count, request)
+                start, line = end, line + part_count
+        else:
+            rows = ((first, cells) for first, cells, _ in _rows(block, self._delimiter, line))
+            for row in rows:
+                yield block_from_rows(chain([row], islice(rows, 2_000_000 // request.width)), request)
+
+    def _parse_regular(self, block: bytes, line: int, count: int, request: Request) -> Block | None:
+        """The block, if every line is one row of the right width."""
+        first_line = block[: block.index(b"\n")].decode().rstrip("\r")
+        width = request.width + (
+            first_line.count(self._delimiter) == request.width and first_line[-1] == self._delimiter
+        )
+        if count * width > len(block) or f'{self._delimiter} "' in first_line:
+            return None
+        names = [str(n) for n in range(width)]
+        text_types = {str(n): CODED_TEXT for n in (*request.text_columns, *range(request.width, width))}
+        for number_type in (request.number_type, pa.string()):
+            types = {str(n): number_type for n in request.number_columns} | text_types
+            with suppress(pa.ArrowInvalid):
+                table = pyarrow.csv.read_csv(
+                    pa.BufferReader(block),
+                    pyarrow.csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
+                    pyarrow.csv.ParseOptions(
+                        delimiter=self._delimiter, ignore_empty_lines=False, newlines_in_values=b'"' in block
+                    ),
+                    pyarrow.csv.ConvertOptions(
+                        column_types=types,
+                        include_columns=list(types),
+                        null_values=NULL_SPELLINGS,
+                        decimal_point=request.decimal,
+                        check_utf8=False,
+                    ),
+                )
+                overflows = width > request.width and any(
+                    table[names[-1]].cast(pa.string()).unique().to_pylist()
+                )
+                if len(table) != count or overflows:
+                    return None
+                return Block({n: table[str(n)] for n in request.columns}, np.arange(line, line + count))
+        return None

@@ -1,0 +1,90 @@
+"""Excel workbooks, through calamine."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from functools import reduce
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+
+from lp_pipeline.ingest import limits
+from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet, block_from_rows
+from lp_pipeline.ingest.problems import Refusal
+
+BLOCK_CELLS = 2_000_000
+EXACT_DIGITS_BELOW = 1e15  # Excel keeps 15 digits of a number
+
+
+def _cell_text(cell: object) -> str:
+    """A cell as text that reads back as the same value."""
+    if isinstance(cell, float):
+        if abs(cell) >= EXACT_DIGITS_BELOW:
+            return f"{cell:.14E}"
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, timedelta):
+        minutes = round(cell.total_seconds() / 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}"
+    return cell.isoformat() if isinstance(cell, datetime | date | time) else str(cell)
+
+
+class WorkbookSheet(Sheet):
+    format = "Excel workbook"
+
+    def __init__(self, sheet: CalamineSheet, name: str, stem: str) -> None:
+        self._sheet, self.name, self.stem = sheet, name, stem
+        limits.check_columns(sheet.total_width)
+        first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.HEADER_SEARCH_ROWS + 10)
+        self.preview = [[_cell_text(cell) for cell in row] for row in first_rows]
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        rows = self._sheet.to_python(skip_empty_area=False)
+        for (top, left), (bottom, _) in self._sheet.merged_cell_ranges or ():
+            if top >= request.first_row and left in request.text_columns:
+                for row in rows[top + 1 : bottom + 1]:
+                    row[left] = rows[top][left]
+        size = BLOCK_CELLS // request.width + 1
+        for start in range(request.first_row, len(rows), size):
+            numbered = enumerate(rows[start : start + size], start + 1)
+            texts = ((line, [_cell_text(cell) for cell in row[: request.width]]) for line, row in numbered)
+            yield block_from_rows(texts, request)
+
+
+def _check_size(content: bytes) -> None:
+    """calamine lays each sheet out in full, so one stray cell far away could take all the memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(unpacked, len(content), limits.MAX_WORKBOOK_BYTES)
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', member.read(4096))
+            if (
+                corner
+                and reduce(lambda n, letter: n * 26 + letter - 64, corner[1], 0) * int(corner[2])
+                > limits.MAX_SHEET_CELLS
+            ):
+                raise Refusal(
+                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of {limits.MAX_SHEET_CELLS:,} cells",
+                    "Delete any stray cells, or export it as CSV",
+                )
+
+
+def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
+    """The sheets that hold any cells."""
+    if content.startswith(b"PK"):
+        _check_size(content)
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        titles = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        sheets = [workbook.get_sheet_by_name(title) for title in titles]
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
+        raise Refusal(
+            f"the workbook is damaged or has a password ({error})",
+            "Save it again without one, or export it as CSV",
+        ) from None
+    return [
+        WorkbookSheet(sheet, f"{name} sheet {sheet.name}".strip(), stem) for sheet in sheets if sheet.height
+    ]

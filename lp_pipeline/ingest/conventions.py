@@ -1,0 +1,55 @@
+"""Whole-file decisions, made lazily: the decimal mark and the order of day and month."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+
+from lp_pipeline.ingest.cells import distinct
+from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
+from lp_pipeline.ingest.numbers import DecimalMark
+from lp_pipeline.ingest.times import TimeReader
+from lp_pipeline.settings import Source
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the site says about a file."""
+
+    source: Source
+    zone: ZoneInfo
+    first_day: date
+    last_day: date
+    """Later readings are in the future."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """The data rows of one sheet."""
+
+    sheet: Sheet
+    request: Request
+    date_columns: tuple[int, ...]
+
+    def cells(self, columns: tuple[int, ...]) -> Iterator[pa.ChunkedArray]:
+        if columns:
+            for block in self.sheet.blocks(replace(self.request, text_columns=columns, number_columns=())):
+                yield from block.columns.values()
+
+
+class Conventions:
+    def __init__(self, regions: list[Region], context: Context) -> None:
+        numbers = (column for region in regions for column in region.cells(region.request.number_columns))
+        date_columns = (column for region in regions for column in region.cells(region.date_columns))
+        dates = (cell for column in date_columns for cell in distinct(column)[0].to_pylist())
+        years = range(context.first_day.year - 1, context.last_day.year + 2)
+        self.decimal = DecimalMark(context.source.decimal, numbers)
+        self.times = TimeReader(context.source.date_order, context.zone, years, dates)
+        self._is_decimal_given = context.source.decimal is not None
+
+    def blocks(self, region: Region) -> Iterator[Block]:
+        """Comma-separated text can only hold a decimal comma in quotes, so it needs no survey up front."""
+        ask_first = region.sheet.may_use_decimal_comma or self._is_decimal_given
+        return region.sheet.blocks(replace(region.request, decimal=self.decimal.get() if ask_first else "."))

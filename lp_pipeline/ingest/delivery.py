@@ -1,0 +1,90 @@
+"""Parse one inbox file into a folder of the store."""
+
+import glob
+import shutil
+from contextlib import ExitStack
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from lp_pipeline.ingest.conventions import Context
+from lp_pipeline.ingest.inbox import InboxFile, reference_name, source_pattern
+from lp_pipeline.ingest.problems import Problems, Refusal
+from lp_pipeline.ingest.readings.file_reader import read_readings
+from lp_pipeline.ingest.reference.reader import read_reference
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.store.files import digest, sync
+from lp_pipeline.store.ledger import Delivery, Kind
+from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS, parquet_options
+from lp_pipeline.store.store import REFERENCE_ROWS, REJECTED_LINES, Store, part_name
+
+
+class _FolderWriter:
+    def __init__(self, folder: Path, delivery: Delivery, stack: ExitStack) -> None:
+        self._folder, self._delivery, self._stack = folder, delivery, stack
+        self._rejected: pq.ParquetWriter | None = None
+        self._system_ids: set[str] = set()
+
+    def write_rejected(self, rows: pa.Table) -> None:
+        if self._rejected is None:
+            self._rejected = self._stack.enter_context(
+                pq.ParquetWriter(self._folder / REJECTED_LINES, rows.schema)
+            )
+        self._rejected.write_table(rows)
+
+    def write_part(self, day: date, kind: Kind, rows: pa.Table) -> None:
+        if self._delivery.stream == "system":
+            self._system_ids |= set(pc.unique(rows["meter_id"])[:2].to_pylist())
+            if len(self._system_ids) > 1:
+                raise Refusal("it holds more than one curve", "Deliver only the grid's total")
+            rows = rows.set_column(0, "meter_id", pa.repeat("system", len(rows)))
+        counts = self._delivery.parts.setdefault(kind, {})
+        counts[day] = counts.get(day, 0) + 1
+        path = self._folder / part_name(day, kind, counts[day])
+        pq.write_table(rows, path, ROW_GROUP_ROWS, **parquet_options(rows.schema))
+
+
+def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) -> None:
+    with ExitStack() as stack:
+        writer = _FolderWriter(folder, delivery, stack)
+        problems = Problems(writer.write_rejected)
+        if delivery.stream == "reference":
+            rows = read_reference(file.path, SPECS[reference_name(file.name)], context, problems)
+            pq.write_table(rows, folder / REFERENCE_ROWS)
+        else:
+            sink = read_readings(file.path, context, problems, writer.write_part, folder).sink
+            delivery.named_by_file, delivery.spill_day = sink.named_by_file, sink.spill_day
+            delivery.first_future_day = sink.first_future_day
+    delivery.rejected_rows, delivery.notes = problems.rejected, problems.notes
+    if problems.rejected:
+        delivery.notes.append(f"{problems.rejected:,} rejected, in rejected_rows; {problems.examples[0]}")
+
+
+def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store) -> Delivery:
+    """Fill in a ledger entry by parsing its file. The folder counts for nothing until the ledger names it."""
+    delivery = blank.model_copy(deep=True)
+    staging = store.delivery_folder("staging")
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir(parents=True)
+    try:
+        _parse(file, delivery, context, staging)
+        for path in [*staging.iterdir(), staging]:
+            sync(path)
+        delivery.folder = digest(delivery.sha256, delivery.rule, delivery.file, delivery.first_future_day)
+        if not store.delivery_folder(delivery.folder).exists():
+            staging.rename(store.delivery_folder(delivery.folder))
+            sync(staging.parent)
+    except Refusal as refusal:
+        return blank.model_copy(
+            update={
+                "refusal": refusal.explain(
+                    glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
+                )
+            }
+        )
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return delivery

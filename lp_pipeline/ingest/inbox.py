@@ -1,0 +1,92 @@
+"""What is in the inbox, and what the settings say about each file."""
+
+import os
+from dataclasses import dataclass
+from datetime import date
+from fnmatch import fnmatchcase
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from lp_pipeline.ingest.containers import file_stem, is_ignored
+from lp_pipeline.ingest.conventions import Context
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.settings import Settings, Source
+from lp_pipeline.store.files import digest
+from lp_pipeline.store.ledger import Stream
+
+READINGS_FOLDER = "readings/"
+SYSTEM_LOAD = "system_load"
+
+
+@dataclass(frozen=True)
+class InboxFile:
+    path: Path
+    name: str
+    """Relative to the inbox, with forward slashes."""
+    size: int
+    modified_ns: int
+
+    @property
+    def stream(self) -> Stream | None:
+        """None for a file that is neither under ``readings`` nor named like a reference file."""
+        if self.name.startswith(READINGS_FOLDER):
+            return "readings"
+        if "/" in self.name:
+            return None
+        stem = reference_name(self.name)
+        return "system" if stem == SYSTEM_LOAD else "reference" if stem in SPECS else None
+
+
+def reference_name(file: str) -> str:
+    return file_stem(file).lower()
+
+
+def source_pattern(name: str) -> str:
+    """How ``[[sources]]`` refers to a file."""
+    return name.removeprefix(READINGS_FOLDER)
+
+
+def scan_inbox(inbox: Path) -> list[InboxFile]:
+    """Every file that is not hidden or unfinished, in name order."""
+    files, visited = [], set()
+    for folder, subfolders, names in os.walk(inbox, followlinks=True):
+        visited.add(Path(folder).resolve())
+        subfolders[:] = [name for name in subfolders if Path(folder, name).resolve() not in visited]
+        for path in (Path(folder, name) for name in names):
+            # A name from another system may not be UTF-8, and the ledger has to be.
+            name = os.fsencode(path.relative_to(inbox).as_posix()).decode(errors="backslashreplace")
+            try:
+                if not is_ignored(name) and path.is_file():
+                    status = path.stat()
+                    files.append(InboxFile(path, name, status.st_size, status.st_mtime_ns))
+            except FileNotFoundError:
+                continue  # renamed since it was listed; the next scan sees its new name
+    return sorted(files, key=lambda file: file.name)
+
+
+def source_for(name: str, settings: Settings) -> Source:
+    """Every matching entry, merged. Those for readings reach a file outside ``readings`` only by naming it."""
+    keys, pattern = {}, source_pattern(name)
+    for source in settings.sources:
+        is_named = source.pattern == pattern
+        if is_named or (
+            name.startswith(READINGS_FOLDER)
+            and fnmatchcase(pattern.lower(), source.pattern.lower().replace("**/", "*"))
+        ):
+            keys |= source.model_dump(exclude_none=True, exclude={"pattern"})
+    return Source(**keys)
+
+
+def context_for(name: str, settings: Settings, last_day: date) -> Context:
+    return Context(
+        source_for(name, settings), ZoneInfo(settings.site.timezone), settings.site.first_day, last_day
+    )
+
+
+def reading_rule(name: str, settings: Settings) -> str:
+    """A fingerprint of the settings that decide how a file is read."""
+    return digest(
+        source_for(name, settings).model_dump(exclude_none=True),
+        settings.site.timezone,
+        settings.site.first_day,
+    )

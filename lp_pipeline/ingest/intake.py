@@ -1,0 +1,197 @@
+"""Take in the inbox's new and changed files, each parsed once."""
+
+import shutil
+import time
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lp_pipeline.ingest.containers import file_stem
+from lp_pipeline.ingest.delivery import parse_delivery
+from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, reference_name, scan_inbox
+from lp_pipeline.progress import Progress
+from lp_pipeline.settings import Settings
+from lp_pipeline.store.files import digest, file_sha256, replacing
+from lp_pipeline.store.ledger import Delivery, Ledger
+from lp_pipeline.store.registry import REJECTED_ROWS
+from lp_pipeline.store.store import REJECTED_LINES, Store
+
+SAVE_EVERY_SECONDS = 10
+
+
+@dataclass
+class IntakeReport:
+    taken_in: list[Delivery] = field(default_factory=list)
+    """Files parsed this time, refused ones included."""
+    messages: list[str] = field(default_factory=list)
+
+
+def _rule_holds(known: Delivery, settings: Settings, last_day: date) -> bool:
+    """Whether reading the same bytes again would give the same rows."""
+    future_has_come = known.first_future_day is not None and known.first_future_day <= last_day
+    return known.rule == reading_rule(known.file, settings) and not future_has_come
+
+
+def waiting_files(
+    files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date
+) -> list[InboxFile]:
+    """Those that are new, look changed, or would now be read differently. No file is opened."""
+    latest = ledger.latest()
+
+    def is_known(file: InboxFile) -> bool:
+        known = latest.get(file.name)
+        if known is None or (known.size, known.modified_ns) != (file.size, file.modified_ns):
+            return False
+        return known.withdrawn or _rule_holds(known, settings, last_day)
+
+    return [file for file in files if file.stream and not is_known(file)]
+
+
+class _Intake:
+    def __init__(self, files: list[InboxFile], store: Store, settings: Settings, last_day: date) -> None:
+        self._store, self._settings, self._last_day = store, settings, last_day
+        self._names = {file.name for file in files}
+        self.ledger, self.report = store.load_ledger(), IntakeReport()
+        self._latest = self.ledger.latest()
+        self._by_content = {(d.sha256, d.rule, d.stream): d for d in self.ledger.deliveries if d.folder}
+
+    def forget_removed_files(self) -> None:
+        """Readings outlive their files, which may be archived. Refusals and reference files don't."""
+        self.ledger.deliveries = [
+            d
+            for d in self.ledger.deliveries
+            if d.file in self._names or (d.folder and d.stream != "reference")
+        ]
+
+    def _same_content(self, entry: Delivery) -> Delivery | None:
+        twin = self._by_content.get((entry.sha256, entry.rule, entry.stream))
+        if twin is None or twin.first_future_day or entry.stream == "reference":
+            return None
+        return None if twin.named_by_file and file_stem(twin.file) != file_stem(entry.file) else twin
+
+    def take(self, file: InboxFile) -> None:
+        assert file.stream is not None
+        known, rule = self._latest.get(file.name), reading_rule(file.name, self._settings)
+        entry = Delivery(
+            file=file.name,
+            stream=file.stream,
+            sha256="",
+            size=file.size,
+            modified_ns=file.modified_ns,
+            rule=rule,
+        )
+        try:
+            entry.sha256 = file_sha256(file.path)
+        except OSError as error:
+            entry.refusal, entry.modified_ns = (
+                f"it can't be opened ({error.strerror}). Check its permissions.",
+                0,
+            )
+            self._record(entry, known)
+            return
+        identity = entry.model_dump(include={"file", "size", "modified_ns"})
+        if (
+            known
+            and known.sha256 == entry.sha256
+            and (known.withdrawn or _rule_holds(known, self._settings, self._last_day))
+        ):
+            known.modified_ns = file.modified_ns
+        elif (twin := self._same_content(entry)) and twin.file not in self._names and known is None:
+            # A file that was only moved keeps its place, or it would now beat the corrections that followed it.
+            twin.file, twin.modified_ns = file.name, file.modified_ns
+        elif twin:
+            self._record(twin.model_copy(update=identity | {"withdrawn": False}), known)
+        else:
+            entry = parse_delivery(
+                file, entry, context_for(file.name, self._settings, self._last_day), self._store
+            )
+            status = file.path.stat()
+            if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
+                self._record(entry, known)
+            else:
+                self.report.messages.append(
+                    f"{file.name} is still being written, so it waits for the next run."
+                )
+
+    def _record(self, entry: Delivery, known: Delivery | None) -> None:
+        deliveries = self.ledger.deliveries
+        if known and known.sha256 == entry.sha256 and known.folder and entry.folder:
+            deliveries[next(n for n, d in enumerate(deliveries) if d is known)] = (
+                entry  # read again, in its old place
+            )
+        else:
+            # An older version of readings stays beneath the new one. A reference file is replaced whole.
+            is_replaced = entry.stream == "reference" and bool(entry.folder)
+            deliveries[:] = [d for d in deliveries if d.file != entry.file or (d.folder and not is_replaced)]
+            deliveries.append(entry)
+        if entry.folder:
+            self._by_content[entry.sha256, entry.rule, entry.stream] = entry
+        self.report.taken_in.append(entry)
+
+
+def tidy_deliveries(store: Store, ledger: Ledger) -> None:
+    """Make ``rejected_rows`` match the ledger, and delete parsed rows that it no longer names."""
+    wanted = {
+        f"{digest(delivery.file, delivery.folder)}.parquet": delivery
+        for delivery in ledger.latest().values()
+        if delivery.in_use and delivery.rejected_rows
+    }
+    folder = store.root / "rejected"
+    for name, delivery in wanted.items():
+        if not (folder / name).exists():
+            with (
+                replacing(folder / name) as temporary,
+                pq.ParquetFile(store.delivery_folder(delivery.folder) / REJECTED_LINES) as lines,
+                pq.ParquetWriter(temporary, REJECTED_ROWS.schema) as writer,
+            ):
+                for batch in lines.iter_batches():
+                    writer.write_batch(batch.add_column(0, "file", pa.repeat(delivery.file, len(batch))))
+    for path in folder.glob("[!_]*.parquet"):
+        if path.name not in wanted:
+            path.unlink()
+    named = {delivery.folder for delivery in ledger.deliveries}
+    for path in store.delivery_folder("").glob("*"):
+        if path.name not in named:
+            shutil.rmtree(path)
+
+
+def _stray_files(files: list[InboxFile]) -> list[str]:
+    messages = [
+        f"inbox/{file.name} is not a reference file's name and is outside inbox/readings, so it was not read."
+        for file in files
+        if file.stream is None
+        and "/" not in file.name
+        and not file.name.upper().startswith(("README", "LICENSE"))
+    ]
+    names = [reference_name(file.name) for file in files if file.stream == "reference"]
+    repeated = sorted({name for name in names if names.count(name) > 1})
+    return messages + [
+        f"The inbox has several {name} files; the one taken in last is used. Remove the others."
+        for name in repeated
+    ]
+
+
+def take_in(
+    inbox: Path, store: Store, settings: Settings, last_day: date, progress: Progress | None = None
+) -> IntakeReport:
+    """Bring the ledger up to date with the inbox. The caller holds the store's lock."""
+    files = scan_inbox(inbox)
+    intake = _Intake(files, store, settings, last_day)
+    intake.forget_removed_files()
+    waiting, saved_at = waiting_files(files, intake.ledger, settings, last_day), time.monotonic()
+    progress = progress or Progress()
+    progress.start("Reading files", len(waiting))
+    for file in waiting:
+        progress.begin(file.name)
+        intake.take(file)
+        progress.advance()
+        if time.monotonic() - saved_at > SAVE_EVERY_SECONDS:
+            store.save_ledger(intake.ledger)
+            saved_at = time.monotonic()
+    store.save_ledger(intake.ledger)
+    tidy_deliveries(store, intake.ledger)
+    intake.report.messages += _stray_files(files)
+    return intake.report

@@ -1,0 +1,34 @@
+"""Where daylight saving skips or repeats wall-clock time."""
+
+from datetime import date, datetime, time, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from lp_pipeline.ingest.times import EPOCH
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Ints, stretches
+
+MINUTE = timedelta(minutes=1)
+
+
+@cache
+def clock_changes(zone: ZoneInfo, first_day: date, last_day: date) -> tuple[Ints, Ints]:
+    """The skipped and the repeated periods, each as ``(periods, 2)`` wall-clock minutes since 1970."""
+    skipped: list[tuple[int, int]] = []
+    repeated: list[tuple[int, int]] = []
+    for number in range((last_day - first_day).days + 1):
+        midnight = datetime.combine(first_day + timedelta(days=number), time())
+        if zone.utcoffset(midnight - MINUTE) == zone.utcoffset(midnight + timedelta(days=1, hours=3)):
+            continue
+        moments = [midnight + slot * SLOT_MINUTES * MINUTE for slot in range(SLOTS)]
+        # The two readings of a wall-clock time differ only where it is skipped or repeated.
+        shifts = np.array(
+            [m.replace(tzinfo=zone).timestamp() - m.replace(tzinfo=zone, fold=1).timestamp() for m in moments]
+        )
+        origin = (midnight - EPOCH) // MINUTE
+        for periods, mask in ((skipped, shifts > 0), (repeated, shifts < 0)):
+            periods += [
+                (origin + start * SLOT_MINUTES, origin + end * SLOT_MINUTES) for start, end in stretches(mask)
+            ]
+    return np.array(skipped, dtype=np.int64).reshape(-1, 2), np.array(repeated, dtype=np.int64).reshape(-1, 2)

@@ -1,0 +1,205 @@
+"""Merge every delivery's rows for one day and one range of meters into raw curves."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.ingest.readings.rows import SENTINEL, RowFlag, stored_values
+from lp_pipeline.methods.compiled import kernel
+from lp_pipeline.methods.registers import registers_to_kw
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, Quality
+from lp_pipeline.store.columns import positions, sorted_unique, to_numpy
+from lp_pipeline.store.ledger import Kind
+from lp_pipeline.store.sorted_files import IdRange, read_range
+
+
+@dataclass(frozen=True)
+class Part:
+    """One sorted file of a delivery. Lists of parts are in the order taken in."""
+
+    path: Path
+    kind: Kind
+    closes_day: bool = False
+    """It holds the next day's registers, whose first reading closes this day."""
+
+
+@dataclass(frozen=True)
+class RawCurves:
+    meter_id: pa.Array
+    kw: Floats
+    interval_minutes: Ints
+    phases: Ints
+    faults: Ints
+    gap_kw: Floats | None
+    unplaced: int
+    """Rows of scattered corrections that could not be placed, as their meter is finer than a slot."""
+
+
+@kernel
+def _overlay(target: Floats, rows: Ints, values: Floats, scales: Floats) -> None:
+    """Lay values over the target's rows. An empty cell erases nothing, and a sentinel only fills a gap."""
+    for i in range(len(rows)):
+        into = target[rows[i]]
+        for at in range(values.shape[1]):
+            value = values[i, at]
+            if np.isfinite(value) or (value == SENTINEL and np.isnan(into[at])):
+                into[at] = value * scales[i]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """A part's rows, placed among the range's meters."""
+
+    part: Part
+    rows: Ints
+    phase: Ints
+    interval: Ints
+    flags: Ints
+    values: Floats
+
+    def has(self, flag: RowFlag) -> Mask:
+        return self.flags & int(flag) > 0
+
+
+class _Merger:
+    def __init__(self, layers: list[_Layer], multiplier: Floats, phases: Floats) -> None:
+        self._layers, self._multiplier, self._listed_phases = (
+            layers,
+            np.nan_to_num(multiplier, nan=1.0),
+            phases,
+        )
+        self._count = len(multiplier)
+        self.phases = np.nan_to_num(phases, nan=1.0).astype(np.int32)
+        self.interval = np.zeros(self._count, dtype=np.int32)
+        self.present = np.zeros(self._count, dtype=bool)
+        self.glitch: Mask | None = None
+        self.gap_kw: Floats | None = None
+        self.unplaced = 0
+        own = [layer for layer in layers if not layer.part.closes_day]
+        for layer in own:
+            shown = ~layer.has(RowFlag.SPARSE)
+            np.maximum.at(self.interval, layer.rows[shown], layer.interval[shown].astype(np.int32))
+        for layer in own:
+            self.interval[layer.rows] = np.where(
+                self.interval[layer.rows], self.interval[layer.rows], layer.interval
+            )
+
+    def _in_kw(self, layer: _Layer) -> tuple[Floats, Floats]:
+        """The layer's values, with sparse readings spread over their meter's interval, and each row's scale."""
+        scales = np.where(layer.has(RowFlag.MULTIPLIED), 1, self._multiplier[layer.rows])
+        scales *= np.where(layer.has(RowFlag.ONE_PHASE), self.phases[layer.rows], 1)
+        interval = np.where(layer.has(RowFlag.SPARSE), self.interval[layer.rows], SLOT_MINUTES)
+        if (interval == SLOT_MINUTES).all():
+            return layer.values, scales
+        values = layer.values.copy()
+        for stride in (2, 4):
+            rows = interval == stride * SLOT_MINUTES
+            readings = np.fmax.reduce(values[rows].reshape(-1, SLOTS // stride, stride), axis=2)
+            values[rows] = np.repeat(readings, stride, axis=1)
+            scales[rows & layer.has(RowFlag.ENERGY)] /= stride
+        unplaced = ~np.isin(interval, (15, 30, 60))
+        values[unplaced] = np.nan
+        self.unplaced += int(unplaced.sum())
+        return values, scales
+
+    def _phase_totals(self, layers: list[_Layer]) -> Floats:
+        """The sum of each meter's phases, where every one of them has a value."""
+        by_phase = np.full((self._count * 3, SLOTS), np.nan, dtype=np.float32)
+        seen = np.zeros((self._count, 3), dtype=bool)
+        for layer in layers:
+            _overlay(by_phase, layer.rows * 3 + layer.phase - 1, *self._in_kw(layer))
+            seen[layer.rows, layer.phase - 1] = True
+        # Collection systems send empty rows for the phases that a meter doesn't have.
+        live = np.isfinite(by_phase).any(axis=1).reshape(-1, 3)
+        totals = by_phase.reshape(-1, 3, SLOTS).sum(axis=1, where=live[:, :, None])
+        totals[~(live.sum(axis=1) >= np.nan_to_num(self._listed_phases, nan=1.0))] = np.nan
+        drawing = (by_phase > 0).any(axis=1).reshape(-1, 3).sum(axis=1)
+        self.phases = np.where(np.isnan(self._listed_phases), np.maximum(drawing, 1), self.phases).astype(
+            np.int32
+        )
+        self.present |= seen.any(axis=1)
+        return totals
+
+    def _register_power(self, layers: list[_Layer]) -> Floats:
+        readings, multipliers = np.full((2, self._count, SLOTS + 1), np.nan)
+        for layer in layers:
+            columns, count = (slice(SLOTS, None), 1) if layer.part.closes_day else (slice(SLOTS), SLOTS)
+            for target, start in ((readings, 0), (multipliers, SLOTS)):
+                _overlay(
+                    target[:, columns],
+                    layer.rows,
+                    layer.values[:, start : start + count],
+                    np.ones(len(layer.rows)),
+                )
+        readings[readings == SENTINEL] = np.nan
+        # A file that gives the multiplier on one reading of the day means it for the others too.
+        usual = np.fmax.reduce(multipliers, axis=1)
+        multipliers = np.where(
+            np.isnan(multipliers), np.where(np.isnan(usual), self._multiplier, usual)[:, None], multipliers
+        )
+        slots = np.maximum(self.interval // SLOT_MINUTES, 1).astype(np.int64)
+        kw, self.gap_kw, self.glitch = registers_to_kw(readings, multipliers, slots)
+        self.present |= np.isfinite(readings).sum(axis=1) > 1
+        return kw
+
+    def merge(self) -> Floats:
+        """Phases and registers only give power once all their files are joined, so each goes in as its latest file."""
+        kw = np.full((self._count, SLOTS), np.nan, dtype=np.float32)
+        joined, latest = {}, {}
+        for kind, join in (("phase", self._phase_totals), ("register", self._register_power)):
+            if layers := [layer for layer in self._layers if layer.part.kind == kind]:
+                joined[kind], latest[kind] = join(layers), np.zeros(self._count, dtype=int)
+        for order, layer in enumerate(self._layers):
+            if layer.part.kind in joined and not layer.part.closes_day:
+                latest[layer.part.kind][layer.rows] = order
+        for order, layer in enumerate(self._layers):
+            if layer.part.kind == "power":
+                _overlay(kw, layer.rows, *self._in_kw(layer))
+                self.present[layer.rows] = True
+            elif not layer.part.closes_day:
+                rows = layer.rows[latest[layer.part.kind][layer.rows] == order]
+                _overlay(kw, rows, joined[layer.part.kind][rows], np.ones(len(rows)))
+        return kw
+
+
+def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
+    """``meters`` lists the range's ``meter_id``, ``multiplier`` and ``phases``, as far as they are known."""
+    tables = [read_range(part.path, "meter_id", ids) for part in parts]
+    meter_id = sorted_unique([table["meter_id"] for table in tables])
+    layers = [
+        _Layer(
+            part,
+            positions(table["meter_id"], meter_id).astype(np.int64),
+            *(to_numpy(table[name]) for name in ("phase", "interval_minutes", "flags")),
+            stored_values(table, part.kind),
+        )
+        for part, table in zip(parts, tables, strict=True)
+        if len(table)
+    ]
+    listed = positions(meter_id, meters["meter_id"])
+    multiplier, phases = (
+        np.append(to_numpy(meters[name]).astype(float), np.nan)[listed] for name in ("multiplier", "phases")
+    )
+    merger = _Merger(layers, multiplier, phases)
+    kw = merger.merge()
+
+    faults = (kw == SENTINEL) * np.uint8(Quality.SENTINEL)
+    if faults.any():
+        kw[faults > 0] = np.nan
+    gap_kw = merger.gap_kw
+    if merger.glitch is not None and gap_kw is not None:
+        faults[merger.glitch & np.isnan(kw)] = Quality.REGISTER_GLITCH
+        # Once another file has filled part of a gap, the registers no longer say what the rest holds.
+        gap_kw[(~np.isnan(gap_kw) & ~np.isnan(kw)).any(axis=1)] = np.nan
+    keep = slice(None) if merger.present.all() else merger.present
+    return RawCurves(
+        meter_id.filter(merger.present),
+        kw[keep],
+        merger.interval[keep],
+        merger.phases[keep],
+        faults[keep],
+        None if gap_kw is None else gap_kw[keep],
+        merger.unplaced,
+    )

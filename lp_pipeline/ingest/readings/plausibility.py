@@ -1,0 +1,44 @@
+"""Refuse values that are clearly not what their header says: a register read as energy, or the reverse."""
+
+import numpy as np
+
+from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.readings.rows import DayRows
+from lp_pipeline.ingest.readings.vocabulary import Quantity
+from lp_pipeline.methods.slots import SLOTS
+
+SAMPLE_ROWS = 500
+LEAST_STEPS = 20
+REGISTER_OVER_STEP = 1000
+
+
+def check_measure(rows: DayRows, quantity: Quantity) -> None:
+    """Look at a sample of the first rows. This is skipped where the settings give the unit."""
+    sample, ids = rows.values[:SAMPLE_ROWS, :SLOTS], rows.meter_id[:SAMPLE_ROWS].to_pylist()
+    moving = falling = climbing = 0
+    last_seen: dict[str, float] = {}
+    for meter, row in zip(ids, sample, strict=True):
+        values = row[np.isfinite(row)]
+        steps = np.diff(values)
+        steps = steps[steps != 0]
+        if len(steps) >= LEAST_STEPS:
+            moving += 1
+            falling += (steps < 0).mean() > 0.25
+            goes_on = 0 < last_seen.get(meter, np.inf) <= values[0]
+            climbing += (steps > 0).all() and (
+                goes_on
+                or (values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean())
+            )
+            last_seen[meter] = values[-1]
+    if quantity.measure == "register" and falling > moving / 2:
+        raise Refusal(
+            "its header names a cumulative register, but its values often fall",
+            "Say what they are",
+            unit="kWh",
+        )
+    if quantity.measure != "register" and moving and climbing >= moving / 2:
+        raise Refusal(
+            f"its values only ever rise, like a cumulative register, and not like {quantity}",
+            f'Set unit to "register_kWh", or to "{quantity.unit}" if that is right after all',
+            unit="register_kWh",
+        )

@@ -1,0 +1,174 @@
+"""Gather timestamped points on disk, then turn them into day rows a share of the meters at a time.
+
+Rows may come in any order, so nothing about a meter is known until the file ends. Spilling keeps memory
+bounded meanwhile.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.ingest.conventions import Context
+from lp_pipeline.ingest.problems import Problems, Refusal
+from lp_pipeline.ingest.readings import series as kernels
+from lp_pipeline.ingest.readings.clock_changes import clock_changes
+from lp_pipeline.ingest.readings.layout import Layout
+from lp_pipeline.ingest.readings.rows import SENTINEL, DayRows, RowFlag, check_conflicts
+from lp_pipeline.ingest.readings.series import POINT, PROOF_STEPS, Points
+from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, Floats, Ints, Mask
+from lp_pipeline.store.columns import positions
+
+PHASES = 4  # a series is a meter's total or one of its three phases
+PASS_POINTS = 4_000_000
+PASS_ROWS = 100_000
+
+
+class PointSpill:
+    """One sheet's points."""
+
+    def __init__(self, folder: Path, layout: Layout, context: Context, problems: Problems) -> None:
+        self._folder, self._layout, self._context, self._problems = folder, layout, context, problems
+        self._ids = pa.array([], pa.string())
+        self._counts = np.zeros(0, dtype=np.int64)
+        self._blocks: list[tuple[Path, int, int]] = []
+        self._series_a_meter = 1 if layout.phase is None else PHASES
+        self._labels: tuple[bool, bool] | None = None
+        self.stamp = layout.stamp
+        self.interval_minutes = context.source.interval_minutes
+
+    def add(
+        self, ids: pa.Array, id_rows: Ints, phase: Ints | int, columns: dict[str, np.ndarray | float]
+    ) -> None:
+        """``id_rows`` places each point among ``ids``. ``columns`` are the other fields of ``POINT``."""
+        if len(id_rows) == 0:
+            return
+        self._ids = pc.unique(pa.concat_arrays([self._ids, ids]))
+        points = np.empty(len(id_rows), dtype=POINT)
+        series = (positions(ids, self._ids) * self._series_a_meter).astype(np.int32)[id_rows] + phase
+        for name, values in (columns | {"series": series}).items():
+            points[name] = values
+        counts = np.bincount(series, minlength=len(self._ids) * self._series_a_meter)
+        counts[: len(self._counts)] += self._counts
+        self._counts = counts
+        path = self._folder / f"{len(self._blocks)}.points"
+        with path.open("wb") as file:
+            file.write(points.data)
+        self._blocks.append((path, int(series.min()), int(series.max())))
+
+    def _passes(self) -> Iterator[tuple[Points, Ints]]:
+        """Groups of whole series, each still in file order."""
+        bounds = np.append(0, self._counts.cumsum())
+        # A point alone on its day becomes a whole row, so a pass is limited in series as well as in points.
+        load = bounds[:-1] / PASS_POINTS + np.arange(len(self._counts)) / (4 * PASS_ROWS)
+        cuts = [0, *(np.flatnonzero(np.diff(load.astype(int))) + 1), len(self._counts)]
+        for first, end in pairwise(cuts):
+            starts = bounds[first : end + 1] - bounds[first]
+            points, cursors = np.empty(starts[-1], dtype=POINT), starts[:-1].copy()
+            for path, lowest, highest in self._blocks:
+                if lowest < end and highest >= first:
+                    kernels.scatter(np.fromfile(path, POINT), first, cursors, points)
+            if len(points):
+                yield points, starts
+
+    def _decide_labels(self, points: Points, starts: Ints) -> tuple[bool, bool]:
+        """Made once, on the first few million points, and held for the whole sheet."""
+        if self._labels is None:
+            ends, keeps_date = kernels.label_evidence(points, starts)
+            keeps_date &= self.stamp != "start" and self._layout.slots is None
+            self.stamp = self.stamp or ("end" if ends else "start")
+            self._labels = self.stamp == "end", keeps_date
+            if self.stamp == "end" and self._layout.quantity.measure != "register":
+                suffix = ", and midnight carries the date that it ends" if keeps_date else ""
+                self._problems.note(f"times label the end of each interval{suffix}")
+        return self._labels
+
+    def _tidy(self, points: Points, end_labels: bool, keeps_date: bool) -> Points:
+        """Put each series in time order, with one point for each minute."""
+        context, minutes = self._context, points["minute"]
+        skipped, repeated = clock_changes(context.zone, context.first_day, context.last_day)
+        is_register = self._layout.quantity.measure == "register"
+        if keeps_date:
+            minutes[minutes % DAY_MINUTES == 0] += DAY_MINUTES
+        for start, end in skipped if end_labels and not is_register else ():
+            minutes[minutes == end] = start  # the interval that ends as the clock jumps began before it
+        if not kernels.is_ordered(points):
+            points = points.take(np.argsort(points["series"].astype(np.int64) << 32 | minutes, kind="stable"))
+        keep = kernels.settle_repeats(points, repeated, is_register)
+        superseded = points["line"][points["series"] == kernels.SUPERSEDED]
+        check_conflicts(len(superseded), len(points), self._layout.meter is not None)
+        self._problems.reject(
+            superseded, "a later line gives another value for the same meter and time, and wins"
+        )
+        return points if keep.all() else points.take(np.flatnonzero(keep))
+
+    def _intervals(self, points: Points, end_labels: bool) -> tuple[Ints, Ints, Mask]:
+        """For each point: the interval to spread it over, its meter's interval, and whether that is a guess."""
+        if self.interval_minutes:
+            intervals: Ints = np.full(len(points), self.interval_minutes, dtype=np.uint8)
+            return intervals, intervals, np.zeros(len(points), dtype=bool)
+        series = points["series"]
+        starts = np.concatenate([[0], np.flatnonzero(series[1:] != series[:-1]) + 1, [len(points)]])
+        intervals, usual, proof = kernels.find_intervals(points, starts, end_labels)
+        sizes, is_proven = np.diff(starts), (proof >= PROOF_STEPS) | ((usual > 0) & (usual <= SLOT_MINUTES))
+        if is_proven.all():
+            return intervals, intervals, np.zeros(len(points), dtype=bool)
+        if not usual.any() and (sizes > PROOF_STEPS).any():
+            raise Refusal(
+                "its readings are more than an hour apart",
+                "Export a curve of 1 to 60 minute readings or, if these are scattered corrections, give their interval",
+                interval_minutes=SLOT_MINUTES,
+            )
+        common = np.bincount(usual[is_proven]).argmax() if is_proven.any() else 0
+        guess = np.repeat(np.where(usual > 0, common or usual, common or SLOT_MINUTES), sizes).astype(
+            np.uint8
+        )
+        off_grid = np.add.reduceat(points["minute"] % SLOT_MINUTES, starts[:-1]) > 0
+        is_guess = np.repeat(~is_proven, sizes)
+        is_sparse = is_guess & np.isin(guess, (15, 30, 60)) & ~np.repeat(off_grid, sizes)
+        intervals = np.where(is_guess, guess, intervals)
+        return np.where(is_sparse, np.uint8(SLOT_MINUTES), intervals), intervals, is_sparse
+
+    def _slots(self, points: Points, spread: Ints, end_labels: bool) -> tuple[Ints, Floats]:
+        measure, no_heads = self._layout.quantity.measure, np.empty((0, 2), dtype=np.int64)
+        if measure == "register":
+            count = kernels.sample_registers(points, spread, no_heads, np.empty((0, 0)))
+            heads, values = np.empty((count, 2), dtype=np.int64), np.full((count, 2 * SLOTS), np.nan)
+            kernels.sample_registers(points, spread, heads, values)
+            return heads, values
+        known = (points, spread, end_labels, measure == "energy")
+        count = kernels.resample(*known, no_heads, np.empty((0, 0)), np.empty((0, 0), dtype=np.uint8))
+        heads, sums = np.empty((count, 2), dtype=np.int64), np.zeros((count, SLOTS))
+        minutes = np.zeros((count, SLOTS), dtype=np.uint8)
+        kernels.resample(*known, heads, sums, minutes)
+        kw = np.where(sums == SENTINEL, np.float32(SENTINEL), np.float32(np.nan))
+        np.divide(sums, minutes, out=kw, where=minutes > SLOT_MINUTES // 2, casting="same_kind")
+        return heads, kw
+
+    def day_rows(self, flags: RowFlag) -> Iterator[DayRows]:
+        for points, starts in self._passes():
+            end_labels, keeps_date = self._decide_labels(points, starts)
+            points = self._tidy(points, end_labels, keeps_date)
+            if len(points) == 0:
+                continue
+            spread, intervals, is_sparse = self._intervals(points, end_labels)
+            heads, values = self._slots(points, spread, end_labels)
+            first = points.take(heads[:, 0])
+            meter, phase = np.divmod(first["series"], self._series_a_meter)
+            row_flags = (
+                int(flags | RowFlag.END_LABELS * end_labels)
+                + int(RowFlag.MULTIPLIED) * ~np.isnan(first["multiplier"])
+                + int(RowFlag.SPARSE) * is_sparse[heads[:, 0]]
+            )
+            yield DayRows(
+                self._ids.take(meter),
+                heads[:, 1],
+                phase,
+                intervals[heads[:, 0]],
+                row_flags,
+                first["line"],
+                values,
+            )

@@ -1,0 +1,157 @@
+"""Turn one sheet of readings, of any layout, into day rows."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.ingest.cells import clean_ids
+from lp_pipeline.ingest.conventions import Context, Conventions
+from lp_pipeline.ingest.problems import Problems, Refusal
+from lp_pipeline.ingest.readings.block_reader import BlockReader
+from lp_pipeline.ingest.readings.coarse import align_coarse_rows, spread_readings
+from lp_pipeline.ingest.readings.layout import Layout
+from lp_pipeline.ingest.readings.plausibility import check_measure
+from lp_pipeline.ingest.readings.points import PointSpill
+from lp_pipeline.ingest.readings.rows import DayRows, RowFlag, RowSink
+from lp_pipeline.ingest.readings.slot_columns import SlotColumns
+from lp_pipeline.ingest.times import number_of
+from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, Floats, Ints
+from lp_pipeline.store.ledger import Kind
+
+
+class SheetReader:
+    def __init__(
+        self, layout: Layout, context: Context, problems: Problems, sink: RowSink, scratch: Path
+    ) -> None:
+        self._layout, self._context, self._problems, self._sink = layout, context, problems, sink
+        self._spill = PointSpill(scratch, layout, context, problems)
+        self._measure = layout.quantity.measure
+        self._flags = RowFlag(
+            RowFlag.ENERGY * (self._measure == "energy")
+            | RowFlag.ONE_PHASE * (self._measure == "current" and layout.phase is None)
+        )
+        self._has_clock = layout.slots is not None
+
+    def read(self, conventions: Conventions) -> None:
+        kind: Kind = (
+            "register" if self._measure == "register" else "power" if self._layout.phase is None else "phase"
+        )
+        for number, rows in enumerate(self._day_rows(conventions)):
+            if number == 0 and self._context.source.unit is None:
+                check_measure(rows, self._layout.quantity)
+            self._sink.add(kind, rows)
+
+    def _day_rows(self, conventions: Conventions) -> Iterator[DayRows]:
+        layout, any_rows = self._layout, False
+        for block in conventions.blocks(layout.region):
+            reader = BlockReader(block, layout, conventions, self._problems)
+            if len(block.lines) == 0:
+                continue
+            ids, id_rows = reader.meters()
+            reader.keep_total_active()
+            if layout.slots:
+                yield from self._wide_block(reader, layout.slots, ids, id_rows)
+            else:
+                self._long_block(reader, ids, id_rows)
+            any_rows |= bool(reader.rows.good.any())
+        if any_rows and not self._has_clock:
+            raise Refusal("its dates have no time of day", "Export a curve of 1 to 60 minute readings")
+        yield from self._spill.day_rows(self._flags)
+
+    def _long_block(self, reader: BlockReader, ids: pa.Array, id_rows: Ints) -> None:
+        layout = self._layout
+        minutes, has_2400, has_clock = reader.minutes()
+        self._has_clock |= has_clock
+        if has_2400 and self._spill.stamp is None:
+            self._spill.stamp = "end"
+        # Midnight after the last day may be the label of that day's last interval.
+        is_closing = minutes == (number_of(self._context.last_day) + 1) * DAY_MINUTES
+        self._sink.check_days(minutes // DAY_MINUTES - is_closing, reader.rows.reject_all)
+        phases, multipliers = reader.phases(), reader.multipliers()
+        values = reader.values(multipliers)
+        if layout.form == "long":
+            id_rows = id_rows[:, None]
+        else:
+            ids = clean_ids(
+                pa.array([re.sub(r"\s*[(（\[].*", "", layout.header[column]) for column in layout.values])
+            )
+            id_rows = np.arange(len(ids))[None, :]
+            if ids.null_count:
+                raise Refusal("a meter's column has no usable id in its header", "Correct the header")
+        self._add_points(reader, ids, id_rows, phases, minutes[:, None], values, multipliers)
+
+    def _add_points(
+        self,
+        reader: BlockReader,
+        ids: pa.Array,
+        id_rows: Ints,
+        phases: Ints,
+        minutes: Ints,
+        values: Floats,
+        multipliers: Floats,
+    ) -> None:
+        good = slice(None) if reader.rows.good.all() else reader.rows.good
+
+        def flat(array: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(array, values.shape)[good].ravel()
+
+        columns = {
+            "minute": minutes,
+            "value": values,
+            "multiplier": multipliers[:, None],
+            "line": reader.lines[:, None],
+        }
+        self._spill.add(
+            ids, flat(id_rows), flat(phases[:, None]), {name: flat(array) for name, array in columns.items()}
+        )
+
+    def _first_label(self, slots: SlotColumns) -> tuple[int, str]:
+        """The minute that the first column is labelled with, and whether labels are starts or ends."""
+        stamp, first = self._layout.stamp, slots.first_label_minute
+        has_both_midnights = len(slots.columns) * slots.interval_minutes > DAY_MINUTES
+        if has_both_midnights and stamp is None and self._measure != "register":
+            raise Refusal(
+                f"its {len(slots.columns)} columns run from midnight to midnight, so one belongs to another day",
+                'Say whether they label each interval\'s "start" or "end"',
+                stamp="start",
+            )
+        if first is None:
+            first = slots.interval_minutes if stamp == "end" and not has_both_midnights else 0
+        return first, stamp or ("end" if first else "start")
+
+    def _wide_block(
+        self, reader: BlockReader, slots: SlotColumns, ids: pa.Array, id_rows: Ints
+    ) -> Iterator[DayRows]:
+        days = reader.days()
+        self._sink.check_days(days, reader.rows.reject_all)
+        phases, multipliers, declared = reader.phases(), reader.multipliers(), reader.declared_strides()
+        values = reader.values(multipliers)
+        strides = np.full(len(values), slots.interval_minutes // SLOT_MINUTES)
+        were_last = np.zeros(len(values), dtype=bool)
+        if len(slots.columns) == SLOTS:
+            strides, were_last, contradicts = align_coarse_rows(values, declared)
+            reader.rows.reject_all(contradicts, "it has more points than its DATA_POINT_FLAG says")
+
+        first, stamp = self._first_label(slots)
+        fills_its_day = len(slots.columns) in (24, 48, 96) and (first > 0) == (stamp == "end")
+        if self._measure == "register" or not fills_its_day:
+            labels = (days * DAY_MINUTES + first)[:, None] + np.arange(
+                len(slots.columns)
+            ) * slots.interval_minutes
+            # A coarse reading that stood last in its interval was taken at that interval's end.
+            labels += (were_last * (strides * SLOT_MINUTES - first))[:, None]
+            self._spill.stamp = stamp
+            self._add_points(reader, ids, id_rows[:, None], phases, labels, values, multipliers)
+            return
+        if len(slots.columns) == SLOTS:
+            spread_readings(values, strides)
+        else:
+            values = np.repeat(values, SLOTS // len(slots.columns), axis=1)
+        if self._measure == "energy":
+            values *= (60 / (strides * SLOT_MINUTES)).astype(np.float32)[:, None]
+        flags = int(self._flags) + int(RowFlag.MULTIPLIED) * ~np.isnan(multipliers)
+        rows = DayRows(ids.take(id_rows), days, phases, strides * SLOT_MINUTES, flags, reader.lines, values)
+        yield rows if reader.rows.good.all() else rows.take(np.flatnonzero(reader.rows.good))

@@ -1,0 +1,81 @@
+"""Recognise the columns of a wide table: P1..P96, P0..P95, T0000.., clock times and the like."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+
+from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.ingest.times import clock_of, split_timestamp
+from lp_pipeline.methods.slots import DAY_MINUTES
+
+POINTS_A_DAY = (24, 48, 96, 144, 288, 1440)
+LEAST_COLUMNS = 20
+CLOCK_PREFIX = "t"
+
+
+@dataclass(frozen=True)
+class SlotColumns:
+    prefix: str
+    columns: tuple[int, ...]
+    """In time order. There may be one more than the day has intervals, if both midnights are there."""
+    interval_minutes: int
+    first_label_minute: int | None
+    """The clock time in the first header; None if the columns are only numbered."""
+
+
+def _clock_minute(text: str) -> int | None:
+    days, clock = split_timestamp(text)
+    if days:  # a workbook may hold 24:00 as a date
+        return clock.seconds // 60 if clock else 0
+    clock = clock_of(re.split(r"\s*[-~–]\s*", text)[0])
+    return None if clock is None else round(clock.seconds / 60)
+
+
+def _label(header: str) -> tuple[str, bool, int] | None:
+    """A header's prefix, whether it is a clock time, and its minute or number."""
+    text = re.sub(r"\s*[(\[].*", "", unicodedata.normalize("NFKC", header)).strip().lower()
+    match = re.fullmatch(r"(\D*?)[_ ]?(\d.*?)(?:[_ ]?(?:kwh?|点))?", text)
+    if not match:
+        return None
+    prefix, rest = match[1].removeprefix("第"), match[2]
+    if re.fullmatch(r"\d{1,3}", rest):
+        return prefix, False, int(rest)
+    minute = _clock_minute(rest.replace("_", ":"))
+    return None if minute is None else (prefix or CLOCK_PREFIX, True, minute)
+
+
+def _whole_day(prefix: str, is_clock: bool, found: list[tuple[int, int]]) -> SlotColumns | None:
+    if is_clock and found[-1][0] == 0 and found[0][0] < found[-2][0] >= DAY_MINUTES - 60:
+        found = [*found[:-1], (DAY_MINUTES, found[-1][1])]  # the midnight that ends the day
+    labels, columns = zip(*sorted(found), strict=True)
+    points = next((n for n in POINTS_A_DAY if len(labels) in (n, n + 1)), None)
+    if points is None:
+        return None
+    interval = DAY_MINUTES // points
+    step = interval if is_clock else 1
+    if labels[0] not in (0, step) or list(labels) != list(range(labels[0], labels[-1] + 1, step)):
+        return None
+    return SlotColumns(prefix, columns, interval, labels[0] if is_clock else None)
+
+
+def find_slot_columns(header: list[str]) -> SlotColumns | None:
+    """The columns that make up a day, or None if this is not a wide table. Active power is preferred."""
+    groups: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
+    for column, cell in enumerate(header):
+        if label := _label(cell):
+            groups[label[:2]].append((label[2], column))
+    large = sorted(
+        (key for key in groups if len(groups[key]) >= LEAST_COLUMNS), key=lambda key: key[0] != "p"
+    )
+    if not large:
+        return None
+    found = groups[large[0]]
+    slots = _whole_day(*large[0], found)
+    if slots is None or (len(large) > 1 and slots.prefix != "p"):
+        raise Refusal(
+            f"its {len(found)} columns from {shown(header[found[0][1]])} to {shown(header[found[-1][1]])} are not one "
+            "whole day of 24, 48, 96 or 288 points",
+            "Export every point of the day, for one quantity",
+        )
+    return slots

@@ -1,0 +1,1 @@
+"""The reference files: customers, meters, weather, calendar, demand response and inspections."""

@@ -1,0 +1,158 @@
+"""Read a reference file into a typed table, with the same tolerance as files of readings."""
+
+import difflib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.ingest.cells import RowFilter, plain
+from lp_pipeline.ingest.containers import open_sheets
+from lp_pipeline.ingest.containers.sheet import Request, Sheet
+from lp_pipeline.ingest.conventions import Context, Conventions, Region
+from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
+from lp_pipeline.ingest.problems import Problems, Refusal, shown
+from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, Field, Spec
+from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
+from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
+from lp_pipeline.store.columns import to_numpy
+
+
+def schema_of(spec: Spec) -> pa.Schema:
+    """The spec's fields, and the line that each row came from."""
+    return pa.schema(
+        [*((field.name, ARROW_TYPES[field.kind]) for field in spec.fields), ("line", pa.int64())]
+    )
+
+
+@dataclass(frozen=True)
+class _Table:
+    region: Region
+    header: list[str]
+    columns: dict[Field, int]
+
+
+def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
+    spellings = [{plain(cell), plain(re.sub(r"(?i)[(（\[].*|[_ ][km]w$", "", cell))} for cell in cells]
+    columns: dict[Field, int] = {}
+    for field in spec.fields:
+        matches = (
+            n
+            for name in (plain(field.name), *field.aliases.split())
+            for n, known in enumerate(spellings)
+            if name in known
+        )
+        column = next((n for n in matches if n not in columns.values()), None)
+        if column is not None:
+            columns[field] = column
+    return columns
+
+
+def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
+    candidates = [_match_header(cells, spec) for cells in sheet.preview[:HEADER_SEARCH_ROWS]]
+    row = max(range(len(candidates)), key=lambda n: len(candidates[n]))
+    columns, header = candidates[row], list(sheet.preview[row])
+    while header and not header[-1].strip():
+        header.pop()
+    missing = [field.name for field in spec.fields if field.need != "nothing" and field not in columns]
+    if missing:
+        raise Refusal(
+            f"it has no column {' or '.join(missing)}; its columns are {', '.join(map(shown, header[:12]))}",
+            f"Give it the header {','.join(field.name for field in spec.fields)}",
+        )
+    absent = [field.name for field in spec.fields if field not in columns]
+    for cell in (cell for n, cell in enumerate(header) if n not in columns.values()):
+        for name in difflib.get_close_matches(cell.lower(), absent, 1, 0.75):
+            problems.note(f"the column {shown(cell)} was left out. Did you mean {name}?")
+    numbers = tuple(n for field, n in columns.items() if field.kind == "number")
+    texts = tuple(n for n in columns.values() if n not in numbers)
+    request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
+    return _Table(
+        Region(sheet, request, tuple(n for field, n in columns.items() if field.kind == "date")),
+        header,
+        columns,
+    )
+
+
+def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> None:
+    """Rules that span columns."""
+    if spec is CAPACITIES:
+        low, mid, high = (to_numpy(values[name]) for name in ("low_kw", "mid_kw", "high_kw"))
+        rows.reject_all((low > mid) | (mid > high), "the levels must rise from low to high")
+    if spec is EVENTS:
+        values["end"] = pc.if_else(
+            pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"]
+        )
+        start, end = to_numpy(values["start"]), to_numpy(values["end"])
+        rows.reject_all(
+            end <= start, "the event must end after it starts; split one that crosses midnight in two"
+        )
+        rows.reject_all(
+            start % SLOT_MINUTES + end % SLOT_MINUTES > 0, "the event must start and end on quarter hours"
+        )
+        rows.reject_all(
+            to_numpy(pc.equal(values["event_id"], "outlook")), "the event id 'outlook' is reserved"
+        )
+
+
+def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:
+    """Sort by key. Of rows with one key the last wins, and an earlier one that differs is rejected."""
+    table = table.sort_by([(name, "ascending") for name in spec.key])
+
+    def same_as_next(names: list[str] | tuple[str, ...]) -> np.ndarray:
+        pairs = [(table[name][:-1], table[name][1:]) for name in names]
+        return np.logical_and.reduce(
+            [to_numpy(pc.equal(a, b).fill_null(pc.and_(a.is_null(), b.is_null()))) for a, b in pairs]
+        )
+
+    repeated = same_as_next(spec.key) if len(table) > 1 else np.zeros(0, dtype=bool)
+    if not repeated.any():
+        return table
+    conflicts, lines = (
+        np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1])),
+        to_numpy(table["line"]),
+    )
+    problems.reject(
+        lines[conflicts],
+        [f"line {line} has the same {' and '.join(spec.key)}, and wins" for line in lines[conflicts + 1]],
+    )
+    return table.filter(np.append(~repeated, True))
+
+
+def read_reference(path: Path, spec: Spec, context: Context, problems: Problems) -> pa.Table:
+    """The file's good rows, sorted by the spec's key. Absent columns are all null."""
+    schema, parts = schema_of(spec), []
+    with open_sheets(path, context.source.encoding) as sheets:
+        tables, refusals = [], []
+        for sheet in sheets:
+            try:
+                tables.append(_find_table(sheet, spec, problems))
+            except Refusal as refusal:
+                refusals.append(refusal)
+                problems.note(f"{sheet.name} was left out: {refusal.cause}")
+        if not tables:
+            raise refusals[0] if refusals else Refusal("it is empty", "Deliver it again, or remove it")
+        conventions = Conventions([table.region for table in tables], context)
+        for table in tables:
+            problems.place = table.region.sheet.name
+            for block in conventions.blocks(table.region):
+                rows = RowFilter(block, table.header, problems)
+                values = {field.name: pa.nulls(len(block.lines), field.type) for field in schema}
+                for field, n in table.columns.items():
+                    values[field.name] = read_field(
+                        field, n, block.columns[n], table.header[n], rows, conventions
+                    )
+                _check_rows(spec, values, rows)
+                parts.append(pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good))
+    problems.place = ""
+    result = _without_repeats(
+        pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems
+    )
+    if len(result) == 0 and problems.rejected:
+        raise Refusal(
+            f"none of its rows can be read ({problems.examples[0]})", "Correct it and deliver it again"
+        )
+    return result

@@ -1,0 +1,145 @@
+"""Each reference file's columns, the names they go by, and the values they may hold."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from lp_pipeline.ingest.readings.vocabulary import (
+    CUSTOMER_NAMES,
+    DATE_NAMES,
+    END_NAMES,
+    METER_NAMES,
+    MULTIPLIER_NAMES,
+    START_NAMES,
+)
+from lp_pipeline.methods.indices import INDICES
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: Literal["id", "text", "number", "date", "clock", "yes_no", "category", "phases"]
+    aliases: str = ""
+    """Other headers, as ``cells.plain`` gives them, separated by spaces."""
+    need: Literal["value", "column", "nothing"] = "nothing"
+    bounds: tuple[float, float] = (0, math.inf)
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    key: tuple[str, ...]
+    fields: tuple[Field, ...]
+
+
+ANY = (-math.inf, math.inf)
+CUSTOMER = Field("customer_id", "id", " ".join([*CUSTOMER_NAMES, "id", "编号"]), "value")
+METER = Field("meter_id", "id", " ".join(METER_NAMES), "value")
+EVENT = Field("event_id", "id", "event eventno 事件编号 事件 响应编号 活动编号", "value")
+DATE = Field("date", "date", " ".join([*DATE_NAMES, "eventdate", "响应日期", "检查日期"]), "value")
+REGION = Field("region", "text", "area district city 地区 区域 地市 供电单位")
+
+CUSTOMERS = Spec(
+    "customers",
+    ("customer_id",),
+    (
+        Field("customer_id", "id", " ".join([CUSTOMER.aliases, *METER_NAMES]), "value"),
+        Field(
+            "category", "category", "type class customertype 用电类别 用户类别 用户类型 类别 类型", "value"
+        ),
+        Field("name", "text", "customername consname 户名 用户名称 客户名称 名称"),
+        Field("industry", "text", "sector 行业 行业类别 行业分类"),
+        REGION,
+        Field("contract_kw", "number", "contract contractcapacity capacity 合同容量 用电容量 报装容量 容量"),
+        Field("safety_kw", "number", "safety safetyload 保安负荷 安全负荷"),
+        Field("annual_output", "number", "output 年产值 产值"),
+        Field("annual_kwh", "number", "annual annualenergy 年用电量 年电量"),
+        Field("dr_enrolled", "yes_no", "enrolled 是否签约 需求响应签约 是否参与需求响应 签约"),
+        Field("comfort_weight", "number", "舒适度权重", bounds=(0, 1)),
+    ),
+)
+METERS = Spec(
+    "meters",
+    ("meter_id",),
+    (
+        METER,
+        CUSTOMER,
+        Field("multiplier", "number", " ".join(MULTIPLIER_NAMES), bounds=(1e-9, math.inf)),
+        Field("phases", "phases", "phase 相数 相线 接线方式"),
+    ),
+)
+WEATHER = Spec(
+    "weather",
+    ("date", "region"),
+    (
+        DATE,
+        Field(
+            "temp_max_c",
+            "number",
+            "tempmax maxtemp tmax maxtemperature 最高气温 最高温度 最高温",
+            "column",
+            (-70, 60),
+        ),
+        REGION,
+    ),
+)
+CALENDAR = Spec(
+    "calendar", ("date",), (DATE, Field("is_workday", "yes_no", "workday 是否工作日 工作日", "value"))
+)
+EVENTS = Spec(
+    "dr_events",
+    ("event_id",),
+    (
+        Field("event_id", "id", f"{EVENT.aliases} id", "value"),
+        DATE,
+        Field("start", "clock", " ".join(START_NAMES), "value"),
+        Field("end", "clock", " ".join(END_NAMES), "value"),
+        Field("gap_kw", "number", "gap 缺口 负荷缺口 电力缺口"),
+        Field("price_cap", "number", "价格上限 补贴上限"),
+    ),
+)
+BIDS = Spec(
+    "dr_bids",
+    ("event_id", "customer_id"),
+    (
+        EVENT,
+        CUSTOMER,
+        Field("declared_kw", "number", "declared bid 申报容量 申报响应量 申报负荷", "column"),
+        Field("declared_price", "number", "price bidprice 申报价格 报价"),
+        Field("awarded_kw", "number", "awarded 中标容量 出清容量"),
+    ),
+)
+CAPACITIES = Spec(
+    "dr_capacities",
+    ("customer_id",),
+    (
+        CUSTOMER,
+        Field("low_kw", "number", "low 低等级 低", "value"),
+        Field("mid_kw", "number", "mid medium 中等级 中", "value"),
+        Field("high_kw", "number", "high 高等级 高", "value"),
+    ),
+)
+FEEDBACK = Spec(
+    "dr_feedback",
+    ("event_id", "customer_id"),
+    (EVENT, CUSTOMER, Field("accepted", "yes_no", "是否接受 是否同意 接受", "column")),
+)
+INSPECTIONS = Spec(
+    "inspections",
+    ("meter_id", "date"),
+    (
+        Field("meter_id", "id", " ".join([*METER_NAMES, *CUSTOMER_NAMES]), "value"),
+        DATE,
+        Field("confirmed", "yes_no", "是否属实 是否违约 是否确认 属实", "value"),
+    ),
+)
+SPECS = {
+    spec.name: spec
+    for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS)
+}
+
+INDEX_TABLE = Spec(
+    "indices",
+    ("customer_id",),
+    (CUSTOMER, Field("industry", "text", "行业"), *(Field(name, "number", bounds=ANY) for name in INDICES)),
+)

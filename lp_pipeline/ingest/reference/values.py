@@ -1,0 +1,128 @@
+"""Read one column of a reference file."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.ingest.cells import PADDING, RowFilter, distinct, plain
+from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
+from lp_pipeline.ingest.conventions import Conventions
+from lp_pipeline.ingest.numbers import parse_numbers
+from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.ingest.readings.vocabulary import UNITS, unit_in
+from lp_pipeline.ingest.reference.specs import Field
+from lp_pipeline.ingest.times import clock_of, split_timestamp
+from lp_pipeline.store.columns import to_numpy
+
+ARROW_TYPES = {
+    **dict.fromkeys(("id", "text", "category"), pa.string()),
+    **dict.fromkeys(("clock", "phases"), pa.int32()),
+    "number": pa.float64(), "date": pa.date32(), "yes_no": pa.bool_(),
+}
+# In this order, since 居民充电桩 is a charger and 一般工商业 is not industry.
+CATEGORY_PATTERNS = {
+    "charger": r"^(?:ev|home)?chargers?$|^ev$|充电",
+    "commercial": r"^(?:commercial|commerce|business)$|商业|非居民|非工业",
+    "industrial": r"^(?:industrial|industry)$|工业",
+    "residential": r"^(?:residential|household|domestic|home)$|居民|住宅",
+}
+YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y", "是", "接受", "同意", "属实", "工作日", "已签约"], True) | dict.fromkeys(
+    ["0", "false", "f", "no", "n", "否", "拒绝", "不同意", "不属实", "休息日", "节假日", "未签约"], False
+)
+PHASE_COUNTS = {
+    "1": 1,
+    "single": 1,
+    "单相": 1,
+    "2": 2,
+    "3": 3,
+    "three": 3,
+    "三相": 3,
+    "三相四线": 3,
+    "三相三线": 3,
+}
+EXPECTED = {
+    "category": "is not residential, commercial, industrial or charger",
+    "yes_no": "is not yes or no",
+    "phases": "is not 1, 2 or 3",
+    "date": "is not a date",
+    "clock": "is not a time of day",
+}
+CELL_UNITS = {"_kw": r"\s*(?:kw|kva|千瓦)$", "_kwh": r"\s*(?:kwh|千瓦时|度)$", "_c": r"\s*(?:°\s*c?|c|度)$"}
+MONEY = r"^[¥$€£]\s*|\s*(?:[¥$€£元]|元/kwh|cny|rmb)$"
+
+
+def _category(cell: str) -> str | None:
+    return next(
+        (name for name, pattern in CATEGORY_PATTERNS.items() if re.search(pattern, plain(cell))), None
+    )
+
+
+def _minute(cell: str) -> int | None:
+    clock = clock_of(cell) or split_timestamp(cell)[1]
+    return round(clock.seconds / 60) if clock and clock.offset is None else None
+
+
+def _header_scale(field: Field, header: str) -> float:
+    """What a header's unit, as in ``contract (MW)`` or ``年产值(万元)``, multiplies its values by."""
+    if field.name == "temp_max_c" and re.search(r"°\s*f|℉|\(f\)", header.lower()):
+        raise Refusal(f"its column {shown(header)} is in Fahrenheit", "Convert it to degrees Celsius")
+    if field.name.endswith(("_kw", "_kwh")):
+        return (unit_in(header) or UNITS["kW"]).scale
+    return 1e4 if "万元" in header else 1.0
+
+
+def _numbers(
+    field: Field, cells: pa.ChunkedArray, header: str, conventions: Conventions
+) -> tuple[pa.Array, np.ndarray]:
+    unit = next((pattern for suffix, pattern in CELL_UNITS.items() if field.name.endswith(suffix)), MONEY)
+    values, unreadable = parse_numbers(cells, conventions.decimal, unit)
+    values = np.where(values == -9999, np.nan, values * _header_scale(field, header))
+    low, high = field.bounds
+    return pa.array(values, from_pandas=True), unreadable | (values < low) | (values > high)
+
+
+def read_field(
+    field: Field, column: int, cells: pa.ChunkedArray, header: str, rows: RowFilter, conventions: Conventions
+) -> pa.Array:
+    """The column's values, with null where a cell is empty. Rows with a bad cell drop out of ``rows``."""
+    if field.kind == "id":
+        ids, positions = rows.ids(column)
+        return ids.take(positions)
+    if field.kind == "number":
+        values, bad = _numbers(field, cells, header, conventions)
+        low, high = field.bounds
+        limits = (
+            ""
+            if np.isinf(low)
+            else " above 0"
+            if low > 0
+            else " of 0 or more"
+            if np.isinf(high)
+            else f" from {low:g} to {high:g}"
+        )
+        rows.reject(bad, column, f"is not a number{limits}")
+    else:
+        texts, positions = distinct(cells)
+        texts = pc.utf8_trim(texts, PADDING)
+        is_empty = pc.is_in(pc.utf8_lower(texts), pa.array([""] if field.kind == "text" else MISSING_WORDS))
+        texts = pc.if_else(is_empty, None, texts)
+        if field.kind == "text":
+            return texts.take(positions)
+        parsers: dict[str, Callable[[str], object]] = {
+            "category": _category,
+            "yes_no": lambda cell: YES_NO.get(plain(re.sub(r"[.,]0+$", "", cell))),
+            "phases": lambda cell: PHASE_COUNTS.get(plain(re.sub(r"[.,]0+$", "", cell))),
+            "date": conventions.times.day,
+            "clock": _minute,
+        }
+        parsed = pa.array(
+            [cell and parsers[field.kind](cell) for cell in texts.to_pylist()], ARROW_TYPES[field.kind]
+        )
+        rows.reject(to_numpy(pc.and_not(parsed.is_null(), is_empty))[positions], column, EXPECTED[field.kind])
+        values = parsed.take(positions)
+    if field.need == "value":
+        rows.reject(to_numpy(values.is_null()), column, "is empty")
+    return values

@@ -1,0 +1,126 @@
+"""What the reference files say, as last taken in."""
+
+from datetime import date
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import holidays
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from lp_pipeline.ingest.inbox import reference_name
+from lp_pipeline.ingest.reference.reader import schema_of
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.methods.slots import Floats
+from lp_pipeline.settings import SiteSettings
+from lp_pipeline.site.events import Events
+from lp_pipeline.store.columns import positions, sorted_unique, text_array
+from lp_pipeline.store.ledger import Ledger
+from lp_pipeline.store.store import REFERENCE_ROWS, Store
+
+UNLISTED_CATEGORY = "industrial"
+
+
+class References:
+    """Each file is loaded on first use. One that was not delivered is an empty table."""
+
+    def __init__(self, files: tuple[tuple[str, Path, str], ...], site: SiteSettings) -> None:
+        self._paths = {name: path for name, path, _ in files}
+        self.hashes = {name: sha256 for name, _, sha256 in files}
+        self._site = site
+        self._tables: dict[str, pa.Table] = {}
+
+    def table(self, name: str) -> pa.Table:
+        if name not in self._tables:
+            path = self._paths.get(name)
+            rows = pq.read_table(path) if path else schema_of(SPECS[name]).empty_table()
+            self._tables[name] = rows.drop_columns("line").combine_chunks()
+        return self._tables[name]
+
+    def frame(self, name: str) -> pd.DataFrame:
+        return self.table(name).to_pandas()
+
+    @cached_property
+    def customers(self) -> pd.DataFrame:
+        """Listed customers other than chargers, indexed by id."""
+        listed = self.table("customers")
+        return listed.filter(pc.not_equal(listed["category"], "charger")).to_pandas().set_index("customer_id")
+
+    def describe(self, customer_ids: pd.Index | pd.Series | pa.Array) -> pd.DataFrame:
+        """A row for each id, listed or not."""
+        ids, listed = text_array(customer_ids), self.table("customers")
+        rows = positions(ids, listed["customer_id"])
+        frame = listed.take(pa.array(rows, mask=rows < 0)).set_column(0, "customer_id", ids).to_pandas()
+        return frame.fillna({"category": UNLISTED_CATEGORY}).set_index("customer_id")
+
+    @cached_property
+    def meters(self) -> pa.Table:
+        """Every meter that either file lists, sorted, with its customer's category and contract capacity."""
+        meters, customers = self.table("meters"), self.table("customers")
+        meter_id = (
+            sorted_unique([meters["meter_id"], customers["customer_id"]])
+            if len(meters)
+            else customers["customer_id"]
+        )
+        own = positions(meter_id, meters["meter_id"])
+        mapped = meters.take(pa.array(own, mask=own < 0))
+        customer_id = pc.coalesce(mapped["customer_id"], meter_id)
+        owner = positions(customer_id, customers["customer_id"])
+        details = customers.select(["category", "contract_kw"]).take(pa.array(owner, mask=owner < 0))
+        columns = {"meter_id": meter_id, "customer_id": customer_id}
+        columns |= {name: mapped[name] for name in ("multiplier", "phases")}
+        return pa.table(columns | {name: details[name] for name in details.column_names}).combine_chunks()
+
+    @cached_property
+    def _holidays(self) -> holidays.HolidayBase:
+        return holidays.country_holidays(self._site.country, self._site.subdivision)
+
+    @cached_property
+    def _calendar(self) -> dict[date, bool]:
+        return {row["date"]: row["is_workday"] for row in self.table("calendar").to_pylist()}
+
+    def is_workday(self, day: date) -> bool:
+        """By ``calendar.csv``, or else the country's calendar with its make-up workdays."""
+        _ = day in self._holidays  # loads the year, which its make-up workdays need
+        return self._calendar.get(day, self._holidays.is_working_day(day))
+
+    def temperatures_c(self, regions: pd.Series, days: list[date]) -> Floats:
+        """``(customers, days)`` maxima: the region's, else the row with no region, else the regions' mean."""
+        weather = self.frame("weather").dropna(subset="temp_max_c").fillna({"region": ""})
+        table = weather[weather.date.isin(days)].pivot(index="region", columns="date", values="temp_max_c")
+        table = table.reindex(index=table.index.union([""]), columns=days).astype(float)
+        general = table.loc[""].fillna(table.mean()).to_numpy()
+        regional = table.reindex(regions.fillna("")).to_numpy()
+        return np.where(np.isnan(regional), general, regional)
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.frame("dr_events"), self.frame("dr_bids"), self.frame("dr_feedback"))
+
+
+_cached = lru_cache(maxsize=2)(References)
+
+
+def references_in(store: Store, ledger: Ledger, site: SiteSettings) -> References:
+    """Parsed files never change, so one instance serves every step of a run."""
+    files = tuple(
+        (
+            reference_name(delivery.file),
+            store.delivery_folder(delivery.folder) / REFERENCE_ROWS,
+            delivery.sha256,
+        )
+        for delivery in ledger.deliveries
+        if delivery.stream == "reference" and delivery.in_use
+    )
+    return _cached(files, site)
+
+
+def look_up_meters(meter_id: pa.Array | pa.ChunkedArray, meters: pa.Table) -> pa.Table:
+    """Each meter's row of ``References.meters``, with ``is_charger``. An unlisted meter is its own customer."""
+    rows = positions(meter_id, meters["meter_id"])
+    found = meters.take(pa.array(rows, mask=rows < 0))
+    found = found.set_column(1, "customer_id", pc.coalesce(found["customer_id"], meter_id))
+    return found.append_column("is_charger", pc.equal(found["category"], "charger").fill_null(False))

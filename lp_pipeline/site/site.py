@@ -1,0 +1,90 @@
+"""Find and open a site."""
+
+import os
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from lp_pipeline.errors import UserError
+from lp_pipeline.settings import Settings, load_settings
+from lp_pipeline.site.deliveries import DeliveredDays
+from lp_pipeline.site.references import References, references_in
+from lp_pipeline.store.ledger import Ledger
+from lp_pipeline.store.store import Store
+
+SETTINGS_FILE = "settings.toml"
+DEMO_FOLDER = Path("data/demo")
+
+
+@dataclass(frozen=True)
+class Site:
+    """A view that holds still: the ledger is read once. Call ``reopened`` after it changes."""
+
+    root: Path
+    settings: Settings
+
+    @classmethod
+    def open(cls, root: Path) -> "Site":
+        root = root.expanduser().resolve()
+        if not (root / SETTINGS_FILE).is_file():
+            raise UserError(
+                f"{root} is not a site: it has no {SETTINGS_FILE}. Make one with `lp-pipeline init DIR`."
+            )
+        site = cls(root, load_settings(root / SETTINGS_FILE))
+        site.store.check_format()
+        return site
+
+    def reopened(self) -> "Site":
+        return Site(self.root, self.settings)
+
+    @property
+    def store(self) -> Store:
+        return Store(self.root / "store")
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.settings.site.timezone)).date()
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self.store.load_ledger()
+
+    @cached_property
+    def references(self) -> References:
+        return references_in(self.store, self.ledger, self.settings.site)
+
+    @cached_property
+    def readings(self) -> DeliveredDays:
+        return DeliveredDays(self.store, self.ledger, "readings")
+
+    @cached_property
+    def grid_readings(self) -> DeliveredDays:
+        return DeliveredDays(self.store, self.ledger, "system")
+
+
+def is_site_chosen() -> bool:
+    """Whether ``LP_SITE`` or the current folder names a site. The demo is only ever a fallback."""
+    return bool(os.environ.get("LP_SITE")) or Path(SETTINGS_FILE).is_file()
+
+
+def find_site(given: Path | None = None) -> Site:
+    """The site given, else ``LP_SITE``, else the current folder if it is one, else the demo."""
+    if named := given or os.environ.get("LP_SITE"):
+        return Site.open(Path(named))
+    for folder in (Path(), DEMO_FOLDER):
+        if (folder / SETTINGS_FILE).is_file():
+            return Site.open(folder)
+    raise UserError(
+        "No site found. Pass --site DIR or set LP_SITE; `lp-pipeline init DIR` makes a site, and "
+        "`lp-pipeline demo` a synthetic one."
+    )
