@@ -1,0 +1,1 @@
+"""Nightly load analytics for electric utilities."""

@@ -1,0 +1,3 @@
+from lp_pipeline.cli.main import main
+
+main()

@@ -1,0 +1,33 @@
+"""Every stage, in an order in which each comes after all that it reads."""
+
+from lp_pipeline.assets import allocation, chargers, customers, meters, portrait, report
+from lp_pipeline.assets.response import features, potential, selection, settlement
+
+STAGES = {
+    stage.name: stage
+    for stage in (
+        meters.raw_readings,
+        meters.clean_curves,
+        customers.system_load,
+        customers.customer_curves,
+        customers.typical_days,
+        portrait.potential_indices,
+        portrait.entropy_weights,
+        portrait.topsis_scores,
+        portrait.portrait_clusters,
+        allocation.behavior_labels,
+        allocation.fuzzy_clusters,
+        allocation.allocation_shares,
+        settlement.dr_settlement,
+        features.dr_features,
+        potential.dr_models,
+        potential.dr_potential,
+        selection.dr_plans,
+        selection.dr_selection,
+        chargers.charger_flags,
+        chargers.charger_cases,
+        report.reports,
+    )
+}
+METER_TABLES = ("raw_readings", "clean_curves")
+"""Built for every day with readings. The rest wait for the completeness check."""

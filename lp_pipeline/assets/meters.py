@@ -1,0 +1,154 @@
+"""Each meter's raw and clean curve, a batch of meters at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.assets.stage import READINGS, Build, Read, examples, stage
+from lp_pipeline.ingest.readings.merge import Part, merge_parts
+from lp_pipeline.methods.cleaning import REJECTED, STATUSES, clean_day
+from lp_pipeline.methods.slots import SLOTS, Ints, Quality
+from lp_pipeline.settings import Settings
+from lp_pipeline.site.history import days_back, load_history
+from lp_pipeline.site.references import look_up_meters
+from lp_pipeline.store.columns import as_array, list_column, matrix, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
+
+RECENT_DAYS = 7
+
+
+def meter_batches(build: Build, paths: list[Path]) -> list[tuple[IdRange, pa.Table]]:
+    """Ranges of the files' meters, each with its part of the meter list."""
+    ranges = id_ranges(paths, "meter_id", build.settings.compute.batch_meters)
+    # A copy, since sending a slice to a cluster would send the whole list behind it.
+    slices = (ids.cut(build.references.meters, "meter_id") for ids in ranges)
+    return [(ids, rows.take(np.arange(len(rows)))) for ids, rows in zip(ranges, slices, strict=True)]
+
+
+def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Table, int]:
+    raw = merge_parts(parts, ids, meters)
+    gap_kw = raw.gap_kw
+    columns = {
+        "meter_id": raw.meter_id,
+        "kw": list_column(raw.kw),
+        "interval_minutes": raw.interval_minutes,
+        "phases": raw.phases,
+        "slots_read": np.count_nonzero(raw.kw == raw.kw, axis=1),
+        "faults": list_column(raw.faults, raw.faults.any(axis=1)),
+        "gap_kw": pa.nulls(len(raw.kw))
+        if gap_kw is None
+        else list_column(gap_kw, ~np.isnan(gap_kw).all(axis=1)),
+    }
+    return pa.table(columns), raw.unplaced
+
+
+@stage(READINGS)
+def raw_readings(build: Build) -> Iterator[pa.Table]:
+    parts = build.site.readings.parts(build.day)
+    batches = meter_batches(build, [part.path for part in parts])
+    for rows, unplaced in build.map_batches(_raw_batch, ((parts, *batch) for batch in batches)):
+        if unplaced:
+            build.note(
+                "Single corrections to meters finer than 15 minutes were not applied, as they don't show their "
+                "interval. Deliver whole quarter hours, or set interval_minutes in [[sources]]."
+            )
+        yield rows
+
+
+def _usable_before(path: Path, ids: IdRange, today: pa.Table, meters: pa.Table, least_slots: float) -> Ints:
+    """An earlier day's count of usable meters: others, then chargers."""
+    rows = read_range(path, "meter_id", ids, ["slots_read"])
+    kinds = (
+        today
+        if as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
+        else look_up_meters(rows["meter_id"], meters)
+    )
+    return np.bincount(
+        to_numpy(kinds["is_charger"])[to_numpy(rows["slots_read"]) >= least_slots], minlength=2
+    )
+
+
+def _clean_batch(
+    path: Path, earlier: list[Path | None], settings: Settings, ids: IdRange, meters: pa.Table
+) -> tuple[pa.Table, Ints, pa.Array]:
+    """The clean rows; ``(days, 2)`` counts of usable meters, today's first; and the meters that aren't listed."""
+    raw = read_range(path, "meter_id", ids)
+    meter_id = as_array(raw["meter_id"])
+    known = look_up_meters(meter_id, meters).set_column(0, "meter_id", meter_id)
+    is_charger = to_numpy(known["is_charger"])
+    day = clean_day(
+        matrix(raw["kw"]),
+        settings.cleaning,
+        history=lambda rows: load_history(
+            earlier[: settings.cleaning.history_days], "meter_id", meter_id.take(rows)
+        ),
+        interval_minutes=to_numpy(raw["interval_minutes"]),
+        plausible_kw=np.maximum(
+            np.nan_to_num(to_numpy(known["contract_kw"])), is_charger * settings.chargers.rated_kw
+        ),
+        can_stick=~is_charger,
+        gap_kw=matrix(raw["gap_kw"]) if raw["gap_kw"].null_count < len(raw) else None,
+    )
+    quality = (
+        np.maximum(day.quality, matrix(raw["faults"])) if raw["faults"].null_count < len(raw) else day.quality
+    )
+    columns = {
+        "meter_id": meter_id,
+        "status": pa.array(STATUSES).take(day.status),
+        "kw": list_column(day.kw),
+        "quality": list_column(quality),
+        "imputed_slots": np.count_nonzero(quality >= int(Quality.MISSING), axis=1),
+        "interval_minutes": raw["interval_minutes"],
+        "phases": raw["phases"],
+    }
+    least_slots = SLOTS * (1 - settings.cleaning.max_missing_share)
+    usable = [np.bincount(is_charger[day.status != REJECTED], minlength=2)]
+    usable += [
+        _usable_before(other, ids, known, meters, least_slots) for other in earlier[:RECENT_DAYS] if other
+    ]
+    return pa.table(columns), np.array(usable), meter_id.filter(as_array(known["category"].is_null()))
+
+
+def _completeness(usable: Ints) -> float:
+    """Today's usable meters over the recent median, for chargers or for the rest, whichever is lower.
+
+    Chargers outnumber businesses nine to one, and would hide their absence. One faulty meter is no outage.
+    """
+    if len(usable) == 1:
+        return 1.0
+    usual = np.median(usable[1:], axis=0)
+    shares = [today / before for today, before in zip(usable[0], usual, strict=True) if before - today > 1]
+    return min([1.0, *shares])
+
+
+def _history_days(settings: Settings) -> int:
+    return max(settings.cleaning.history_days, RECENT_DAYS)
+
+
+@stage(Read("raw_readings", _history_days))
+def clean_curves(build: Build) -> Iterator[pa.Table]:
+    path, *earlier = build.paths("raw_readings", days_back(build.day, _history_days(build.settings) + 1))
+    assert path is not None
+    batches = ((path, earlier, build.settings, *batch) for batch in meter_batches(build, [path]))
+    usable, unlisted = [], []
+    for rows, batch_usable, batch_unlisted in build.map_batches(_clean_batch, batches):
+        kept = rows.select(["imputed_slots"]).filter(pc.not_equal(rows["status"], "rejected"))
+        build.count("imputed_slots", pc.sum(kept["imputed_slots"], min_count=0).as_py())
+        build.count("rejected_meters", len(rows) - len(kept))
+        build.count("unlisted_meters", len(batch_unlisted))
+        usable.append(batch_usable)
+        unlisted += batch_unlisted[:3].to_pylist()
+        yield rows
+    counts = np.sum(usable, axis=0)
+    build.count("usable_meters", counts[0].sum())
+    build.count("imputed_share", build.metric("imputed_slots") / max(counts[0].sum() * SLOTS, 1))
+    build.count("completeness", _completeness(counts))
+    build.count("completeness_limit", build.settings.checks.min_completeness)
+    if unlisted:
+        build.note(
+            f"Meters that are not in customers.csv count as industrial customers: "
+            f"{examples(unlisted, int(build.metric('unlisted_meters')))}. List them to give their category."
+        )

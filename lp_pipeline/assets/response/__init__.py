@@ -1,0 +1,1 @@
+"""Demand response: settlement, features, potential and selection."""

@@ -1,0 +1,186 @@
+"""Load and willingness features for the coming events and the outlook."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lp_pipeline.assets.customers import typical_system_kw, window_back
+from lp_pipeline.assets.response.scope import (
+    ALL_EVENTS,
+    OUTLOOK,
+    PAST_SETTLEMENTS,
+    coming_events,
+    enrolled_customers,
+    past_events,
+    past_settlements,
+)
+from lp_pipeline.assets.stage import Build, Read, stage
+from lp_pipeline.methods.arrays import mean_where, ratio
+from lp_pipeline.methods.baselines import select_baseline
+from lp_pipeline.methods.indices import peak_period
+from lp_pipeline.methods.slots import SLOTS, longest_run, period_slots
+from lp_pipeline.methods.steps import interruptible_kw, load_shape, summarise_steps
+from lp_pipeline.methods.willingness import track_record
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.site.events import Event
+from lp_pipeline.site.history import baseline_candidates, days_back, load_history, ordinary_days
+from lp_pipeline.store.columns import text_array
+
+BATCH_CUSTOMERS = 1000
+
+
+@dataclass(frozen=True)
+class _Occasion:
+    """An event or the outlook, as far as load features need it."""
+
+    event_id: str
+    window: slice
+    is_workday: bool
+    baseline_days: list[date]
+    customers: pd.Index
+
+
+def _look_back(settings: Settings) -> int:
+    return max(settings.response.look_back_days, settings.baseline.look_back_days) - 1
+
+
+def _days_if_anyone_takes_part(site: Site, day: date) -> list[date]:
+    anyone = coming_events(site, day) or len(enrolled_customers(site, day))
+    return days_back(day, max(_look_back(site.settings), window_back(site.settings)) + 1) if anyone else []
+
+
+def _load_features(
+    occasions: list[_Occasion],
+    paths: dict[date, Path],
+    shape_days: int,
+    settings: Settings,
+    customers: pd.Index,
+) -> pd.DataFrame:
+    """For occasions of one kind of day. ``paths`` is newest first, and its first ``shape_days`` may be decomposed."""
+    rules, history_kw = (
+        settings.response,
+        load_history(list(paths.values()), "customer_id", text_array(customers)),
+    )
+    candidates = history_kw[:, : max(shape_days, 1)]
+    usable_first = np.argsort(np.isnan(candidates[:, :, 0]), axis=1, kind="stable")[:, : rules.feature_days]
+    recent_kw = np.take_along_axis(candidates, usable_first[:, :, None], axis=1)
+    shape, days_used = load_shape(recent_kw, rules), np.isfinite(recent_kw[:, :, 0]).sum(axis=1)
+    typical_kw, has_shape = mean_where(recent_kw, axis=1), np.isfinite(shape.scale_factor)
+    tables = []
+    for occasion in occasions:
+        window, allowed = (
+            occasion.window,
+            np.array([day in occasion.baseline_days for day in paths] or [False]),
+        )
+        baseline = select_baseline(
+            np.where(allowed[:, None], history_kw, np.nan), window, occasion.is_workday, settings.baseline
+        )
+        window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
+        squares = np.nansum((window_kw - mean_where(window_kw)[:, None]) ** 2, axis=1)
+        drops_kw = interruptible_kw(shape, window.start, rules)
+        levels_kw = np.where(has_shape[:, None], summarise_steps(drops_kw), np.nan)
+        columns = {
+            "event_id": occasion.event_id,
+            "customer_id": customers,
+            "start_slot": window.start + 1,
+            "end_slot": window.stop,
+            "is_workday": occasion.is_workday,
+            "days_used": days_used,
+            "baseline_kw": baseline.kw[:, window].mean(axis=1),
+            "baseline_sd_kw": np.sqrt(ratio(squares, days_used - 1)),
+            "scale_factor": shape.scale_factor,
+            "smooth_kw": [
+                row if known else None
+                for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
+            ],
+            "interruptible_kw": [np.append(0, row[row > 0]) for row in drops_kw],
+            **dict(zip(("low_step_kw", "mid_step_kw", "high_step_kw"), levels_kw.T, strict=True)),
+            "load_factor_kw": typical_kw.max(axis=1) - typical_kw.mean(axis=1),
+        }
+        tables.append(pd.DataFrame(columns)[customers.isin(occasion.customers)])
+    return pd.concat(tables)
+
+
+def _outlook_window(build: Build) -> slice:
+    if hours := build.settings.response.outlook_hours:
+        start, end = period_slots(hours)
+        return slice(start, end if end > start else SLOTS)
+    peak = peak_period(typical_system_kw(build, workdays_only=True), build.settings.portrait.peak_share)
+    return longest_run(peak)
+
+
+def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
+    references, rule, enrolled = (
+        build.references,
+        build.settings.baseline,
+        enrolled_customers(build.site, build.day),
+    )
+    occasions = [
+        _Occasion(
+            event.event_id,
+            event.window,
+            references.is_workday(event.day),
+            baseline_candidates(references, event.day, rule),
+            event.bids.index if len(event.bids) else enrolled,
+        )
+        for event in events
+    ]
+    if len(enrolled):
+        days = days_back(build.day, rule.look_back_days)
+        occasions.append(_Occasion(OUTLOOK, _outlook_window(build), True, days, enrolled))
+    return [occasion for occasion in occasions if len(occasion.customers)]
+
+
+def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event]) -> pd.DataFrame:
+    nobody = build.references.table("dr_bids").slice(0, 0).to_pandas().set_index("customer_id")
+    invitations = pd.concat(
+        [nobody, *(event.bids for event in past_events(build.site, build.day))]
+    ).reset_index()
+    features = features.join(
+        track_record(invitations, past_settlements(build.site, build.day)), on="customer_id"
+    )
+    bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
+    features = features.merge(
+        pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index(),
+        how="left",
+        on=["event_id", "customer_id"],
+    )
+    return features.fillna({"invitations": 0, "responses": 0}).assign(
+        event_day=[*map({event.event_id: event.day for event in events}.get, features.event_id)],
+        declared_to_contract=ratio(
+            features.declared_kw, build.references.describe(features.customer_id).contract_kw
+        ),
+        price_to_cap=ratio(features.declared_price, features.price_cap),
+    )
+
+
+@stage(
+    Read("customer_curves", _look_back, only=_days_if_anyone_takes_part),
+    Read("system_load", window_back, only=_days_if_anyone_takes_part),
+    PAST_SETTLEMENTS,
+    ALL_EVENTS,
+)
+def dr_features(build: Build) -> pd.DataFrame | None:
+    events, settings = coming_events(build.site, build.day), build.settings
+    occasions = _occasions(build, events)
+    if not occasions:
+        build.note(
+            "Demand response needs customers: set dr_enrolled in customers.csv, or supply dr_events.csv and dr_bids.csv."
+        )
+        return None
+    batches = []
+    for is_workday in sorted({occasion.is_workday for occasion in occasions}):
+        alike = [occasion for occasion in occasions if occasion.is_workday == is_workday]
+        days = ordinary_days(build.references, days_back(build.day, _look_back(settings) + 1), is_workday)
+        paths = {day: path for day in days if (path := build.path("customer_curves", day))}
+        shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
+        customers = (
+            alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
+        )
+        for first in range(0, len(customers), BATCH_CUSTOMERS):
+            batches.append((alike, paths, shape_days, settings, customers[first : first + BATCH_CUSTOMERS]))
+    return _with_willingness(build, pd.concat(build.map_batches(_load_features, batches)), events)

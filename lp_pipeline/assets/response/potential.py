@@ -1,0 +1,115 @@
+"""The fitted models, and each customer's posterior."""
+
+import hashlib
+from dataclasses import asdict
+from datetime import date
+
+import pandas as pd
+
+from lp_pipeline.assets.response.scope import (
+    ALL_EVENTS,
+    PAST_FEATURES,
+    PAST_SETTLEMENTS,
+    event_eves,
+    past_settlements,
+)
+from lp_pipeline.assets.stage import Build, examples, stage
+from lp_pipeline.methods.gaussian_process import Hyperparameters
+from lp_pipeline.methods.parameters import Response
+from lp_pipeline.methods.potential import VARIANTS, PotentialModel, prior_potential
+from lp_pipeline.methods.willingness import MIN_BASELINE_KW, learnable, response_share
+from lp_pipeline.site import Site
+from lp_pipeline.store.registry import TABLES
+
+FEATURE_COLUMNS = [column.name for column in TABLES["dr_features"].columns if not column.type.endswith("[]")]
+FITTED_VARIANTS = ("with_bids", "without_bids")
+GAUSSIAN_PROCESS = "gaussian_process"
+
+# Between events every night has the same training rows, so a backfill fits each model once.
+_models: dict[tuple[str, str, Hyperparameters | None], PotentialModel] = {}
+KEPT_MODELS = 4
+
+
+def past_responses(site: Site, day: date) -> pd.DataFrame:
+    """Each response up to the day that can be learned from, beside the features known at its invitation."""
+    settlements = past_settlements(site, day)
+    known = settlements[learnable(settlements)]
+    outcomes = known[["event_id", "customer_id", "event", "response_kw", "award_kw"]].assign(
+        share=response_share(known)
+    )
+    features = site.store.frame("dr_features", event_eves(site, day), FEATURE_COLUMNS)
+    rows = outcomes.merge(
+        features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"]
+    )
+    return rows[rows.baseline_kw > MIN_BASELINE_KW].sort_values(["event", "customer_id"], ignore_index=True)
+
+
+def _model(
+    training: pd.DataFrame, rules: Response, variant: str, fitted: Hyperparameters | None = None
+) -> PotentialModel:
+    content = pd.util.hash_pandas_object(training, index=False).to_numpy().tobytes()
+    key = hashlib.sha256(content + rules.model_dump_json().encode()).hexdigest(), variant, fitted
+    if key not in _models:
+        model = PotentialModel(training, rules, variant, fitted)
+        _models[key] = _models[key[0], variant, model.hyperparameters] = model
+        for oldest in list(_models)[:-KEPT_MODELS]:
+            del _models[oldest]
+        return model
+    return _models[key]
+
+
+@stage(PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
+def dr_models(build: Build) -> pd.DataFrame | None:
+    training, rules = past_responses(build.site, build.day), build.settings.response
+    if len(training) < rules.min_responses:
+        return None
+    extent = {
+        "responses": len(training),
+        "events": training.event.nunique(),
+        "first_event_day": training.event_day.min(),
+        "last_event_day": training.event_day.max(),
+    }
+    return pd.DataFrame(
+        {
+            "variant": variant,
+            "features": VARIANTS[variant],
+            **extent,
+            **asdict(_model(training, rules, variant).hyperparameters),
+        }
+        for variant in FITTED_VARIANTS
+    )
+
+
+@stage("dr_features", "dr_models", PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
+def dr_potential(build: Build) -> pd.DataFrame | None:
+    features, rules = build.frame("dr_features", FEATURE_COLUMNS), build.settings.response
+    if features.empty:
+        return None
+    potential, models = prior_potential(features).assign(basis="prior"), build.frame("dr_models")
+    has_bid = features.declared_kw > 0
+    if models.empty:
+        build.note(
+            f"With fewer than {rules.min_responses} settled responses to learn from, potential is a wide prior from the load steps."
+        )
+    training = past_responses(build.site, build.day)
+    for fit in models.itertuples():
+        rows = features[has_bid == (fit.variant == "with_bids")]
+        if len(rows):
+            fitted = Hyperparameters(
+                fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales)
+            )
+            potential.loc[rows.index] = (
+                _model(training, rules, fit.variant, fitted).predict(rows).assign(basis=GAUSSIAN_PROCESS)
+            )
+
+    unknown = features.baseline_kw.isna()
+    declined = ~has_bid & has_bid.groupby(features.event_id).transform("any")
+    potential.loc[unknown, "basis"] = "no_history"
+    potential.loc[declined, potential.columns.drop("basis")] = 0.0
+    potential.loc[declined, "basis"] = "no_bid"
+    potential.loc[features.baseline_kw <= MIN_BASELINE_KW, "basis"] = "no_load"
+    if len(ids := features.customer_id[unknown & ~declined].unique()):
+        build.note(
+            f"Customers with too few days for a baseline have no potential yet: {examples(ids, len(ids))}."
+        )
+    return potential.join(features[["event_id", "customer_id"]])

@@ -1,0 +1,174 @@
+"""Whom to call for each coming event."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lp_pipeline.assets.response.potential import FEATURE_COLUMNS, GAUSSIAN_PROCESS
+from lp_pipeline.assets.response.scope import (
+    ALL_EVENTS,
+    DAYS_AHEAD,
+    ONE_DAY,
+    PAST_SETTLEMENTS,
+    coming_events,
+    past_settlements,
+)
+from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.methods.ranked_selection import ranked_rounds
+from lp_pipeline.methods.reliable_selection import Offers, price_offers, reliable_rounds
+from lp_pipeline.methods.rounds import LEVELS, Plan
+from lp_pipeline.methods.slots import SLOT_HOURS, Mask
+from lp_pipeline.methods.willingness import call_history
+from lp_pipeline.site import Site
+from lp_pipeline.site.events import Event
+
+LEVEL_COLUMNS = [f"{level}_kw" for level in LEVELS]
+
+
+def _planning_days(site: Site, day: date) -> list[date]:
+    """This day and, once customers have answered a plan, the day before, whose plan it may have been."""
+    answered = any(
+        len(event.answers) for event in site.references.events.between(day + ONE_DAY, day + ONE_DAY)
+    )
+    return [day, day - ONE_DAY] if answered else [day]
+
+
+def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
+    """The bidders, or everyone invited if nobody has bid yet, with all that was known of them on a day."""
+    features, potential = (
+        build.frame("dr_features", FEATURE_COLUMNS, [day]),
+        build.frame("dr_potential", days=[day]),
+    )
+    rows = (
+        features[features.event_id == event.event_id]
+        .merge(potential, on=["day", "event_id", "customer_id"])
+        .set_index("customer_id")
+    )
+    if len(event.bidders):
+        rows = rows[rows.index.isin(event.bidders)]
+    given = build.references.frame("dr_capacities").set_index("customer_id").reindex(rows.index)
+    rows[LEVEL_COLUMNS] = (
+        given[LEVEL_COLUMNS]
+        .fillna(rows[[f"{level}_step_kw" for level in LEVELS]].set_axis(LEVEL_COLUMNS, axis=1))
+        .fillna(0)
+    )
+    settled = past_settlements(build.site, build.day)
+    history = call_history(settled[settled.day <= day])
+    return (
+        rows.join(history).assign(price=event.bids.declared_price).fillna({"satisfaction": 1.0, "calls": 0})
+    )
+
+
+def _rounds(
+    event: Event,
+    rows: pd.DataFrame,
+    plans: list[Plan],
+    refuses: Mask,
+    offers: Offers | None,
+    confidence: float,
+) -> list[dict[str, Any]]:
+    hours = (event.window.stop - event.window.start) * SLOT_HOURS
+    standing, standing_kw, rounds = np.empty(0, dtype=int), np.empty(0), []
+    for number, plan in enumerate(plans, 1):
+        kept = ~refuses[standing]
+        standing, standing_kw = np.append(standing[kept], plan.rows), np.append(standing_kw[kept], plan.kw)
+        firm_kw = offers.firm_kw(standing, confidence) if offers else standing_kw.sum()
+        rounds.append(
+            {
+                "round": number,
+                "policy": "reliable" if offers else "ranked",
+                "expected_kw": standing_kw.sum(),
+                "probability": offers.probability(standing, event.gap_kw) if offers else np.nan,
+                "shortfall_kw": event.gap_kw - max(firm_kw, 0) if plan.status == "shortfall" else 0.0,
+                "cost": standing_kw @ rows.price.to_numpy(float)[standing] * hours,
+                "solver_status": plan.status,
+                "optimality_gap": plan.optimality_gap,
+                "customer_ids": list(rows.index[plan.rows]),
+                "levels": [LEVELS[level] for level in plan.levels],
+                "calls_kw": plan.kw,
+            }
+        )
+    return rounds
+
+
+def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
+    rules, rows = build.settings.selection, _candidates(build, event, day)
+    is_reliable = rules.policy == "reliable" or (
+        rules.policy == "auto" and (rows.basis == GAUSSIAN_PROCESS).any()
+    )
+    if not is_reliable:
+        rows = rows.sort_values(
+            ["satisfaction", "calls", "last_called", "customer_id"], ascending=[False, True, True, True]
+        )
+    refuses, capacities_kw = (
+        rows.index.isin(event.answers.index[~event.answers]),
+        rows[LEVEL_COLUMNS].to_numpy(float),
+    )
+    offers = None
+    if is_reliable:
+        # Without a cap, prices are compared with the dearest bid.
+        rows["price_to_cap"] = rows.price_to_cap.fillna(rows.price / rows.price.max())
+        offers = price_offers(rows, max(build.frame("dr_models", ["events"], [day]).events, default=0), rules)
+        plans = reliable_rounds(offers, capacities_kw, event.gap_kw, refuses, rules.confidence)
+    else:
+        plans = ranked_rounds(capacities_kw, event.gap_kw, refuses, rules.tolerance_step)
+    common = {"event_id": event.event_id, "event_day": event.day, "gap_kw": event.gap_kw, "planned_on": day}
+    return [common | one for one in _rounds(event, rows, plans, refuses, offers, rules.confidence)]
+
+
+def _unasked(event: Event, rounds: list[dict[str, Any]]) -> int:
+    """How many customers have answered although the plan doesn't call them."""
+    return len(
+        event.answers.index.difference([customer for one in rounds for customer in one["customer_ids"]])
+    )
+
+
+@stage(
+    *(
+        Read(table, lambda _: 1, only=_planning_days)
+        for table in ("dr_features", "dr_potential", "dr_models")
+    ),
+    PAST_SETTLEMENTS,
+    ALL_EVENTS,
+)
+def dr_plans(build: Build) -> pd.DataFrame | None:
+    if not build.references.events.all:
+        build.note("Selection needs a coming event with gap_kw in dr_events.csv.")
+    rounds = []
+    for event in coming_events(build.site, build.day):
+        if not event.gap_kw > 0:
+            build.note(f"{event.event_id} has no plan. Supply its gap_kw in dr_events.csv.")
+            continue
+        days = [
+            day
+            for day in _planning_days(build.site, build.day)
+            if (event.day - day).days <= DAYS_AHEAD and build.path("dr_features", day)
+        ]
+        # Answers belong to the plan that was sent out, which fresher readings must not reshuffle.
+        best = min((_plan_event(build, event, day) for day in days), key=lambda plan: _unasked(event, plan))
+        if best and best[-1]["solver_status"] == "shortfall":
+            build.note(
+                f"The plan for {event.event_id} falls {best[-1]['shortfall_kw']:,.0f} kW short. Invite more customers."
+            )
+        rounds += best
+    return pd.DataFrame(rounds) if rounds else None
+
+
+@stage("dr_plans", Read(EVENTS, days_ahead=DAYS_AHEAD))
+def dr_selection(build: Build) -> pd.DataFrame:
+    names = {"customer_ids": "customer_id", "levels": "level", "calls_kw": "kw"}
+    calls = (
+        build.frame("dr_plans", ["event_id", "round", *names])
+        .explode(list(names))
+        .dropna()
+        .rename(columns=names)
+    )
+    answers = {event.event_id: event.answers.to_dict() for event in coming_events(build.site, build.day)}
+    return calls.assign(
+        accepted=[
+            answers[event].get(customer)
+            for event, customer in zip(calls.event_id, calls.customer_id, strict=True)
+        ]
+    )

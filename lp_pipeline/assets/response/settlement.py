@@ -1,0 +1,98 @@
+"""What each called customer delivered."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.assets.stage import EVENTS, Build, Read, examples, stage
+from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.slots import SLOTS
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.site.events import Event
+from lp_pipeline.site.history import baseline_candidates, load_history
+from lp_pipeline.store.columns import list_column, matrix, positions, ragged_column, text_array
+from lp_pipeline.store.sorted_files import read_ids
+
+NO_READINGS, NO_BASELINE = "no usable readings on the day", "too few days for a baseline"
+
+
+def _look_back(settings: Settings) -> int:
+    return settings.baseline.look_back_days
+
+
+def _days_needed(site: Site, day: date) -> list[date]:
+    is_event_day = day in site.references.events.days
+    return [day, *baseline_candidates(site.references, day, site.settings.baseline)] if is_event_day else []
+
+
+def _settle_event(build: Build, event: Event) -> pa.Table:
+    rule, rules, references = build.settings.baseline, build.settings.response, build.references
+    called, window = event.awards_kw.index, event.window
+    ids, days = text_array(called), baseline_candidates(references, build.day, rule)
+    today, *earlier = build.paths("customer_curves", [build.day, *days])
+    assert today is not None
+    actual_kw = load_history([today], "customer_id", ids)[:, 0]
+    marks, is_imputed = read_ids(today, "customer_id", ids, ["imputed"]), np.zeros(len(ids), dtype=bool)
+    is_imputed[positions(marks["customer_id"], ids)] = matrix(marks["imputed"])[:, window].any(axis=1)
+
+    # Load shed for another event that day says nothing about the day's ordinary level.
+    comparable = np.ones((len(ids), SLOTS), dtype=bool)
+    for other in references.events.between(build.day, build.day):
+        comparable[called.isin(other.awards_kw.index), other.window] = False
+    chosen = select_baseline(
+        load_history(earlier, "customer_id", ids), window, references.is_workday(build.day), rule
+    )
+    baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, rule, comparable)
+    result = settle(baseline_kw, actual_kw, window, event.awards_kw.to_numpy(), rules.valid_share)
+
+    low_kw = references.frame("dr_capacities").set_index("customer_id").low_kw.reindex(called).to_numpy()
+    comfort_kw = np.where(np.isnan(low_kw), rules.comfort_share * result.baseline_kw, low_kw)
+    comfort_weight = references.describe(called).comfort_weight.fillna(rules.comfort_weight).to_numpy()
+    unsettled = np.isnan(result.response_kw)
+    if unsettled.any():
+        build.note(
+            f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled], unsettled.sum())}."
+        )
+    numbers = {
+        "baseline_kw": result.baseline_kw,
+        "actual_kw": result.actual_kw,
+        "response_kw": result.response_kw,
+        "award_kw": event.awards_kw.to_numpy(),
+        "satisfaction": satisfaction(baseline_kw, actual_kw, window, comfort_kw, comfort_weight, rules),
+    }
+    return pa.table(
+        {
+            "event_id": pa.repeat(event.event_id, len(ids)),
+            "customer_id": ids,
+            **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
+            "is_valid": pa.array(result.is_valid, mask=unsettled),
+            "is_imputed": is_imputed,
+            "baseline_days": ragged_column(
+                np.array(days, "datetime64[D]")[::-1], chosen.days_used[:, : len(days)][:, ::-1]
+            ),
+            "baseline_curve_kw": list_column(baseline_kw.astype(np.float32), ~np.isnan(result.baseline_kw)),
+            "actual_curve_kw": list_column(actual_kw, ~np.isnan(result.actual_kw)),
+            "reason": pa.array(
+                np.where(np.isnan(result.actual_kw), NO_READINGS, NO_BASELINE), mask=~unsettled
+            ),
+        }
+    )
+
+
+@stage(Read("customer_curves", _look_back, only=_days_needed), Read(EVENTS, _look_back))
+def dr_settlement(build: Build) -> Iterator[pa.Table]:
+    events = build.references.events
+    if not events.all:
+        build.note("Settlement needs dr_events.csv, and dr_bids.csv to say who was called.")
+    if events.unknown_ids:
+        build.note(
+            f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids, len(events.unknown_ids))}."
+        )
+    for event in sorted(events.between(build.day, build.day), key=lambda event: event.event_id):
+        if event.awards_kw.empty:
+            build.note(f"Nobody was called for {event.event_id}. Supply its bids or awards in dr_bids.csv.")
+        else:
+            yield _settle_event(build, event)

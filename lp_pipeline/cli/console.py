@@ -1,0 +1,58 @@
+"""Messages and progress, on standard error. Users' text is never read as markup."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import rich.progress
+from rich.console import Console
+
+from lp_pipeline.progress import Progress
+
+messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(text: str, style: str | None = None) -> None:
+    messages.print(text, style=style)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+class _Bar(Progress):
+    """A bar on a terminal. In a log, a line for each tenth of a long task."""
+
+    def __init__(self, display: rich.progress.Progress) -> None:
+        self._display, self._task = display, display.add_task("", visible=False, step="")
+        self._name, self._done, self._total = "", 0, 0
+
+    def start(self, task: str, total: int) -> None:
+        self._name, self._done, self._total = task, 0, total
+        self._display.reset(self._task, total=total, description=task, visible=total > 0, step="")
+
+    def begin(self, step: str) -> None:
+        self._display.update(self._task, step=step)
+
+    def advance(self) -> None:
+        self._done += 1
+        self._display.advance(self._task)
+        if not messages.is_terminal and self._total >= 200 and self._done % (self._total // 10) == 0:
+            say(f"{self._name}: {self._done:,} of {self._total:,}")
+
+    def say(self, message: str) -> None:
+        say(message)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    columns = (
+        rich.progress.TextColumn("{task.description}"),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeElapsedColumn(),
+        rich.progress.TextColumn("{task.fields[step]}", markup=False),
+    )
+    with rich.progress.Progress(
+        *columns, console=messages, transient=True, disable=not messages.is_terminal
+    ) as display:
+        yield _Bar(display)

@@ -1,0 +1,52 @@
+"""The ``lp-pipeline`` program. Commands import the heavy libraries only when they need them."""
+
+import io
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from lp_pipeline.cli import files, operate, results
+from lp_pipeline.cli.console import say
+from lp_pipeline.errors import UserError, describe_error
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    *(operate.demo, operate.init, operate.run, operate.status, operate.withdraw, operate.ui),
+    *(results.query, results.report, results.explain, results.evaluate),
+    *(files.inspect, files.portrait, files.select),
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("lp-pipeline"))
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Nightly load analytics: portraits, cost allocation, demand response and charger screening."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        app(prog_name="lp-pipeline")
+    except Exception as error:
+        if os.environ.get("LP_DEBUG"):
+            raise
+        say(describe_error(error), "red")
+        if not isinstance(error, UserError | OSError):
+            say("Set LP_DEBUG=1 to see where this came from.")
+        sys.exit(1)

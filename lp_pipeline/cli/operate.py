@@ -1,0 +1,200 @@
+"""Commands that make a site and keep it running."""
+
+import os
+import socket
+import sys
+import time
+from datetime import date, timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lp_pipeline.cli.console import plural, progress_bar, say
+from lp_pipeline.cli.options import FileArgument, SiteOption, day_option
+from lp_pipeline.cli.output import print_table
+from lp_pipeline.errors import UserError
+from lp_pipeline.ingest import withdrawal
+from lp_pipeline.ingest.inbox import scan_inbox
+from lp_pipeline.ingest.intake import waiting_files
+from lp_pipeline.site import Site, find_site
+from lp_pipeline.site.site import DEMO_FOLDER
+from lp_pipeline.site.template import create_site
+
+if TYPE_CHECKING:
+    from lp_pipeline.orchestration.planner import Planner
+
+LOOPBACK = "127.0.0.1"
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)],
+    first_day: Annotated[
+        date | None, day_option("--first-day", "The first day of readings. Default: 1 January of last year.")
+    ] = None,
+) -> None:
+    """Make an empty site, with commented settings and a template for each reference file."""
+    first_day = first_day or date(date.today().year - 1, 1, 1)
+    create_site(folder, first_day)
+    say(f"Made a site in {folder}. Next:")
+    say(f"  1. Check first_day ({first_day}), timezone and country in {folder / 'settings.toml'}.")
+    say(
+        f"  2. Put readings in {folder / 'inbox' / 'readings'}, and fill in the reference files that you have."
+    )
+    say(f"  3. lp-pipeline run --site {folder}")
+
+
+def _run(site: Site, span: tuple[date, date] | None, force: bool = False) -> None:
+    from lp_pipeline.cli.summary import say_outcome
+    from lp_pipeline.orchestration.run import bring_up_to_date
+
+    started = time.monotonic()
+    with progress_bar() as progress:
+        outcome = bring_up_to_date(site, span, force, progress)
+    say_outcome(outcome, time.monotonic() - started)
+    if outcome.problems:
+        raise typer.Exit(1)
+
+
+def run(
+    site: SiteOption = None,
+    day: Annotated[
+        date | None,
+        day_option("--day", "Make every table for this day, and only what it needs from earlier ones."),
+    ] = None,
+    first: Annotated[
+        date | None, day_option("--from", "Backfill from this day. Default: the site's first.")
+    ] = None,
+    last: Annotated[date | None, day_option("--to", "Backfill up to this day. Default: yesterday.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also redo days that are up to date, under today's settings.")
+    ] = False,
+) -> None:
+    """Take in new files, then bring every missing or stale day up to date."""
+    if day and (first or last):
+        raise typer.BadParameter("give --day, or --from and --to, but not both")
+    if first and last and first > last:
+        raise typer.BadParameter(f"--from {first} is after --to {last}")
+    opened, span = find_site(site), None
+    if day or first or last:
+        span = day or first or opened.settings.site.first_day, day or last or opened.today - timedelta(days=1)
+    _run(opened, span, force)
+
+
+def demo(
+    site: Annotated[
+        Path, typer.Option("--site", metavar="DIR", envvar="LP_SITE", help="Where to make it.")
+    ] = DEMO_FOLDER,
+    end: Annotated[date | None, day_option("--end", "The last of its 60 days. Default: yesterday.")] = None,
+) -> None:
+    """Make a seeded synthetic province, and run everything on it."""
+    from lp_pipeline.demo.writer import make_demo
+
+    say(f"Making a synthetic province in {site}. None of its customers or readings are real.")
+    span = make_demo(site, end)
+    _run(Site.open(site), span)
+    say(f"Open {site / 'reports' / f'{span[1]}.html'}, or try `lp-pipeline ui --site {site}`.")
+
+
+def _print_trace(planner: "Planner", day: date) -> None:
+    from lp_pipeline.assets.graph import STAGES
+    from lp_pipeline.orchestration.status import day_state, source_files
+
+    print(f"{day}: {', '.join(filter(None, day_state(planner, day)))}")
+    built = {table: provenance for table in STAGES if (provenance := planner.provenance((table, day)))}
+    if not built:
+        return
+    tables = [
+        (name, p.rows, p.code_version, f"store/settings/{p.settings}.json", " ".join(p.notes))
+        for name, p in built.items()
+    ]
+    print_table(["table", "rows", "code", "settings", "notes"], tables, "Tables")
+    references = sorted({item for provenance in built.values() for item in provenance.references.items()})
+    files = [(delivery.file, delivery.sha256) for delivery in source_files(planner, day)]
+    print_table(["file", "sha256"], references + files, "Files behind them")
+
+
+def status(
+    site: SiteOption = None,
+    day: Annotated[
+        date | None, day_option("--day", "Trace this day's tables to their files, settings and code.")
+    ] = None,
+) -> None:
+    """Show which days are done, stale, failed or missing, and which files were refused and why."""
+    from lp_pipeline.orchestration.planner import Planner
+    from lp_pipeline.orchestration.status import day_states
+
+    opened = find_site(site)
+    planner = Planner(opened)
+    if day:
+        return _print_trace(planner, day)
+    states, rows = day_states(planner), []
+    for (state, reason), group in groupby(states, key=states.__getitem__):
+        days = list(group)
+        rows.append((f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0], len(days), state, reason))
+    print_table(["days", "count", "state", "why"], rows)
+    files = [(d.file, "refused", d.refusal) for d in opened.ledger.refused()]
+    for delivery in opened.ledger.latest().values():
+        if delivery.withdrawn:
+            files.append((delivery.file, "withdrawn", ""))
+        elif delivery.rejected_rows:
+            files.append(
+                (delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows")
+            )
+    waiting = waiting_files(scan_inbox(opened.inbox), opened.ledger, opened.settings, opened.today)
+    files += [(file.name, "waiting", "new or changed; `run` takes it in") for file in waiting]
+    if files:
+        print_table(["file", "state", "why"], files, "Files")
+    return None
+
+
+def withdraw(
+    file: FileArgument,
+    site: SiteOption = None,
+    earlier: Annotated[
+        bool, typer.Option("--earlier", help="Withdraw only the versions that the file has overwritten.")
+    ] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
+) -> None:
+    """Take a wrongly delivered file out of the results. The inbox is not changed."""
+    opened = find_site(site)
+    versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
+    say(
+        f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds the days concerned."
+    )
+
+
+def ui(
+    site: SiteOption = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+) -> None:
+    """Start the Dagster UI, and the daemon that runs the schedule and the sensor."""
+    from lp_pipeline.orchestration.instance import dagster_home
+
+    opened = find_site(site)
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        raise UserError(
+            f"Port {port} can't be used ({os.strerror(error.errno or 0)}). Choose another with --port."
+        ) from None
+    home = dagster_home(opened)
+    environment = os.environ | {"LP_SITE": str(opened.root), "DAGSTER_HOME": str(home)}
+    say(f"The UI will be at http://{LOOPBACK}:{port} in a few seconds. Ctrl-C stops it.")
+    # Dagster reads .env and dagster.yaml from its working folder, and those of another site must not apply.
+    os.chdir(home)
+    command = [
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        "lp_pipeline.definitions",
+        "-h",
+        LOOPBACK,
+        "-p",
+        str(port),
+        "--log-level",
+        "warning",
+    ]
+    os.execve(sys.executable, [sys.executable, *command], environment)

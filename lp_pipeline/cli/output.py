@@ -1,0 +1,110 @@
+"""Results, on standard output."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+import pyarrow as pa
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from lp_pipeline.cli.console import say
+
+SHOWN_ROWS, SHOWN_ITEMS = 1000, 4
+UNLIMITED_WIDTH = 10_000
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _shortest_floats(column: pa.Array) -> pa.Array:
+    """Single precision as the shortest decimal that stands for it: 11.6, and not 11.600000381."""
+    if column.type == pa.float32():
+        return column.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_list(column.type) and column.type.value_type == pa.float32():
+        return column.cast(pa.list_(pa.string())).cast(pa.list_(pa.float64()))
+    return column
+
+
+def _rows(table: pa.Table) -> Iterator[tuple]:
+    for batch in table.to_batches(10_000):
+        yield from zip(*(_shortest_floats(column).to_pylist() for column in batch.columns), strict=True)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Decimal):
+        return int(value) if value.as_tuple().exponent == 0 else float(value)
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    return [_jsonable(item) for item in value] if isinstance(value, list) else value
+
+
+def _json(value: Any) -> str:
+    return json.dumps(_jsonable(value), ensure_ascii=False, default=str)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return (
+            "["
+            + ", ".join(
+                [*map(_cell, value[:SHOWN_ITEMS]), *[f"... {len(value)} values"] * (len(value) > SHOWN_ITEMS)]
+            )
+            + "]"
+        )
+    if isinstance(value, float):
+        return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None) -> None:
+    """No cell is ever cut short: a terminal folds wide ones, and a pipe gets them whole."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
+    for column, header in enumerate(headers):
+        is_number = any(
+            isinstance(row[column], int | float | Decimal) and not isinstance(row[column], bool)
+            for row in rows
+        )
+        table.add_column(header, justify="right" if is_number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_cell, row))
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else UNLIMITED_WIDTH
+    )
+    if title:
+        console.print(f"\n{title}", style="bold")
+    with console.capture() as drawn:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def print_rows(table: pa.Table, form: Format) -> None:
+    names = table.column_names
+    if form is Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows(
+            [_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row]
+            for row in _rows(table)
+        )
+    elif form is Format.json:
+        keys = [name if name not in names[:n] else f"{name}_{n}" for n, name in enumerate(names)]
+        sys.stdout.write("[")
+        for number, row in enumerate(_rows(table)):
+            sys.stdout.write(",\n" * (number > 0) + _json(dict(zip(keys, row, strict=True))))
+        sys.stdout.write("]\n")
+    else:
+        print_table(names, list(_rows(table.slice(0, SHOWN_ROWS))))
+        if len(table) > SHOWN_ROWS:
+            say(f"These are the first {SHOWN_ROWS:,} of {len(table):,} rows. --format csv gives them all.")

@@ -1,0 +1,128 @@
+"""Commands that read a site's results."""
+
+from datetime import date
+from enum import StrEnum
+from typing import Annotated
+
+import pyarrow as pa
+import typer
+
+from lp_pipeline.cli.console import progress_bar, say
+from lp_pipeline.cli.options import LatestDayOption, SiteOption
+from lp_pipeline.cli.output import Format, print_rows, print_table
+from lp_pipeline.errors import UserError
+from lp_pipeline.site import Site, find_site
+from lp_pipeline.store import catalog
+
+
+class Language(StrEnum):
+    en = "en"
+    zh = "zh"
+
+
+LanguageOption = Annotated[Language | None, typer.Option(help="Default: the site's.", show_default=False)]
+
+
+def _built_day(site: Site, day: date | None) -> date:
+    """The day asked for, or the latest, provided that all its tables are there."""
+    from lp_pipeline.orchestration.planner import Planner
+    from lp_pipeline.orchestration.status import day_state
+
+    built = site.store.days("reports")
+    if not built or (day and day not in built):
+        raise UserError(
+            f"{day} has not been built. Run `lp-pipeline run --day {day}` first."
+            if day
+            else "No day has been built. Run `lp-pipeline run` first."
+        )
+    day = day or built[-1]
+    if day_state(Planner(site), day)[0] not in ("done", "closed"):
+        say(
+            f"{day} is stale: its inputs have changed since it was built. `lp-pipeline run` brings it up to date.",
+            "yellow",
+        )
+    return day
+
+
+def query(
+    sql: Annotated[str, typer.Argument(metavar="SQL", show_default=False)],
+    site: SiteOption = None,
+    form: Annotated[Format, typer.Option("--format", help="json is one array of objects.")] = Format.table,
+) -> None:
+    """Run read-only SQL on the tables."""
+    print_rows(catalog.query(find_site(site).store, sql), form)
+
+
+def report(site: SiteOption = None, day: LatestDayOption = None, language: LanguageOption = None) -> None:
+    """Write a day's morning report and work lists."""
+    from lp_pipeline.report.day import Day
+    from lp_pipeline.report.morning import write_report
+
+    opened = find_site(site)
+    day = _built_day(opened, day)
+    if opened.store.existing("typical_days", day) is None:
+        raise UserError(f"Retention has deleted the curves of {day}, so its report can't be made again.")
+    print(*write_report(Day(opened, day, language)), sep="\n")
+
+
+def explain(
+    customer: Annotated[
+        str, typer.Argument(metavar="ID", help="A customer, or one of its meters.", show_default=False)
+    ],
+    site: SiteOption = None,
+    day: LatestDayOption = None,
+    language: LanguageOption = None,
+) -> None:
+    """Say why a customer got its rank, fee, potential or flag, and write a page with its curves."""
+    from lp_pipeline.orchestration.planner import Planner
+    from lp_pipeline.orchestration.status import has_other_configuration
+    from lp_pipeline.report.day import Day
+    from lp_pipeline.report.explain.page import write_explanation
+
+    opened = find_site(site)
+    day = _built_day(opened, day)
+    if has_other_configuration(Planner(opened), day):
+        say(
+            f"Settings or reference files have changed since {day} was built, so some working may not match its results.",
+            "yellow",
+        )
+    path, title, sections = write_explanation(Day(opened, day, language), customer)
+    print_table(
+        ["", ""], [(section.title, point) for section in sections for point in section.attention], title
+    )
+    print(path)
+
+
+def evaluate(
+    site: SiteOption = None,
+    day: LatestDayOption = None,
+    days: Annotated[
+        int, typer.Option(min=1, max=366, help="How many days to try imputation and baselines on.")
+    ] = 14,
+    form: Annotated[
+        Format, typer.Option("--format", help="csv and json give every test's rows in one table.")
+    ] = Format.table,
+) -> None:
+    """Back-test imputation, baselines, response potential and charger flags on the site's own data."""
+    from lp_pipeline.evaluation.suite import evaluate_site
+
+    opened = find_site(site)
+    with progress_bar() as progress:
+        findings = evaluate_site(opened, _built_day(opened, day), days, progress)
+    if opened.settings.site.synthetic:
+        say("This site's data is synthetic.", "yellow")
+    tables = [pa.Table.from_pandas(finding.table, preserve_index=False) for finding in findings]
+    for finding, table in zip(findings, tables, strict=True):
+        if form is not Format.table:
+            say(f"{finding.name}: {finding.explanation}")
+        else:
+            print(f"{finding.name.capitalize()}. {finding.explanation}")
+            if len(table):
+                print_rows(table, form)
+            print()
+    if form is not Format.table:
+        named = [
+            table.add_column(0, "test", pa.repeat(finding.name, len(table)))
+            for finding, table in zip(findings, tables, strict=True)
+        ]
+        print_rows(pa.concat_tables(named, promote_options="permissive"), form)

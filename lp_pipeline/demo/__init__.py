@@ -1,0 +1,1 @@
+"""A seeded synthetic province, delivered as ordinary inbox files."""

@@ -1,0 +1,1 @@
+"""Back-tests of the methods on a site's own data."""

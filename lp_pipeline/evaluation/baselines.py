@@ -1,0 +1,85 @@
+"""Try each baseline rule on days without an event, where the right answer is what was drawn."""
+
+from collections import Counter
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from lp_pipeline.assets.response.scope import enrolled_customers, past_events
+from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.methods.baselines import adjust_baseline, select_baseline
+from lp_pipeline.methods.indices import peak_period
+from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
+from lp_pipeline.methods.slots import clock, longest_run
+from lp_pipeline.site import Site
+from lp_pipeline.site.history import (
+    baseline_candidates,
+    days_back,
+    load_history,
+    ordinary_days,
+    stored_system_workday,
+)
+from lp_pipeline.store.columns import matrix, positions, text_array
+from lp_pipeline.store.sorted_files import read_ids
+
+MOST_CUSTOMERS = 1000
+
+
+def _window(site: Site, day: date) -> slice:
+    """The commonest window of past events, or else the system's peak."""
+    windows = Counter((event.window.start, event.window.stop) for event in past_events(site, day))
+    if windows:
+        return slice(*windows.most_common(1)[0][0])
+    return longest_run(peak_period(stored_system_workday(site, day), site.settings.portrait.peak_share))
+
+
+def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
+    store, references, window = site.store, site.references, _window(site, last_day)
+    rules = {name: Baseline.model_validate({"preset": name}) for name in BASELINE_PRESETS}
+    if site.settings.baseline not in rules.values():
+        rules["the site's own"] = site.settings.baseline
+    customers = enrolled_customers(site, last_day)
+    if customers.empty:
+        customers = pd.Index(store.frame("potential_indices", [last_day], ["customer_id"]).customer_id)
+    ids = text_array(customers[:: len(customers) // MOST_CUSTOMERS + 1])
+    dates = days_back(last_day, days + max(rule.look_back_days for rule in rules.values()))
+    load_kw = load_history([store.existing("customer_curves", day) for day in dates], "customer_id", ids)
+
+    trials = []
+    for day in ordinary_days(references, dates[:days], is_workday=True):
+        if (path := store.existing("customer_curves", day)) is None:
+            continue
+        actual_kw, marks = (
+            load_kw[:, dates.index(day)].copy(),
+            read_ids(path, "customer_id", ids, ["imputed"]),
+        )
+        actual_kw[positions(marks["customer_id"], ids)[matrix(marks["imputed"])[:, window].any(axis=1)]] = (
+            np.nan
+        )
+        trial = {"actual": actual_kw[:, window].mean(axis=1)}
+        for name, rule in rules.items():
+            history_kw = load_kw[
+                :, [dates.index(other) for other in baseline_candidates(references, day, rule)]
+            ]
+            baseline_kw = adjust_baseline(
+                select_baseline(history_kw, window, True, rule).kw, actual_kw, window, rule
+            )
+            trial[name] = baseline_kw[:, window].mean(axis=1)
+        trials.append(pd.DataFrame(trial).dropna())
+    if not sum(map(len, trials)):
+        return Finding("baselines", "This needs businesses with a few workdays of readings and no event.")
+    results = pd.concat(trials)
+    errors, total_kw = results[list(rules)].sub(results.actual, axis=0), results.actual.abs().sum()
+    table = pd.DataFrame(
+        {
+            "customer_days": len(results),
+            "error": errors.abs().sum() / total_kw,
+            "bias": errors.sum() / total_kw,
+        }
+    )
+    method = (
+        f"Baseline less actual load from {clock(window.start)} to {clock(window.stop)} on workdays without an event, "
+        "as a share of the load. A positive bias pays for reductions that never happened."
+    )
+    return Finding("baselines", method, table.rename_axis("rule").reset_index())

@@ -1,0 +1,133 @@
+"""Walk forward through past events, predicting and planning each from earlier ones alone."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from lp_pipeline.assets.response.potential import past_responses
+from lp_pipeline.assets.response.scope import past_events, past_settlements
+from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.potential import PotentialModel, similarity_potential
+from lp_pipeline.methods.reliable_selection import price_offers, reliable_rounds
+from lp_pipeline.methods.willingness import call_history
+from lp_pipeline.site import Site
+
+MAPE_FLOOR = 0.05
+POINT_METHODS = ("bid", "load_factor", "similarity")
+
+
+def _plans(rows: pd.DataFrame, gap_kw: float, past_count: int, site: Site) -> list[dict]:
+    """Plans among those whose response is known, and what each would have delivered."""
+    rules, nobody = site.settings.selection, np.zeros(len(rows), dtype=bool)
+    (plan,) = reliable_rounds(
+        price_offers(rows, past_count, rules), np.zeros((len(rows), 3)), gap_kw, nobody, rules.confidence
+    )
+    cheapest = rows.sort_values(["price_to_cap", "customer_id"])
+    from_bids = cheapest[cheapest.bid.cumsum() - cheapest.bid < gap_kw]
+    return [
+        {"plan": name, "delivered_share": chosen.response_kw.sum() / gap_kw, "warned_short": is_short}
+        for name, chosen, is_short in (
+            ("reliable", rows.iloc[plan.rows], plan.status == "shortfall"),
+            ("from the bids", from_bids, from_bids.bid.sum() < gap_kw),
+        )
+    ]
+
+
+def walk_forward(site: Site, last_day: date) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each response with every method's prediction, and a row for each event's two plans."""
+    responses, settlements, rules = (
+        past_responses(site, last_day),
+        past_settlements(site, last_day),
+        site.settings.response,
+    )
+    gaps_kw = {event.event_id: event.gap_kw for event in past_events(site, last_day)}
+    predictions, plans = [], []
+    for _, rows in responses.groupby("event"):
+        invited_on, gap_kw = rows.day.min(), gaps_kw[rows.event_id.iloc[0]]
+        training = responses[responses.event_day <= invited_on]
+        if len(training) < rules.min_responses:
+            continue
+        plain = PotentialModel(training, rules, "without_willingness").predict(rows).add_prefix("plain_")
+        rows = pd.concat([rows, PotentialModel(training, rules).predict(rows), plain], axis=1).assign(
+            bid=rows.declared_kw.fillna(rows.award_kw),
+            load_factor=rows.load_factor_kw,
+            similarity=similarity_potential(training, rows),
+        )
+        predictions.append(rows)
+        if gap_kw > 0:
+            history = call_history(settlements[settlements.day <= invited_on])
+            plans += _plans(rows.join(history, on="customer_id"), gap_kw, training.event.nunique(), site)
+    return pd.concat(predictions) if predictions else pd.DataFrame(), pd.DataFrame(plans)
+
+
+def _scores(rows: pd.DataFrame, mean_kw: pd.Series, prefix: str | None) -> dict[str, float]:
+    """``prefix`` picks a model's spread and interval. A point prediction's CRPS is its absolute error."""
+    error_kw, total_kw = (rows.response_kw - mean_kw).abs(), rows.response_kw.abs().sum()
+    scores = {
+        "wape": error_kw.sum() / total_kw,
+        "mape": (error_kw / np.maximum(rows.response_kw.abs(), MAPE_FLOOR * rows.baseline_kw)).mean(),
+        "crps_kw": error_kw.mean(),
+    }
+    if prefix is not None:
+        sd_kw, lower_kw, upper_kw = (rows[f"{prefix}{name}_kw"] for name in ("sd", "lower", "upper"))
+        z = ratio(error_kw, sd_kw)
+        scores["crps_kw"] = (
+            sd_kw * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))
+        ).mean()
+        scores["coverage"] = rows.response_kw.between(lower_kw, upper_kw).mean()
+        scores["width_to_baseline"] = ((upper_kw - lower_kw) / rows.baseline_kw).mean()
+    return scores
+
+
+def score_predictions(rows: pd.DataFrame) -> pd.DataFrame:
+    cases = [("ours", rows, rows.mean_kw, "")]
+    third = pd.qcut(rows.baseline_kw.rank(method="first"), 3, labels=False) if len(rows) >= 3 else None
+    for number, name in enumerate(("smallest", "middle", "largest") if third is not None else ()):
+        cases.append((f"ours, {name} third", rows[third == number], rows.mean_kw[third == number], ""))
+    cases.append(("without willingness", rows, rows.plain_mean_kw, "plain_"))
+    scored = [
+        {"method": name, "responses": len(part), **_scores(part, mean, prefix)}
+        for name, part, mean, prefix in cases
+    ]
+    scored += [
+        {"method": name.replace("_", " "), "responses": len(rows), **_scores(rows, rows[name], None)}
+        for name in POINT_METHODS
+    ]
+    return pd.DataFrame(scored)
+
+
+def score_plans(plans: pd.DataFrame) -> pd.DataFrame:
+    plans = plans.assign(closed=plans.delivered_share >= 1, over=(plans.delivered_share - 1).clip(lower=0))
+    return plans.groupby("plan", sort=False, as_index=False).agg(
+        events=("closed", "size"),
+        closed_gap=("closed", "mean"),
+        delivered_share=("delivered_share", "mean"),
+        over_delivery=("over", "mean"),
+        warned_short=("warned_short", "sum"),
+    )
+
+
+def evaluate_response(site: Site, last_day: date) -> list[Finding]:
+    predictions, plans = walk_forward(site, last_day)
+    if predictions.empty:
+        least = site.settings.response.min_responses
+        return [
+            Finding(
+                "response",
+                f"This needs a settled event with {least} responses in earlier ones. Supply dr_events.csv and dr_bids.csv.",
+            )
+        ]
+    method = (
+        f"Each of {predictions.event.nunique()} events predicted from earlier ones only. Coverage is of the "
+        f"{site.settings.response.interval:.0%} interval. MAPE divides by at least {MAPE_FLOOR:.0%} of the baseline."
+    )
+    findings = [Finding("response", method, score_predictions(predictions))]
+    if len(plans):
+        method = (
+            "Each event planned again among the customers whose response is known. Shares are of the gap."
+        )
+        findings.append(Finding("plans", method, score_plans(plans)))
+    return findings

@@ -1,0 +1,35 @@
+"""Array arithmetic with defined answers for zero denominators and empty slices."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp_pipeline.methods.slots import Floats, Mask
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
+    """Divide, giving ``otherwise`` where the denominator is zero or negative. NaN stays NaN."""
+    top, bottom = np.broadcast_arrays(np.asarray(numerator, float), np.asarray(denominator, float))
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=~(bottom <= 0))
+
+
+def mean_where(values: Floats, keep: Mask | bool = True, axis: int = -1) -> Floats:
+    """The mean of the kept values that are not NaN; NaN where there are none."""
+    keep = keep & ~np.isnan(values)
+    return ratio(np.sum(values, axis=axis, where=keep, dtype=float), np.sum(keep, axis=axis))
+
+
+def min_max_scale(columns: Floats) -> Floats:
+    """Scale each column to 0..1. A constant column becomes 0."""
+    lowest = columns.min(axis=0)
+    return np.where(varies(columns), ratio(columns - lowest, columns.max(axis=0) - lowest, 0.0), 0.0)
+
+
+def varies(columns: Floats) -> Mask:
+    """Which columns differ between rows by more than rounding."""
+    return np.ptp(columns, axis=0) > 1e-9 * np.maximum(np.abs(columns).max(axis=0), 1e-3)
+
+
+def fill_with_median(columns: Floats) -> Floats:
+    """Replace NaN by its column's median, or by 0 in a column that has no values."""
+    medians = [np.nanmedian(column) if not np.isnan(column).all() else 0.0 for column in columns.T]
+    return np.where(np.isnan(columns), medians, columns)

@@ -1,0 +1,13 @@
+"""The one way in which hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk. The GIL is released, so batches can run on threads."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

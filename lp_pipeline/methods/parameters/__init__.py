@@ -1,0 +1,8 @@
+"""Each method's parameters. They double as the sections of ``settings.toml``."""
+
+from lp_pipeline.methods.parameters.allocation import Allocation, Tariff
+from lp_pipeline.methods.parameters.meters import Chargers, Cleaning
+from lp_pipeline.methods.parameters.portrait import Portrait
+from lp_pipeline.methods.parameters.response import Baseline, Response, Selection
+
+__all__ = ["Allocation", "Baseline", "Chargers", "Cleaning", "Portrait", "Response", "Selection", "Tariff"]

@@ -1,0 +1,67 @@
+"""Parameters of the methods that work on single meters: cleaning and charger screening."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from lp_pipeline.methods.parameters.base import Parameters, Share
+
+
+class Cleaning(Parameters):
+    """Validation and gap filling."""
+
+    method: Literal["similar_days", "pchip", "cubic", "linear"] = "similar_days"
+    """How gaps are filled. `cubic` is the published natural spline."""
+    max_missing_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
+    """A day that lacks more than this share of its slots is rejected."""
+    idle_kw: NonNegativeFloat = 0.05
+    """A day that never exceeds this is idle."""
+    short_gap_minutes: NonNegativeInt = 60
+    """Gaps up to this long get a shape-preserving spline; longer ones use similar days."""
+    history_days: PositiveInt = 14
+    """How many earlier days inform validation and long gaps."""
+    similar_days: PositiveInt = 8
+    """How many of those days shape a long gap."""
+    validate_values: bool = True
+    """Whether to look for sentinels, spikes and stuck values."""
+    sentinels: tuple[float, ...] = (-999.0, 9999.0, 32767.0, 65535.0, 99999.0)
+    """Error codes in kW. They count as such only when far from the rest of the day."""
+    spike_ratio: Annotated[float, Field(gt=1)] = 15.0
+    """A spike is at least this many times the readings on both sides of it."""
+    stuck_readings: Annotated[int, Field(ge=2)] = 17
+    """How many equal non-zero readings in a row make a normally restless meter suspect."""
+
+
+class Chargers(Parameters):
+    """Screening of home EV chargers."""
+
+    max_clusters: PositiveInt = 10
+    """Published rule: the largest k tried."""
+    cluster_tolerance_amps2: PositiveFloat = 1.0
+    """Published rule: the sum of squared distances at which k is enough."""
+    cluster_limit: NonNegativeInt = 3
+    """Published rule: more clusters than this are suspect."""
+    slope_change_limit: NonNegativeInt = 6
+    """Published rule: more slope changes than this are suspect."""
+    dead_band_amps: NonNegativeFloat = 0.25
+    """Slopes under this, per slot, are ignored. 0 gives the rule as printed."""
+    min_charging_amps: PositiveFloat = 6.0
+    """The least current at which a car charges."""
+    standby_kw: PositiveFloat = 0.1
+    """The most that a charger's own electronics draw."""
+    rated_kw: PositiveFloat = 25.0
+    """Readings up to this are plausible for any charger, so are never treated as spikes."""
+    warming_minutes: NonNegativeInt = 180
+    """How much steady low load a day is put down to battery warming."""
+    evidence_slots: PositiveInt = 8
+    """How many unexplained slots raise a flag."""
+    case_window_days: PositiveInt = 7
+    """How many days a case looks back over."""
+    case_min_days: PositiveInt = 3
+    """How many flagged days in that window make a case."""
+    cleared_change_share: Share = 0.5
+    """A cleared meter returns when its daily foreign energy has grown by this share."""
+    cleared_days: PositiveInt = 365
+    """How long an inspection that cleared a meter is remembered."""
+    tariff_gap_per_kwh: NonNegativeFloat = 0.25
+    """The ordinary tariff less the charger tariff. A placeholder: set your own."""

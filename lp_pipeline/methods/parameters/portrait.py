@@ -1,0 +1,47 @@
+"""Parameters of the load-control portrait."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, PositiveInt
+
+from lp_pipeline.methods.parameters.base import Parameters, Probability, Share
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("the first threshold must be below the second")
+    return bounds
+
+
+Thresholds = Annotated[tuple[Share, Share], AfterValidator(_ascending)]
+
+
+class Portrait(Parameters):
+    """Indices, scores and groups of the load-control portrait."""
+
+    window_days: PositiveInt = 28
+    """The trailing days behind typical days, the portrait and the allocation."""
+    min_workdays: PositiveInt = 5
+    """A customer with fewer usable workdays gets no score."""
+    peak_share: Share = 0.95
+    """The peak period is where the system's typical day is at least this share of its maximum."""
+    safety_quantile: Share = 0.05
+    """This quantile of the typical day stands in for a missing `safety_kw`."""
+    rescale_mean: Annotated[float, Field(gt=0, lt=1)] = 0.75
+    """M, the value to which each index's mean is rescaled."""
+    levels: Literal["kmeans", "thresholds"] = "kmeans"
+    """How scores become low, medium and high."""
+    shift_thresholds: Thresholds = (0.7, 0.9)
+    """Where medium and high begin, with `levels = "thresholds"`."""
+    rest_thresholds: Thresholds = (0.7, 0.8)
+    """The same for the rest potential."""
+    avoid_thresholds: Thresholds = (0.4, 0.6)
+    """The same for the avoid potential."""
+    damping: Probability = 0.9
+    """Damping of affinity propagation."""
+    max_groups: Annotated[int, Field(ge=1, le=27)] = 12
+    """The preference is lowered until there are no more groups than this."""
+    max_iterations: PositiveInt = 1000
+    """Affinity propagation that has not settled by then is reported as not converged."""
+    exact_limit: Annotated[int, Field(ge=30)] = 1000
+    """Up to this many customers are clustered exactly; above it, through as many representatives."""

@@ -1,0 +1,65 @@
+"""The day's 96 quarter-hour slots, and the quality code that each one carries."""
+
+import re
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+SLOT_MINUTES = 15
+SLOTS = 96
+SLOT_HOURS = SLOT_MINUTES / 60
+DAY_MINUTES = SLOTS * SLOT_MINUTES
+KW_PER_AMP = 0.22  # one phase at 220 V
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
+Mask = NDArray[np.bool_]
+
+
+class Quality(IntEnum):
+    """Where a slot's value came from. From MISSING up, the code is the cause of a gap."""
+
+    MEASURED = 0
+    RESAMPLED = 1
+    MISSING = 2
+    SENTINEL = 3
+    SPIKE = 4
+    STUCK = 5
+    REGISTER_GLITCH = 6
+
+
+def clock(slot: int) -> str:
+    """The time at which a zero-based slot starts, such as ``09:15``."""
+    hour, minute = divmod(slot * SLOT_MINUTES, 60)
+    return f"{hour:02d}:{minute:02d}"
+
+
+def period_slots(period: str) -> tuple[int, int]:
+    """The first slot of ``"09:00-11:00"`` and the slot after its last."""
+    match = re.fullmatch(r"\s*(\d\d?):(00|15|30|45)\s*-\s*(\d\d?):(00|15|30|45)\s*", period)
+    if match:
+        start, end = (int(match[i]) * 4 + int(match[i + 1]) // SLOT_MINUTES for i in (1, 3))
+        if start != end and start < SLOTS and end <= SLOTS:
+            return start, end
+    raise ValueError(f'{period!r} is not a period on quarter hours, such as "09:00-11:30"')
+
+
+def period_mask(periods: Iterable[str]) -> Mask:
+    """The slots inside any of the periods. A period may wrap round midnight."""
+    mask = np.zeros(SLOTS, dtype=bool)
+    for start, end in map(period_slots, periods):
+        mask[np.arange(start, end if end > start else end + SLOTS) % SLOTS] = True
+    return mask
+
+
+def stretches(mask: Mask) -> list[tuple[int, int]]:
+    """Each run of True as ``(start, end)``, with the end excluded."""
+    edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))
+    return [(int(start), int(end)) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def longest_run(mask: Mask) -> slice:
+    """The longest run of True within the day; the first, if several tie."""
+    return slice(*max(stretches(mask), key=lambda stretch: stretch[1] - stretch[0]))

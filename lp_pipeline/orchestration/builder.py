@@ -1,0 +1,123 @@
+"""Build one partition: run its stage, check the result, and publish it with its provenance."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from lp_pipeline.assets.checks import CHECKS, Subject
+from lp_pipeline.assets.graph import METER_TABLES, STAGES
+from lp_pipeline.assets.stage import Build, MapBatches, Rows
+from lp_pipeline.errors import UserError
+from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.store.files import digest, write_text
+from lp_pipeline.store.partitions import write_partition
+from lp_pipeline.store.provenance import Provenance
+from lp_pipeline.store.registry import Table
+
+RELEASE = version("lp-pipeline")
+
+
+class CheckFailed(UserError):
+    """A result failed a check of its own consistency, and was not published."""
+
+    def __init__(self, partition: Partition, check: str, found: str) -> None:
+        super().__init__(
+            f"{partition[0]} for {partition[1]} failed the check {check} ({found}), so it was not published. Please report this."
+        )
+        self.check = check
+
+
+def _result_settings(settings: Settings) -> str:
+    """Those that bear on results, as JSON. The rest may hold secrets, such as a webhook's address."""
+    return settings.model_dump_json(exclude={"compute", "operations", "checks"}, indent=1)
+
+
+def settings_name(settings: Settings) -> str:
+    return digest(_result_settings(settings))
+
+
+def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
+    if not isinstance(rows, pd.DataFrame):
+        return rows or ()
+    if rows.empty:
+        return ()
+    fields = [field for field in table.schema if field.name != "day"]
+    # A column with nothing in it has whatever type pandas gave it.
+    columns = {
+        f.name: pa.array(rows[f.name], from_pandas=True)
+        if rows[f.name].notna().any()
+        else pa.nulls(len(rows))
+        for f in fields
+    }
+    typed = pa.table(columns).cast(pa.schema(fields))
+    return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
+
+
+def remove_partition(site: Site, partition: Partition) -> None:
+    table, day = partition
+    if table == "reports":
+        for path in site.reports.glob(f"{day}.*"):
+            path.unlink()
+    site.store.partition(table, day).unlink(missing_ok=True)
+
+
+def remove_strays(planner: Planner) -> None:
+    for partition in planner.strays():
+        remove_partition(planner.site, partition)
+        planner.forget(partition)
+
+
+def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> None:
+    (name, day), site = partition, planner.site
+    stage = STAGES[name]
+    provenance = Provenance(
+        inputs=[
+            read.model_copy(update={"digest": planner.fingerprint(read)})
+            for read in planner.declared_inputs(partition)
+        ],
+        references=site.references.hashes,
+        settings=settings_name(site.settings),
+        code_version=f"{RELEASE}/{stage.code_version}",
+        provisional=bool(planner.refused_references),
+    )
+    write_text(site.store.root / "settings" / f"{provenance.settings}.json", _result_settings(site.settings))
+
+    def verify(path: Path) -> None:
+        for check in (check for check in CHECKS.get(name, ()) if check.effect == "withhold"):
+            passed, found = check.evaluate(Subject(stage.table, day, path, provenance, site.settings))
+            if not passed:
+                raise CheckFailed(partition, check.name, found)
+
+    rows = stage.make(Build(site, day, provenance, map_batches))
+    write_partition(
+        site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify
+    )
+    planner.forget(partition)
+
+
+def refresh_partition(
+    planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False
+) -> bool:
+    """Build it if it belongs in the store and is stale or forced, and say whether it was. Its inputs must be fresh."""
+    table, day = partition
+    if (
+        planner.is_closed(day)
+        or not planner.belongs(partition)
+        or (not force and planner.is_fresh(partition))
+    ):
+        return False
+    if planner.blocking_references and table not in METER_TABLES:
+        raise UserError(blocked_by_references(planner))
+    _build(planner, partition, map_batches)
+    if table == "clean_curves" and planner.is_held(day):
+        remove_strays(planner)
+    return True
+
+
+def blocked_by_references(planner: Planner) -> str:
+    return f"Results wait until the refused {' and '.join(planner.blocking_references)} file is corrected or removed; only curves are built."

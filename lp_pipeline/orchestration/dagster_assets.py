@@ -1,0 +1,191 @@
+"""Each stage as a daily-partitioned Dagster asset."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from lp_pipeline.assets.checks import CHECKS, Check, Subject
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.assets.stage import MapBatches, Stage
+from lp_pipeline.errors import UserError, describe_error
+from lp_pipeline.ingest.intake import take_in
+from lp_pipeline.orchestration.alerts import send_alert
+from lp_pipeline.orchestration.builder import CheckFailed, refresh_partition, remove_strays
+from lp_pipeline.orchestration.compute import batch_runner
+from lp_pipeline.orchestration.lineage import asset_metadata, dependencies, partition_metadata
+from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.progress import Progress
+from lp_pipeline.site import Site
+from lp_pipeline.store.catalog import refresh_warehouse
+from lp_pipeline.store.files import write_text
+
+FORCE_TAG = "lp/force"
+
+
+@dataclass
+class Session:
+    """What the steps of a planned run share with the process that planned it, and holds the lock."""
+
+    planner: Planner
+    map_batches: MapBatches
+    progress: Progress = field(default_factory=Progress)
+    forced: set[Partition] = field(default_factory=set)
+    built: list[Partition] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def refresh(self, partition: Partition) -> bool:
+        table, day = partition
+        note = self.planner.site.store.failure_note(day)
+        self.progress.begin(f"{table} {day}")
+        try:
+            was_built = refresh_partition(self.planner, partition, self.map_batches, partition in self.forced)
+        except Exception as error:
+            self.failures.append(f"{table} failed for {day}: {describe_error(error)}")
+            with suppress(OSError):  # the disk may be what failed
+                write_text(note, self.failures[-1])
+            raise
+        if was_built:
+            self.built.append(partition)
+        self.progress.advance()
+        return was_built
+
+
+planned_session: ContextVar[Session | None] = ContextVar("planned_session", default=None)
+
+
+def _evaluate(check: Check, planner: Planner, partition: Partition) -> tuple[bool, str]:
+    (table, day), provenance, site = partition, planner.provenance(partition), planner.site
+    if provenance is None:
+        return check.effect != "warn", "the day has no readings, or is held back"
+    return check.evaluate(
+        Subject(STAGES[table].table, day, site.store.partition(table, day), provenance, site.settings)
+    )
+
+
+def _severity(check: Check) -> dg.AssetCheckSeverity:
+    return dg.AssetCheckSeverity.WARN if check.effect == "warn" else dg.AssetCheckSeverity.ERROR
+
+
+def _check_results(
+    context: dg.AssetExecutionContext, planner: Planner, table: str, days: list[date]
+) -> Iterator[dg.AssetCheckResult]:
+    """One result a check for the step. A ranged run records none by day, so those are logged one by one."""
+    for check in CHECKS.get(table, ()):
+        if dg.AssetCheckKey(dg.AssetKey(table), check.name) not in context.selected_asset_check_keys:
+            continue
+        outcomes = {day: _evaluate(check, planner, (table, day)) for day in days}
+        for day, (passed, found) in outcomes.items() if not context.has_partition_key else ():
+            evaluation = dg.AssetCheckEvaluation(
+                dg.AssetKey(table),
+                check.name,
+                passed,
+                severity=_severity(check),
+                description=found,
+                partition=str(day),
+            )
+            context.log_event(evaluation)
+        failures = [f"{day}: {found}" for day, (passed, found) in outcomes.items() if not passed]
+        description = "; ".join(failures) or outcomes[days[-1]][1]
+        yield dg.AssetCheckResult(
+            check_name=check.name, passed=not failures, severity=_severity(check), description=description
+        )
+
+
+def _materialize(
+    context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]
+) -> Iterator[Any]:
+    planner = session.planner
+    for day in days:
+        # A run from the UI may select a table without what it reads. The planner fills that in.
+        for needed in (
+            planner.plan([(table, day)])[:-1] if planned_session.get() is None or session.failures else ()
+        ):
+            if session.refresh(needed):
+                context.log_event(
+                    dg.AssetMaterialization(
+                        needed[0],
+                        partition=str(needed[1]),
+                        metadata=partition_metadata(planner, needed, True),
+                    )
+                )
+        try:
+            was_built = session.refresh((table, day))
+        except CheckFailed as error:
+            context.log_event(
+                dg.AssetCheckEvaluation(
+                    dg.AssetKey(table), error.check, False, description=str(error), partition=str(day)
+                )
+            )
+            raise
+        context.add_asset_metadata(
+            partition_metadata(planner, (table, day), was_built), partition_key=str(day)
+        )
+    yield dg.MaterializeResult(check_results=list(_check_results(context, planner, table, days)))
+
+
+def _materialize_alone(
+    context: dg.AssetExecutionContext, root: Path, table: str, days: list[date]
+) -> Iterator[Any]:
+    """A step launched from Dagster itself, which has to take the lock and the inbox's files on its own."""
+    site = Site.open(root)
+    try:
+        with site.store.writing(lambda: context.log.info("Waiting for another run to finish.")):
+            for delivery in take_in(site.inbox, site.store, site.settings, site.today).taken_in:
+                if delivery.refusal:
+                    context.log.error(f"Refused {delivery.file}: {delivery.refusal}")
+            refresh_warehouse(site.store)
+            planner = Planner(site)
+            remove_strays(planner)
+            is_forced = context.run.tags.get(FORCE_TAG, "").lower() == "true"
+            with batch_runner(site.settings.compute) as map_batches:
+                session = Session(planner, map_batches, forced={(table, day) for day in days if is_forced})
+                events = list(_materialize(context, session, table, days))
+    except Exception as error:
+        send_alert(site, [f"{table}: {describe_error(error)}"])
+        if isinstance(error, UserError):
+            raise dg.Failure(str(error), allow_retries=False) from None
+        raise
+    if table == "clean_curves":
+        send_alert(site, [f"{day} is held back: too few meters." for day in days if planner.is_held(day)])
+    yield from events
+
+
+def stage_asset(stage: Stage, site: Site, partitions: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
+    root = site.root
+    checks = [
+        dg.AssetCheckSpec(
+            check.name,
+            asset=stage.name,
+            description=check.evaluate.__doc__,
+            blocking=check.effect != "warn",
+            partitions_def=partitions,
+        )
+        for check in CHECKS.get(stage.name, ())
+    ]
+
+    @dg.asset(
+        name=stage.name,
+        description=stage.table.description,
+        group_name=stage.table.group,
+        kinds={"parquet", "duckdb"},
+        deps=dependencies(stage, site.settings),
+        metadata=asset_metadata(stage, site),
+        code_version=stage.code_version,
+        partitions_def=partitions,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        check_specs=checks,
+    )
+    def table_asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        days = [date.fromisoformat(key) for key in context.partition_keys]
+        if session := planned_session.get():
+            yield from _materialize(context, session, stage.name, days)
+        else:
+            yield from _materialize_alone(context, root, stage.name, days)
+
+    return table_asset

@@ -1,0 +1,101 @@
+"""Carry out a plan as Dagster runs in this process."""
+
+import warnings
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import groupby
+from pathlib import Path
+
+import dagster as dg
+
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.orchestration.dagster_assets import Session, planned_session, stage_asset
+from lp_pipeline.orchestration.instance import keeping_open
+from lp_pipeline.orchestration.planner import Partition
+from lp_pipeline.site import Site
+from lp_pipeline.store.files import digest
+
+TABLES_JOB = "all_tables"
+PLANNED_TAG = "lp/planned_for"
+DAYS_A_RUN = 31
+
+
+def table_definitions(site: Site, last_day: date | None = None) -> dg.Definitions:
+    """The assets and their job. Partitions end yesterday, unless a later ``last_day`` is asked for."""
+    partitions = dg.DailyPartitionsDefinition(
+        start_date=str(site.settings.site.first_day),
+        timezone=site.settings.site.timezone,
+        end_offset=max(0, ((last_day or date.min) - site.today).days + 1),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        assets = [stage_asset(stage, site, partitions) for stage in STAGES.values()]
+    job = dg.define_asset_job(
+        TABLES_JOB, description="Every table for the chosen days. Tag lp/force=true to redo fresh ones."
+    )
+    return dg.Definitions(assets=assets, jobs=[job], executor=dg.in_process_executor)
+
+
+def _segments(plan: list[Partition]) -> Iterator[tuple[list[str], list[date]]]:
+    """Consecutive days that need the same tables share a run, which is several times quicker than one each."""
+    tables: list[str] = []
+    days: list[date] = []
+    for day, partitions in groupby(plan, key=lambda partition: partition[1]):
+        needed = [table for table, _ in partitions]
+        if days and (needed != tables or day != days[-1] + timedelta(days=1) or len(days) == DAYS_A_RUN):
+            yield tables, days
+            days = []
+        tables, days = needed, [*days, day]
+    if days:
+        yield tables, days
+
+
+class Launcher:
+    """The caller holds the store's lock."""
+
+    def __init__(self, session: Session, instance: dg.DagsterInstance, last_day: date) -> None:
+        self._session, self._instance = session, instance
+        self._site_tag = {PLANNED_TAG: digest(session.planner.site.root)}
+        self._job = table_definitions(session.planner.site, last_day).resolve_job_def(TABLES_JOB)
+        # Planned runs hold the lock, so any other that still looks alive was killed.
+        unfinished = [
+            dg.DagsterRunStatus.NOT_STARTED,
+            dg.DagsterRunStatus.STARTING,
+            dg.DagsterRunStatus.STARTED,
+        ]
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=self._site_tag)):
+            instance.report_run_failed(run, "The process was stopped. A later run took up its work.")
+
+    def launch(self, plan: list[Partition]) -> None:
+        token = planned_session.set(self._session)
+        try:
+            for tables, days in _segments(plan):
+                self._run(tables, days)
+        finally:
+            planned_session.reset(token)
+
+    def _run(self, tables: list[str], days: list[date]) -> None:
+        span = {
+            "dagster/asset_partition_range_start": str(days[0]),
+            "dagster/asset_partition_range_end": str(days[-1]),
+        }
+        known_failures, history = len(self._session.failures), Path(self._instance.root_directory) / "history"
+        with keeping_open(history / "runs" / "index.db", history / "runs.db"):
+            result = self._job.execute_in_process(
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+                instance=self._instance,
+                partition_key=str(days[0]) if len(days) == 1 else None,
+                tags=self._site_tag | (span if len(days) > 1 else {}),
+                asset_selection=[dg.AssetKey(table) for table in tables],
+                raise_on_error=False,
+            )
+        errors = [event.step_failure_data.error for event in result.all_events if event.is_step_failure]
+        if any(error and error.cls_name == "DagsterExecutionInterruptedError" for error in errors):
+            raise KeyboardInterrupt
+        is_explained = len(self._session.failures) > known_failures or any(
+            map(self._session.planner.is_held, days)
+        )
+        if not result.success and not is_explained:
+            cause = errors[0].message.strip() if errors and errors[0] else "see the run in Dagster"
+            self._session.failures.append(f"The run for {days[0]} to {days[-1]} failed: {cause}")

@@ -1,0 +1,76 @@
+"""What Dagster shows of each table: its windows, columns, and each partition's figures and origins."""
+
+from typing import Any
+
+import dagster as dg
+
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.assets.stage import Stage
+from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.store.provenance import read_provenance
+
+SHOWN_FILES = 50
+
+
+def dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
+    """Each upstream table, with the furthest back that the stage may read it."""
+    reach: dict[str, int] = {}
+    for read in stage.reads:
+        if read.source in STAGES:
+            reach[read.source] = max(reach.get(read.source, 0), read.days_back(settings))
+    return [
+        dg.AssetDep(
+            table,
+            partition_mapping=dg.TimeWindowPartitionMapping(
+                start_offset=-days, allow_nonexistent_upstream_partitions=True
+            )
+            if days
+            else None,
+        )
+        for table, days in reach.items()
+    ]
+
+
+def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
+    columns = stage.table.columns
+    origins = {
+        column.name: [
+            dg.TableColumnDep(dg.AssetKey(name.split(".")[0]), name.split(".")[1])
+            for name in column.derived_from.split()
+        ]
+        for column in columns
+        if column.derived_from
+    }
+    metadata: dict[str, Any] = {
+        "dagster/table_name": stage.name,
+        "dagster/column_schema": dg.TableSchema([dg.TableColumn(c.name, c.type, c.meaning) for c in columns]),
+        "dagster/column_lineage": dg.TableColumnLineage(origins),
+    }
+    # Run history may be kept elsewhere, so the definition carries the size that the store had when it was loaded.
+    for day in site.store.days(stage.name)[-1:]:
+        if provenance := read_provenance(site.store.partition(stage.name, day)):
+            metadata |= {"dagster/row_count": provenance.rows, "row_count_day": str(day)}
+    return metadata
+
+
+def partition_metadata(planner: Planner, partition: Partition, was_built: bool) -> dict[str, Any]:
+    (table, day), provenance = partition, planner.provenance(partition)
+    if provenance is None:
+        state = "closed" if planner.is_closed(day) else "held back" if planner.is_held(day) else "missing"
+        return {"state": f"{state}: nothing is stored for this day"}
+    metadata = {
+        "state": "built" if was_built else "already up to date",
+        "dagster/row_count": provenance.rows,
+        "dagster/partition_row_count": provenance.rows,
+        **provenance.metrics,
+        "settings": f"store/settings/{provenance.settings}.json",
+        "code_version": provenance.code_version,
+    }
+    if provenance.notes:
+        metadata["notes"] = "\n".join(provenance.notes)
+    if table == "raw_readings":
+        deliveries = planner.site.readings.deliveries(day)[-SHOWN_FILES:]
+        metadata["files"] = dg.MetadataValue.json({delivery.file: delivery.sha256 for delivery in deliveries})
+    return metadata

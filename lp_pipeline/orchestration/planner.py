@@ -1,0 +1,153 @@
+"""Which partitions are stale. The command line, the schedule, the sensor and the UI all ask here.
+
+A partition is fresh while the inputs that it recorded still have the fingerprint that it recorded. Settings and
+most reference files are not among those inputs, so changing them rewrites nothing until a day is forced.
+"""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import cached_property
+
+from lp_pipeline.assets.checks import is_held
+from lp_pipeline.assets.graph import METER_TABLES, STAGES
+from lp_pipeline.assets.stage import EVENTS, READINGS
+from lp_pipeline.ingest.inbox import reference_name
+from lp_pipeline.site import Site
+from lp_pipeline.store.files import digest
+from lp_pipeline.store.provenance import Input, Provenance, read_provenance
+
+Partition = tuple[str, date]
+ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
+
+
+class Planner:
+    """Remembers what it has read, so call ``forget`` after writing a partition."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self._provenance: dict[Partition, Provenance | None] = {}
+        self._pending: dict[Partition, bool] = {}
+        self._closed_before = site.ledger.closed_before or date.min
+
+    def forget(self, partition: Partition) -> None:
+        self._provenance.pop(partition, None)
+        self._pending.clear()
+
+    def provenance(self, partition: Partition) -> Provenance | None:
+        if partition not in self._provenance:
+            self._provenance[partition] = read_provenance(self.site.store.partition(*partition))
+        return self._provenance[partition]
+
+    @cached_property
+    def refused_references(self) -> set[str]:
+        return {reference_name(d.file) for d in self.site.ledger.refused() if d.stream == "reference"}
+
+    @cached_property
+    def blocking_references(self) -> list[str]:
+        """Refused files with no earlier version, without which every result would be wrong."""
+        return sorted((self.refused_references & ESSENTIAL_REFERENCES) - set(self.site.references.hashes))
+
+    @cached_property
+    def days(self) -> list[date]:
+        """The days that have readings, or had them before retention closed them."""
+        closed = [day for day in self.site.store.days("system_load") if self.is_closed(day)]
+        return sorted({*closed, *self.site.readings.days})
+
+    @cached_property
+    def _day_set(self) -> set[date]:
+        return set(self.days)
+
+    def complete_days(self) -> list[date]:
+        """Those that are over, and so are built without being asked for by date."""
+        return [day for day in self.days if day <= self.site.today - timedelta(days=1)]
+
+    def is_closed(self, day: date) -> bool:
+        return day < self._closed_before
+
+    def is_held(self, day: date) -> bool:
+        """Whether the day's curves failed the completeness check."""
+        curves = self.provenance(("clean_curves", day))
+        return curves is not None and is_held(day, curves, self.site.settings)
+
+    def belongs(self, partition: Partition) -> bool:
+        """Whether the store should have this partition."""
+        table, day = partition
+        return day in self._day_set and (table in METER_TABLES or not self.is_held(day))
+
+    def declared_inputs(self, partition: Partition) -> list[Input]:
+        table, day = partition
+        return [read.resolve(self.site, day) for read in STAGES[table].reads]
+
+    def fingerprint(self, read: Input) -> str:
+        if read.source in STAGES:
+            found = ((day, self.provenance((read.source, day))) for day in read.among(self.days))
+            return digest(" ".join(f"{day}{provenance.content}" for day, provenance in found if provenance))
+        if read.source == EVENTS:
+            events = self.site.references.events
+            return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])
+        delivered = self.site.readings if read.source == READINGS else self.site.grid_readings
+        return digest(delivered.fingerprint(read.last_day))
+
+    def is_fresh(self, partition: Partition) -> bool:
+        """Whether it matches its inputs as they are stored now, which may themselves be stale."""
+        provenance = self.provenance(partition)
+        if provenance is None or (provenance.provisional and not self.refused_references):
+            return False
+        return all(self.fingerprint(read) == read.digest for read in provenance.inputs)
+
+    def _upstream(self, inputs: Iterable[Input]) -> list[Partition]:
+        return [
+            (read.source, day) for read in inputs if read.source in STAGES for day in read.among(self.days)
+        ]
+
+    def is_pending(self, partition: Partition) -> bool:
+        """Whether it is missing or stale, or may become so once its inputs are rebuilt."""
+        if partition not in self._pending:
+            self._pending[partition] = self._may_be_built(partition) and self._may_change(partition)
+        return self._pending[partition]
+
+    def _may_be_built(self, partition: Partition) -> bool:
+        table, day = partition
+        if self.is_closed(day):
+            return False
+        # A held day may pass its check once its curves are rebuilt.
+        return self.belongs(partition) or (
+            table not in METER_TABLES and self.is_pending(("clean_curves", day))
+        )
+
+    def _may_change(self, partition: Partition) -> bool:
+        provenance = self.provenance(partition)
+        if provenance is None or not self.is_fresh(partition):
+            return True
+        return any(map(self.is_pending, self._upstream(provenance.inputs)))
+
+    def plan(self, targets: Iterable[Partition], force: bool = False) -> list[Partition]:
+        """The targets that need building and all that they need, in an order in which they can be built."""
+        queue = [
+            p
+            for p in targets
+            if self.is_pending(p) or (force and p[1] in self._day_set and not self.is_closed(p[1]))
+        ]
+        needed = set(queue)
+        while queue:
+            partition = queue.pop()
+            gate = [] if partition[0] in METER_TABLES else [("clean_curves", partition[1])]
+            for upstream in gate + self._upstream(self.declared_inputs(partition)):
+                if upstream not in needed and self.is_pending(upstream):
+                    needed.add(upstream)
+                    queue.append(upstream)
+        order = {table: position for position, table in enumerate(STAGES)}
+        return sorted(needed, key=lambda partition: (partition[1], order[partition[0]]))
+
+    def strays(self) -> list[Partition]:
+        """Stored partitions of days that have since been withdrawn or held back."""
+        stored = ((table, day) for table in STAGES for day in self.site.store.days(table))
+        return [
+            partition
+            for partition in stored
+            if not self.is_closed(partition[1]) and not self.belongs(partition)
+        ]
+
+
+def all_tables(days: Iterable[date]) -> list[Partition]:
+    return [(table, day) for day in days for table in STAGES]

@@ -1,0 +1,1 @@
+"""HTML pages and Excel work lists, made from the tables."""

@@ -1,0 +1,99 @@
+"""The pieces that a page is made of. They hold plain text; the template escapes it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+from lp_pipeline.methods.slots import SLOTS, clock
+
+CLOCK_LABELS = [clock(slot) for slot in range(SLOTS)]
+NO_VALUE = "–"
+
+
+class Figure(str):
+    """A number as it is shown, which tables align to the right."""
+
+
+def figure(value: Any, spec: str = ",.0f") -> Figure:
+    if pd.isna(value):
+        return Figure(NO_VALUE)
+    text = format(value, spec)
+    return Figure(text.lstrip("+-") if not text.strip("+-0.,%") else text)
+
+
+def amount(value: Any) -> Figure:
+    """kW or kWh, with a decimal only where it matters."""
+    return figure(value, ",.0f" if pd.isna(value) or abs(value) >= 100 else ",.1f")
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    values: Iterable[Any]
+    """Numbers, or ``(low, high)`` pairs for a range."""
+    style: Literal["line", "dashed", "dots", "bar", "range"] = "line"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    series: list[Series]
+    labels: Sequence[str] = tuple(CLOCK_LABELS)
+    caption: str = ""
+    sideways: bool = False
+    shaded: tuple[int, int] | None = None
+    """The first and last position of a band behind the curves, such as an event's window."""
+
+    def data(self) -> dict[str, Any]:
+        series = [
+            {"label": s.label, "style": s.style, "values": [_rounded(v) for v in s.values]}
+            for s in self.series
+        ]
+        return {
+            "labels": list(self.labels),
+            "unit": self.unit,
+            "series": series,
+            "sideways": self.sideways,
+            "shaded": self.shaded,
+        }
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_rounded(end) for end in value]
+    return None if value is None or math.isnan(value) else round(float(value), 3 if abs(value) < 100 else 1)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: list[str]
+    rows: list[list[Any]]
+
+    def is_figures(self, column: int) -> bool:
+        return any(isinstance(row[column], Figure) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Row:
+    """Charts or tables side by side, as many as fit."""
+
+    items: Sequence[Chart | Table]
+    across: int = 2
+
+
+@dataclass
+class Section:
+    name: str
+    title: str
+    blocks: list[str | Chart | Table | Row] = field(default_factory=list)
+    attention: list[str] = field(default_factory=list)
+    """What a reader must not miss. These open the page."""
+
+    def add(self, *blocks: str | Chart | Table | Row) -> "Section":
+        self.blocks.extend(blocks)
+        return self

@@ -1,0 +1,1 @@
+"""Why one customer got its rank, fee, potential or flag."""

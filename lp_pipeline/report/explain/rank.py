@@ -1,0 +1,126 @@
+"""Why a business has its ranks, and how firm they are."""
+
+import numpy as np
+import pandas as pd
+
+from lp_pipeline.methods.arrays import mean_where
+from lp_pipeline.methods.indices import (
+    INDICES,
+    LESS_IS_BETTER,
+    POTENTIALS,
+    load_indices,
+    peak_period,
+    temperature_correlation,
+)
+from lp_pipeline.methods.ranking import rank_by_entropy_topsis
+from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure
+from lp_pipeline.report.day import Day
+from lp_pipeline.report.explain.subject import Subject
+from lp_pipeline.site.history import days_back, load_history, stored_system_workday
+from lp_pipeline.store.columns import text_array
+
+DRAWS = 100
+LEAST_PEERS = 5
+
+
+def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]:
+    """The customer's indices on days drawn again with replacement, and a chart of its typical days."""
+    t, site, rules, random = day.words, day.site, day.site.settings.portrait, np.random.default_rng(0)
+    dates = days_back(day.date, rules.window_days)
+    called_on = {
+        event.day
+        for event in site.references.events.between(dates[-1], day.date)
+        if subject.customer_id in event.awards_kw
+    }
+    paths = [None if date in called_on else site.store.existing("customer_curves", date) for date in dates]
+    load_kw = load_history(paths, "customer_id", text_array([subject.customer_id]))[0]
+    is_workday, usable = np.array([*map(site.references.is_workday, dates)]), np.isfinite(load_kw[:, 0])
+    kinds = [np.flatnonzero(usable & (is_workday == kind)) for kind in (True, False)]
+    workdays, rest_days = (random.choice(days, (DRAWS, len(days))) for days in kinds)
+
+    peak = peak_period(stored_system_workday(site, day.date), rules.peak_share)
+    typical = mean_where(load_kw[workdays], axis=1), mean_where(load_kw[rest_days], axis=1)
+    indices = load_indices(*typical, peak, np.full(DRAWS, subject.details.safety_kw), rules.safety_quantile)
+    temps_c = site.references.temperatures_c(pd.Series([subject.details.region], dtype=str), dates)[0]
+    indices["temperature_corr"] = temperature_correlation(load_kw[workdays].max(axis=2), temps_c[workdays])
+
+    workday_kw, rest_day_kw = (mean_where(load_kw[days], axis=0) for days in kinds)
+    series = [
+        Series(t("Workday"), workday_kw),
+        Series(t("Rest day"), rest_day_kw, "dashed"),
+        Series(t("The grid's peak"), np.where(peak, workday_kw, np.nan), "dots"),
+    ]
+    return pd.DataFrame(indices), Chart(t("Typical days"), "kW", series)
+
+
+def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
+    """The 5th and 95th percentile of the customer's rank over the draws, with everyone else held as they are."""
+    names = [name for name in POTENTIALS[potential] if scored[name].notna().any()]
+    values, more_is_better, ranks = (
+        scored[names].to_numpy(float, copy=True),
+        np.array(names) != LESS_IS_BETTER,
+        [],
+    )
+    for drawn in draws.reindex(columns=names).fillna(scored[names].iloc[row]).to_numpy():
+        values[row] = drawn
+        scores = rank_by_entropy_topsis(
+            values, more_is_better, day.site.settings.portrait.rescale_mean
+        ).scores
+        ranks.append(1 + (scores > scores[row]).sum())
+    return np.quantile(ranks, [0.05, 0.95], method="nearest")
+
+
+def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
+    t, peers = day.words, scored[scored.industry == own.industry]
+    peers, title = (
+        (peers, own.industry) if own.industry and len(peers) >= LEAST_PEERS else (scored, t("all businesses"))
+    )
+    weights, rows = day.table("entropy_weights"), []
+    for name in (name for name in INDICES if pd.notna(own[name])):
+        counts = ", ".join(
+            f"{t.stored(w.potential)} {w.weight:.0%}"
+            for w in weights[weights.index_name == name].itertuples()
+        )
+        label = t.stored(name) + (
+            " " + t("(the industry's median, for want of data)") if name in own.filled_indices else ""
+        )
+        spec = ",.1f" if name.endswith("_kw") else ".3f"
+        rows.append(
+            [
+                label,
+                figure(own[name], spec),
+                figure(peers[name].median(), spec),
+                figure((peers[name] < own[name]).mean(), ".0%"),
+                counts,
+            ]
+        )
+    headers = [t("Index"), t("This customer"), t("Peers' median"), t("Peers below it"), t("Weight")]
+    return Table(
+        t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows
+    )
+
+
+def rank_section(day: Day, subject: Subject) -> Section | None:
+    t, section, indices = day.words, Section("rank", day.words("Ranks")), day.table("potential_indices")
+    if subject.rows(indices).empty:
+        return None
+    own = subject.rows(indices).iloc[0]
+    if pd.notna(own.reason):
+        section.attention.append(t("It has no score: {why}.", why=t.stored(own.reason)))
+        return section.add(*section.attention)
+    scored = indices[indices.reason.isna()].reset_index(drop=True)
+    draws, chart = _resampled_indices(day, subject)
+    for score in subject.rows(day.table("topsis_scores")).iloc[::-1].itertuples():
+        best, worst = _rank_range(day, scored, subject.rows(scored).index[0], draws, score.potential)
+        section.attention.append(
+            t(
+                "Rank {rank} of {count} for {potential}: score {score}, {level}. With its days resampled, rank {best} to {worst}.",
+                rank=figure(score.rank), count=figure(len(scored)), potential=t.stored(score.potential), score=figure(score.score, ".3f"),
+                level=t.stored(score.level), best=figure(best), worst=figure(worst),
+            )
+        )  # fmt: skip
+    method = t(
+        "The range of ranks holds 90% of {draws} draws of this customer's days, with all others unchanged.",
+        draws=DRAWS,
+    )
+    return section.add(chart, _peer_table(day, scored, own), method)

@@ -1,0 +1,49 @@
+"""Render sections as one self-contained HTML file."""
+
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from lp_pipeline.report.blocks import Chart, Row, Section, Table
+from lp_pipeline.report.day import Day
+from lp_pipeline.store.files import write_text
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for kind in (Chart, Table, Row):
+        environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
+    library = files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
+    return environment.get_template(
+        "page.html", globals={"chart_library": Markup(library.read_text(encoding="utf-8"))}
+    )
+
+
+def write_page(path: Path, day: Day, title: str, lead: str, sections: list[Section]) -> None:
+    """``lead`` heads the list of every section's points for attention."""
+    is_synthetic = day.site.settings.site.synthetic
+    notice = (
+        day.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
+    )
+    nothing = day.words("Nothing needs attention.")
+    write_text(
+        path,
+        _template().render(
+            language=day.words.language,
+            title=title,
+            notice=notice,
+            lead=lead,
+            nothing=nothing,
+            sections=sections,
+        ),
+    )

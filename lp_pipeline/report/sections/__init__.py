@@ -1,0 +1,1 @@
+"""The morning report's sections, one for each reader."""

@@ -1,0 +1,42 @@
+"""The report's language. English text is its own key, and ``templates/zh.toml`` gives the Chinese."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+FINDINGS = (
+    "{least} to {most} kW drawn in {slots} slots outside charging",
+    "never below {floor} kW all day",
+    "load at charging power turned round {turns} times",
+    "it needs {needed} usable workdays in the last {window} days, and has {found}",
+)
+
+
+@cache
+def translations(language: str) -> dict[str, str]:
+    if language == "en":
+        return {}
+    return tomllib.loads((files(__package__) / "templates" / f"{language}.toml").read_text(encoding="utf-8"))
+
+
+class Words:
+    def __init__(self, language: str) -> None:
+        self.language, self._known = language, translations(language)
+
+    def __call__(self, text: str, /, **values: object) -> str:
+        return self._known.get(text, text).format(**values)
+
+    def stored(self, text: object) -> str:
+        """Text from a table, such as a level, a group's description or a charger's evidence."""
+        if not isinstance(text, str):
+            return ""
+        if not self._known or text in self._known:
+            return self._known.get(text, text)
+        for template in FINDINGS:
+            if match := re.fullmatch(re.sub(r"\{(\w+)\}", r"(?P<\1>[-\\d.]+)", template), text):
+                return self(template, **match.groupdict())
+        for separator, joiner in (("; ", "；"), (", ", "、")):
+            if separator in text:
+                return joiner.join(map(self.stored, text.split(separator)))
+        return text

@@ -1,0 +1,156 @@
+"""The work lists: a sheet for each reader, with ids as text and units in the headers."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from lp_pipeline.methods.indices import POTENTIALS
+from lp_pipeline.report.day import Day
+from lp_pipeline.site.references import look_up_meters
+from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.files import replacing
+
+EXCEL_ROWS = 1_048_576
+TEXT, WHOLE, ONE_PLACE, MONEY, SCORE, SHARE = "@", "0", "#,##0.0", "#,##0.00", "0.000", "0.0000%"
+
+
+@dataclass(frozen=True)
+class WorkList:
+    title: str
+    columns: list[tuple[str, pd.Series, str]]
+    """Each column's header, values and number format."""
+
+
+def _translated(day: Day, values: pd.Series) -> pd.Series:
+    return values.map({text: day.words.stored(text) for text in values.dropna().unique()})
+
+
+def _customer(day: Day, rows: pd.DataFrame) -> list[tuple[str, pd.Series, str]]:
+    return [(day.words("Customer"), rows.customer_id, TEXT), (day.words("Name"), rows.name, TEXT)]
+
+
+def _load_control(day: Day) -> WorkList:
+    t, rows, scores = day.words, day.table("potential_indices"), day.table("topsis_scores")
+    groups = day.table("portrait_clusters").set_index("customer_id").cluster
+    columns = [
+        *_customer(day, rows),
+        (t("Industry"), rows.industry, TEXT),
+        (t("Group"), rows.customer_id.map(groups), WHOLE),
+    ]
+    for name, size in zip(POTENTIALS, ("shiftable_kw", "rest_kw", "avoidable_kw"), strict=True):
+        own, potential = (
+            scores[scores.potential == name].set_index("customer_id").reindex(rows.customer_id),
+            t.stored(name),
+        )
+        columns += [
+            (t("{potential} rank", potential=potential).capitalize(), own["rank"], WHOLE),
+            (t("{potential} score", potential=potential).capitalize(), own.score, SCORE),
+            (t("{potential} level", potential=potential).capitalize(), _translated(day, own.level), TEXT),
+            (t("{potential} load", potential=potential).capitalize() + " (kW)", rows[size], ONE_PLACE),
+        ]
+    return WorkList(
+        t("Load control"), [*columns, (t("Why there is no score"), _translated(day, rows.reason), TEXT)]
+    )
+
+
+def _fees(day: Day) -> WorkList:
+    t, rows = day.words, day.fees
+    columns = [
+        (t("Category"), _translated(day, rows.category), TEXT),
+        (t("Group"), rows.cluster, WHOLE),
+        (t("Ability to pay (% of category)"), rows.pay_share, SHARE),
+        (t("Deviation (% of category)"), rows.deviation_share, SHARE),
+        (t("Share (% of pool)"), rows.share, SHARE),
+        (t("Fee (currency)"), rows.fee.astype(float), MONEY),
+        (t("Against a flat rate (currency)"), rows.change, MONEY),
+    ]
+    return WorkList(t("Fees"), _customer(day, rows) + columns)
+
+
+def _dispatch(day: Day) -> WorkList:
+    t, rows = day.words, day.calls
+    columns = [
+        (t("Event"), rows.event_id, TEXT),
+        (t("Round"), rows["round"], WHOLE),
+        (t("Level"), _translated(day, rows.level), TEXT),
+        (t("Planned (kW)"), rows.kw, ONE_PLACE),
+        (t("Bid (kW)"), rows.declared_kw, ONE_PLACE),
+        (t("Lower (kW)"), rows.lower_kw, ONE_PLACE),
+        (t("Upper (kW)"), rows.upper_kw, ONE_PLACE),
+        (t("Answer"), rows.accepted.map({True: t("accepted"), False: t("refused")}), TEXT),
+    ]
+    return WorkList(t("Dispatch"), _customer(day, rows) + columns)
+
+
+def _visits(day: Day) -> WorkList:
+    t, rows = day.words, day.table("charger_cases").sort_values("rank")
+    references = day.site.references
+    owners = references.describe(
+        look_up_meters(text_array(rows.meter_id), references.meters)["customer_id"]
+    ).reset_index()
+    columns = [
+        (t("Meter"), rows.meter_id, TEXT),
+        (t("Rank"), rows["rank"], WHOLE),
+        *_customer(day, owners),
+        (t("Days flagged"), rows.days_flagged, WHOLE),
+        (t("Other load (kWh)"), rows.foreign_kwh, ONE_PLACE),
+        (t("To recover (currency)"), rows.recoverable, MONEY),
+        (t("Last flagged"), rows.last_flagged.astype(str), TEXT),
+        (t("Evidence"), _translated(day, rows.reason), TEXT),
+    ]
+    return WorkList(t("Visits"), columns)
+
+
+def _write_list(book: xlsxwriter.Workbook, work: WorkList, footer: str) -> None:
+    """A list longer than a sheet goes on in further sheets."""
+    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#DDE8F0"})
+    total, size = len(work.columns[0][1]), EXCEL_ROWS - 1
+    for part, first in enumerate(range(0, max(total, 1), size), 1):
+        sheet = book.add_worksheet(work.title if part == 1 else f"{work.title} {part}")
+        cells, writers = [], []
+        for column, (header, values, number_format) in enumerate(work.columns):
+            own = values.iloc[first : first + size]
+            longest = (
+                max((len(str(text).encode()) for text in own.head(200)), default=0)
+                if number_format == TEXT
+                else 0
+            )
+            sheet.set_column(
+                column, column, min(max(longest + 2, 14), 70), book.add_format({"num_format": number_format})
+            )
+            sheet.write_string(0, column, header, heading)
+            cells.append(own.to_numpy(object, na_value=None).tolist())
+            # write_string never makes a formula or a link out of a user's text.
+            writers.append(sheet.write_string if number_format == TEXT else sheet.write_number)
+        for row, record in enumerate(zip(*cells, strict=True), 1):
+            for column, value in enumerate(record):
+                if value is not None and value != "":
+                    writers[column](row, column, value)
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, len(cells[0]), len(cells) - 1)
+        sheet.repeat_rows(0)
+        sheet.set_footer(footer)
+
+
+def write_workbook(path: Path, day: Day) -> None:
+    about = f"{day.date} " + (
+        day.words("Synthetic data: none of these customers or readings are real.")
+        if day.site.settings.site.synthetic
+        else ""
+    )
+    try:
+        with (
+            replacing(path) as temporary,
+            xlsxwriter.Workbook(temporary, {"constant_memory": True, "use_zip64": True}) as book,
+        ):
+            book.set_properties(
+                {"title": about.strip(), "created": datetime.combine(day.date, datetime.min.time())}
+            )
+            for make in (_load_control, _fees, _dispatch, _visits):
+                _write_list(book, make(day), about)
+    except FileCreateError as error:
+        raise error.args[0] from None
