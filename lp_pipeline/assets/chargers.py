@@ -1,25 +1,22 @@
-"""Each charger's daily screening, and the cases that persist."""
+"""Each charger's evidence of the day, and its verdict."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.meters import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
-from lp_pipeline.methods.charger_evidence import describe_evidence, weigh_evidence
+from lp_pipeline.methods.charger_evidence import describe_evidence, misuse_score, weigh_evidence
 from lp_pipeline.methods.chargers import published_rule
 from lp_pipeline.methods.parameters import Chargers
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOT_MINUTES, Quality
-from lp_pipeline.site import Site
 from lp_pipeline.site.history import days_back
 from lp_pipeline.site.references import look_up_meters
-from lp_pipeline.store.columns import matrix, text_array, to_numpy
-from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
+from lp_pipeline.store.columns import matrix, positions, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
 NOT_SCREENED = "not screened by the published rule: the meter is coarser than 15 minutes"
 
@@ -36,25 +33,22 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
     rule = published_rule(kw / (KW_PER_AMP * phases[:, None]).astype(np.float32), rules)
     measured_kw = np.where(quality >= int(Quality.MISSING), np.float32(np.nan), kw)
     evidence = weigh_evidence(measured_kw, rules, phases=phases, coarse=coarse)
-    reasons = np.where(coarse, NOT_SCREENED, np.array(None))
-    for row in np.flatnonzero(evidence.flagged):
-        reasons[row] = describe_evidence(evidence, row, rules) + (f"; {NOT_SCREENED}" if coarse[row] else "")
+    findings = np.full(len(kw), None)
+    for row in np.flatnonzero(evidence.points):
+        findings[row] = describe_evidence(evidence, row, rules)
     by_rule = {"clusters": rule.clusters, "slope_changes": rule.slope_changes, "rule_flag": rule.flag}
     return pa.table(
         {
             "meter_id": rows["meter_id"].filter(wanted),
             **{name: pa.array(values, mask=coarse) for name, values in by_rule.items()},
-            **{
-                name: getattr(evidence, name)
-                for name in ("score", "flagged", "foreign_kwh", "low_slots", "floor_kw")
-            },
-            "reason": pa.array(reasons, pa.string()),
+            **{name: getattr(evidence, name) for name in ("points", "foreign_kwh", "low_slots", "floor_kw")},
+            "finding": pa.array(findings, pa.string()),
         }
     )
 
 
 @stage("clean_curves")
-def charger_flags(build: Build) -> Iterator[pa.Table]:
+def charger_evidence(build: Build) -> Iterator[pa.Table]:
     path = build.path("clean_curves")
     assert path is not None
     batches = [
@@ -64,74 +58,45 @@ def charger_flags(build: Build) -> Iterator[pa.Table]:
     ]
     if not batches:
         build.note("Charger screening needs meters whose category is charger in customers.csv.")
-    for rows in build.map_batches(
-        _screen_batch, ((path, build.settings.chargers, *batch) for batch in batches)
-    ):
+    return build.map_batches(_screen_batch, ((path, build.settings.chargers, *batch) for batch in batches))
+
+
+def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: IdRange) -> pa.Table:
+    today = read_range(path, "meter_id", ids)
+    points = np.full(
+        (len(today) + 1, len(earlier) + 1), np.nan
+    )  # meters not screened today land in the spare row
+    points[:-1, 0] = to_numpy(today["points"])
+    for age, other in enumerate(earlier, 1):
+        if other is not None:
+            rows = read_range(other, "meter_id", ids, ["points"])
+            points[positions(rows["meter_id"], today["meter_id"]), age] = to_numpy(rows["points"])
+    score = misuse_score(points[:-1], rules)
+    flagged, is_coarse = score >= 0.5, to_numpy(today["rule_flag"].is_null())
+    reasons, rows = np.where(is_coarse, NOT_SCREENED, np.array(None)), np.flatnonzero(flagged)
+    for row, finding in zip(rows, today["finding"].take(rows).to_pylist(), strict=True):
+        week = f"unexplained load on {(points[row] > 0).sum()} of its last {np.isfinite(points[row]).sum()} days in use"
+        reasons[row] = "; ".join(
+            filter(None, (finding, points[row, 0] < rules.evidence_slots and week, reasons[row]))
+        )
+    verdict = {
+        "score": score,
+        "flagged": flagged,
+        "reason": pa.array(reasons, pa.string()),
+        "foreign_kwh": to_numpy(today["foreign_kwh"]) * flagged,
+    }
+    return pa.table(
+        {name: today[name] for name in ("meter_id", "clusters", "slope_changes", "rule_flag")} | verdict
+    )
+
+
+@stage(Read("charger_evidence", lambda settings: settings.chargers.case_window_days - 1))
+def charger_flags(build: Build) -> Iterator[pa.Table]:
+    rules = build.settings.chargers
+    path, *earlier = build.paths("charger_evidence", days_back(build.day, rules.case_window_days))
+    assert path is not None
+    ranges = id_ranges([path], "meter_id", 4 * build.settings.compute.batch_meters)
+    for rows in build.map_batches(_flag_batch, ((path, earlier, rules, ids) for ids in ranges)):
         for name in ("flagged", "rule_flag"):
             build.count(name, pc.sum(rows[name], min_count=0).as_py())
         yield rows
-
-
-def _cleared(site: Site, day: date) -> pd.Series:
-    """The date on which each meter was cleared, if that is its latest inspection and is still remembered."""
-    visits = site.references.frame("inspections")
-    latest = visits[visits.date <= day].drop_duplicates("meter_id", keep="last").set_index("meter_id")
-    return latest.date[
-        ~latest.confirmed & (latest.date >= day - timedelta(days=site.settings.chargers.cleared_days))
-    ]
-
-
-def _days_as_inspected(site: Site, visit: date, day: date) -> list[date]:
-    """The window that ended with a visit, or the site's first if the visit came before that."""
-    size, first_day = site.settings.chargers.case_window_days, site.readings.days[0]
-    return days_back(min(max(visit, first_day + timedelta(days=size - 1)), day), size)
-
-
-def _case_days(site: Site, day: date) -> list[date]:
-    inspected = [
-        other for visit in set(_cleared(site, day)) for other in _days_as_inspected(site, visit, day)
-    ]
-    return days_back(day, site.settings.chargers.case_window_days) + inspected
-
-
-def _has_changed(build: Build, flags: pd.DataFrame, visit: date) -> pd.Index:
-    """Which of the meters, all cleared on one day, have since drawn clearly more foreign energy than then."""
-    rules, ids = build.settings.chargers, text_array(sorted(set(flags.meter_id)))
-    paths = filter(None, build.paths("charger_flags", _days_as_inspected(build.site, visit, build.day)))
-    parts = [read_ids(path, "meter_id", ids, ["flagged", "foreign_kwh"]).to_pandas() for path in paths]
-    if not parts:
-        return pd.Index([])
-    then = pd.concat(parts).query("flagged").groupby("meter_id").foreign_kwh.mean()
-    since = flags[flags.day > visit].groupby("meter_id").foreign_kwh.agg(["size", "mean"])
-    has_grown = since["mean"] > (1 + rules.cleared_change_share) * then.reindex(since.index, fill_value=0)
-    return since.index[has_grown & (since["size"] >= rules.case_min_days)]
-
-
-@stage(
-    Read("charger_flags", lambda s: s.chargers.cleared_days + s.chargers.case_window_days, only=_case_days)
-)
-def charger_cases(build: Build) -> pd.DataFrame:
-    rules, columns = build.settings.chargers, ["day", "meter_id", "flagged", "foreign_kwh", "reason"]
-    days = days_back(build.day, rules.case_window_days)[::-1]
-    flags = pa.concat_tables(
-        build.read("charger_flags", columns, day).filter(pc.field("flagged")) for day in days
-    ).to_pandas()
-    cleared = _cleared(build.site, build.day)
-    cleared = cleared[cleared.index.isin(flags.meter_id)]
-    for visit, meters in cleared.groupby(cleared):
-        unchanged = meters.index.difference(
-            _has_changed(build, flags[flags.meter_id.isin(meters.index)], visit)
-        )
-        flags = flags[~flags.meter_id.isin(unchanged)]
-    flags = flags.astype({"day": "datetime64[s]"})
-    cases = flags.groupby("meter_id", as_index=False).agg(
-        days_flagged=("day", "size"),
-        foreign_kwh=("foreign_kwh", "sum"),
-        last_flagged=("day", "last"),
-        reason=("reason", "last"),
-    )
-    cases = cases[cases.days_flagged >= min(rules.case_min_days, rules.case_window_days)]
-    cases = cases.sort_values(["days_flagged", "foreign_kwh", "meter_id"], ascending=[False, False, True])
-    return cases.assign(
-        rank=np.arange(1, len(cases) + 1), recoverable=cases.foreign_kwh * rules.tariff_gap_per_kwh
-    )

@@ -1,6 +1,6 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, chargers, customers, meters, portrait, report
+from lp_pipeline.assets import allocation, cases, chargers, customers, meters, portrait, report
 from lp_pipeline.assets.response import features, potential, selection, settlement
 
 STAGES = {
@@ -24,8 +24,9 @@ STAGES = {
         potential.dr_potential,
         selection.dr_plans,
         selection.dr_selection,
+        chargers.charger_evidence,
         chargers.charger_flags,
-        chargers.charger_cases,
+        cases.charger_cases,
         report.reports,
     )
 }

@@ -1,5 +1,6 @@
 """The ``lp-pipeline`` program. Commands import the heavy libraries only when they need them."""
 
+import gc
 import io
 import os
 import sys
@@ -41,6 +42,8 @@ def _program(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
+    # The libraries hold millions of long-lived objects, which frequent collections would only walk again.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="lp-pipeline")
     except Exception as error:

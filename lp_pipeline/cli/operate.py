@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from lp_pipeline.orchestration.planner import Planner
 
 LOOPBACK = "127.0.0.1"
+DEMO_DAYS_BUILT = 7
 
 
 def init(
@@ -93,7 +94,10 @@ def demo(
 
     say(f"Making a synthetic province in {site}. None of its customers or readings are real.")
     span = make_demo(site, end)
-    _run(Site.open(site), span)
+    _run(Site.open(site), (span[1] - timedelta(days=DEMO_DAYS_BUILT - 1), span[1]))
+    say(
+        f"Every table is built for the last {DEMO_DAYS_BUILT} days. `lp-pipeline run --site {site}` backfills the earlier ones."
+    )
     say(f"Open {site / 'reports' / f'{span[1]}.html'}, or try `lp-pipeline ui --site {site}`.")
 
 

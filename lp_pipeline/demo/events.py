@@ -51,6 +51,12 @@ class Responders:
         self._usual_price = random.uniform(0.3, 1, count) * PRICE_CAP
         self._last_called = np.full(count, -99)
 
+    def usual_kw(self, event: PlannedEvent) -> float:
+        """Everyone's total load in the event's window, on days of its kind."""
+        is_workday = self._days.is_workday
+        alike = np.flatnonzero(is_workday[: self._load_kw.shape[1]] == is_workday[event.day_number])
+        return float(self._load_kw[:, alike, event.window].mean(axis=(1, 2)).sum())
+
     def bid(self) -> tuple[Floats, Floats]:
         """Each customer's kW and price, or NaN for no bid."""
         count = len(self.kinds)
@@ -80,15 +86,18 @@ def plant_events(
     responders: Responders,
     planned: list[PlannedEvent],
     past_days: int,
-    gap_share: float = 0.15,
+    gap_share: float = 0.05,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Hold each event, calling every bidder. Returns the rows of ``dr_events.csv`` and ``dr_bids.csv``."""
+    """Hold each event, calling every bidder. Returns the rows of ``dr_events.csv`` and ``dr_bids.csv``.
+
+    An event's gap is a share of the enrolled customers' usual load in its window.
+    """
     events, bids = [], []
     for number, event in enumerate(planned, 1):
         event_id, (declared_kw, price) = f"E{number:02d}", responders.bid()
         if event.day_number < past_days:
             responders.respond(event, ~np.isnan(declared_kw))
-        gap_kw = round(gap_share * np.nansum(declared_kw), -1)
+        gap_kw = round(gap_share * responders.usual_kw(event), -1)
         events.append(
             (event_id, event.day, clock(event.window.start), clock(event.window.stop), gap_kw, PRICE_CAP)
         )

@@ -101,7 +101,7 @@ def _write_province(root: Path, first_day: date) -> None:
     firms["dr_enrolled"] = random.random(BUSINESSES) < ENROLLED_SHARE
 
     enrolled_kw = firms_kw[firms.dr_enrolled]
-    responders = Responders(enrolled_kw, days, random)
+    responders = Responders(enrolled_kw, ahead, random)
     events, bids = plant_events(
         firms.customer_id[firms.dr_enrolled].to_numpy(), responders, _schedule(ahead), DAYS
     )

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import Floats, Ints
 
 LEAST_SD = 0.005
 NO_SHOW_SDS = (
     2.5  # doing nothing leaves only baseline error, so an interval reaches this far below zero at most
 )
-PRIOR_CORRELATION, PRIOR_EVENTS = 0.15, 2
+PRIOR_LOADINGS, PRIOR_EVENTS = np.array([1.0, 0.07]), 1
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Forecast:
     variance_sources: Floats
     """``(rows, sources)``, none negative."""
     baseline_sd: Floats
+    grid_sd: Floats
+    """The part of ``baseline_sd`` that moves with the grid."""
+
+    @property
+    def exposures(self) -> Floats:
+        """A day can push everyone's load off its baseline, and can change how hard everyone tries."""
+        return np.column_stack([self.grid_sd, self.mean])
 
 
 @dataclass(frozen=True)
@@ -36,11 +44,14 @@ class Calibration:
     lower_sds: float
     upper_sds: float
     stretch: float
-    correlation: float
-    """Between the errors of two customers in one event."""
+    shared_loadings: Floats
+    """How far one day moves everyone together, in units of each of the forecast's exposures."""
 
     def sd(self, forecast: Forecast) -> Floats:
         return np.sqrt(LEAST_SD**2 + forecast.variance_sources @ self.source_weights)
+
+    def shared_sd(self, forecast: Forecast) -> Floats:
+        return np.minimum(forecast.exposures @ self.shared_loadings, self.sd(forecast))
 
     def interval(self, forecast: Forecast) -> tuple[Floats, Floats]:
         reach = self.stretch * self.sd(forecast)
@@ -63,23 +74,31 @@ def _fit_source_weights(sources: Floats, errors: Floats) -> Floats:
     return np.exp(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=[(-10, 4)] * len(start)).x)
 
 
-def _shared_correlation(standard_errors: Floats, events: Ints) -> float:
-    """The mean product of two errors from one event, drawn toward a cautious prior while events are few."""
-    _, event, sizes = np.unique(events, return_inverse=True, return_counts=True)
-    products = np.bincount(event, standard_errors) ** 2 - np.bincount(event, standard_errors**2)
-    by_event = products[sizes > 1] / (sizes * (sizes - 1))[sizes > 1]
-    return float(
-        np.clip(
-            (by_event.sum() + PRIOR_CORRELATION * PRIOR_EVENTS) / (len(by_event) + PRIOR_EVENTS), 0.02, 0.9
+def _shared_loadings(exposures: Floats, errors: Floats, events: Ints) -> Floats:
+    """Regress each event's errors on the exposures; both are in standard deviations.
+
+    A loading is its coefficient's root mean square over the events, drawn toward a prior while they are few.
+    """
+    coefficients = [*np.diag(PRIOR_LOADINGS * np.sqrt(PRIOR_EVENTS))]
+    for event in np.unique(events):
+        own = exposures[events == event]
+        # The ridge keeps an event with few customers from giving wild coefficients.
+        coefficients.append(
+            np.linalg.solve(own.T @ own + np.diag(PRIOR_LOADINGS**-2), own.T @ errors[events == event])
         )
-    )
+    moments = np.array(coefficients).T @ coefficients / (len(np.unique(events)) + PRIOR_EVENTS)
+    loadings = np.sqrt(np.diag(moments))
+    # The two don't always come together, so their sum is scaled to be right for the customers that plans prefer.
+    preferred = exposures[:, 1] @ exposures
+    return loadings * ratio(np.sqrt(preferred @ moments @ preferred), preferred @ loadings, 1.0)
 
 
 def calibrate(forecast: Forecast, actual: Floats, events: Ints, probability: float) -> Calibration:
     """Fit to forecasts that were made without seeing ``actual``."""
     errors = actual - forecast.mean
     weights = _fit_source_weights(forecast.variance_sources, errors)
-    standard = errors / np.sqrt(LEAST_SD**2 + forecast.variance_sources @ weights)
+    sd = np.sqrt(LEAST_SD**2 + forecast.variance_sources @ weights)
+    standard = errors / sd
     tail = (1 - probability) / 2
     lower_sds, upper_sds = np.maximum(np.quantile(standard, [tail, 1 - tail]) * [-1, 1], 1.0)
     stretch_needed = np.maximum.reduce(
@@ -87,4 +106,10 @@ def calibrate(forecast: Forecast, actual: Floats, events: Ints, probability: flo
     )
     level = min(1.0, probability * (1 + 1 / len(actual)))
     stretch = float(np.quantile(stretch_needed, level, method="higher"))
-    return Calibration(weights, lower_sds, upper_sds, stretch, _shared_correlation(standard, events))
+    return Calibration(
+        weights,
+        lower_sds,
+        upper_sds,
+        stretch,
+        _shared_loadings(forecast.exposures / sd[:, None], standard, events),
+    )

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lp_pipeline.methods.arrays import mean_where
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.parameters import Chargers
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOT_HOURS, SLOT_MINUTES, SLOTS, Floats, Ints, Mask
@@ -19,8 +20,10 @@ PLUGGED_IN_SHARE = 0.6  # standby may rise to this share of its limit when a car
 TAPER_SLOTS = 8
 WARMING_MIN_KW = 0.2
 WARMING_SPELLS = 3
-RESTLESS_ALLOWANCE = 8  # reversals that load management and pauses may cause in a day
-LONGEST_CHARGE_SLOTS = 80  # a car on a slow charger may draw all day, but at a level that it holds
+LONG_SPELL_SLOTS = 16
+DRIFT_STEP, LEAST_DRIFTING = (0.035, 0.2), 0.3  # steps too big for noise and too small for load management
+TOP_SHARE, MOST_AT_TOP = 0.96, 0.1
+LEAST_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,12 @@ class Evidence:
     low_range_kw: Floats
     """``(chargers, 2)``: the least and most drawn in those slots."""
     restless_slots: Ints
-    """Slots at charging power in which the load turned round, beyond the daily allowance."""
+    """Slots in long spells at charging power that hold no level."""
     floor_kw: Floats
     """The day's lowest reading."""
     foreign_kwh: Floats
-    score: Floats
-    """From 0 to 1, and at least 0.5 exactly when flagged."""
-    flagged: Mask
+    points: Ints
+    """The day's evidence in all: unexplained slots, and a flag's worth for never reaching standby."""
 
 
 @kernel
@@ -83,25 +85,36 @@ def _excuse_warming(kw: Floats, most_slots: int, excused: Mask) -> None:
 
 
 @kernel
-def _count_reversals(kw: Floats, charging_kw: float) -> tuple[int, int]:
-    """Among slots at charging power: how many turn round, and how many hold the level before."""
-    reversals = held = 0
-    before = middle = np.nan
-    for after in kw:
-        if np.isnan(after):
+def _wandering_load(kw: Floats, charging_kw: float, spell: Floats) -> tuple[int, float]:
+    """The slots in long spells at charging power that no car would draw, and the sum of their load.
+
+    A car holds a level, and load management keeps returning it to its top one. Other loads do neither.
+    """
+    slots, total_kw, count = 0, 0.0, 0
+    for at in range(SLOTS + 1):
+        if at < SLOTS and not kw[at] < charging_kw:
+            spell[count] = kw[at]
+            count += not np.isnan(kw[at])
             continue
-        if min(middle, after) >= charging_kw and not np.isnan(middle):
-            held += _same_level(middle, after)
-            moved = not _same_level(before, middle) and not _same_level(middle, after)
-            reversals += before >= charging_kw and moved and (middle - before) * (after - middle) < 0
-        before, middle = middle, after
-    return reversals, held
+        if count >= LONG_SPELL_SLOTS:
+            inner = spell[1 : count - 1]  # the slots at its ends are only partly in the spell
+            top_kw, spell_kw, at_top, drifts = 0.0, 0.0, 0, 0
+            for value in inner:
+                top_kw, spell_kw = max(top_kw, value), spell_kw + value
+            for i in range(len(inner)):
+                at_top += inner[i] >= TOP_SHARE * top_kw
+                step = abs(inner[i] - inner[i - 1]) / max(inner[i], inner[i - 1])
+                drifts += i > 0 and DRIFT_STEP[0] < step <= DRIFT_STEP[1]
+            if drifts > LEAST_DRIFTING * len(inner) and at_top <= MOST_AT_TOP * len(inner):
+                slots, total_kw = slots + len(inner), total_kw + spell_kw
+        count = 0
+    return slots, total_kw
 
 
 @kernel
 def _examine(kw: Floats, charging_kw: Floats, standby_kw: float, warming_slots: int) -> Floats:
     findings = np.zeros((len(kw), 7))
-    excused = np.empty(SLOTS, dtype=np.bool_)
+    excused, spell = np.empty(SLOTS, dtype=np.bool_), np.empty(SLOTS + 1)
     for row in range(len(kw)):
         day, floor_kw, measured = kw[row], np.inf, 0
         for value in day:
@@ -111,24 +124,19 @@ def _examine(kw: Floats, charging_kw: Floats, standby_kw: float, warming_slots: 
         _excuse_warming(day, warming_slots, excused)
         quiet_kw = max(PLUGGED_IN_SHARE * standby_kw, min(floor_kw, standby_kw) + STANDBY_BAND_KW)
         low = outside = 0
-        least_kw, most_kw, low_total_kw, total_kw = np.inf, 0.0, 0.0, 0.0
+        least_kw, most_kw, low_total_kw = np.inf, 0.0, 0.0
         for at in range(SLOTS):
-            total_kw += 0.0 if np.isnan(day[at]) else day[at]
             outside += day[at] < charging_kw[row]
             if not excused[at] and day[at] > quiet_kw:
                 low += 1
                 least_kw, most_kw = min(least_kw, day[at]), max(most_kw, day[at])
                 low_total_kw += day[at]
-        reversals, held = _count_reversals(day, charging_kw[row])
-        restless = max(reversals - RESTLESS_ALLOWANCE, 0)
+        restless, restless_total_kw = _wandering_load(day, charging_kw[row], spell)
         # Load seen outside charging presumably runs under it too.
-        foreign_kw = low_total_kw / max(outside, 1)
-        if floor_kw > standby_kw:
+        foreign_kw = low_total_kw / max(outside, 1) * (1 - restless / measured) + restless_total_kw / measured
+        never_idle = floor_kw > standby_kw and outside > 0
+        if never_idle:
             foreign_kw = max(foreign_kw, floor_kw)
-        if restless:
-            foreign_kw = max(foreign_kw, total_kw / measured * (1 - held / max(measured - outside, 1)))
-        all_day_charge = outside == 0 and held * SLOTS >= LONGEST_CHARGE_SLOTS * measured
-        never_idle = floor_kw > standby_kw and measured > 0 and not all_day_charge
         found = findings[row]
         found[0], found[1], found[2], found[3] = low, least_kw, most_kw, restless
         found[4], found[5], found[6] = floor_kw, foreign_kw, never_idle
@@ -148,21 +156,35 @@ def weigh_evidence(
     findings = _examine(kw, charging_kw, rules.standby_kw, rules.warming_minutes // SLOT_MINUTES)
     low, _, _, restless, floor_kw, foreign_kw, never_idle = findings.T
     low, restless = np.where(coarse, 0, low), np.where(coarse, 0, restless)
-    slots = low + 2 * restless + never_idle * rules.evidence_slots
-    flagged = slots >= rules.evidence_slots
+    points = low + restless + never_idle * rules.evidence_slots
     return Evidence(
         low_slots=low.astype(np.int32),
         low_range_kw=findings[:, 1:3],
         restless_slots=restless.astype(np.int32),
         floor_kw=floor_kw,
-        foreign_kwh=np.where(flagged, foreign_kw * SLOTS * SLOT_HOURS, 0.0),
-        score=slots / (slots + rules.evidence_slots),
-        flagged=flagged,
+        foreign_kwh=np.where(points > 0, foreign_kw * SLOTS * SLOT_HOURS, 0.0),
+        points=points.astype(np.int32),
     )
 
 
+def misuse_score(points: Floats, rules: Chargers | None = None) -> Floats:
+    """From ``(chargers, days)`` points, today's first and NaN where not screened, a score from 0 to 1.
+
+    From 0.5 up a charger is flagged: on today's evidence alone, or on a little of it today or yesterday
+    after several days with plenty. Load that runs for part of the day is often hidden under a charge or in a gap.
+    """
+    rules, today = rules or Chargers(), points[:, 0]
+    # Capped, so that one odd day can't carry a week.
+    usual = mean_where(np.minimum(points, 1.5 * rules.evidence_slots))
+    persists = (
+        (points[:, :2] > 0).any(axis=1) & np.isfinite(today) & (np.isfinite(points).sum(axis=1) >= LEAST_DAYS)
+    )
+    weight = np.maximum(today / rules.evidence_slots, persists * usual / rules.persistent_slots)
+    return weight / (weight + 1)
+
+
 def describe_evidence(evidence: Evidence, row: int, rules: Chargers) -> str:
-    """A flagged charger's evidence, in words that an inspector can check against its curve."""
+    """A charger's evidence, in words that an inspector can check against its curve."""
     findings = []
     if evidence.low_slots[row]:
         least, most = evidence.low_range_kw[row]
@@ -172,6 +194,5 @@ def describe_evidence(evidence: Evidence, row: int, rules: Chargers) -> str:
     if evidence.floor_kw[row] > rules.standby_kw:
         findings.append(f"never below {evidence.floor_kw[row]:.2f} kW all day")
     if evidence.restless_slots[row]:
-        turns = evidence.restless_slots[row] + RESTLESS_ALLOWANCE
-        findings.append(f"load at charging power turned round {turns} times")
+        findings.append(f"{evidence.restless_slots[row]} slots at charging power that hold no level")
     return "; ".join(findings)

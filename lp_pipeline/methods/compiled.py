@@ -11,3 +11,10 @@ Function = TypeVar("Function", bound=Callable)
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. The GIL is released, so batches can run on threads."""
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be added in any order, which lets the compiler use vector instructions."""
+    return cast(
+        Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function)
+    )

@@ -9,18 +9,30 @@ import pandas as pd
 from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
-from lp_pipeline.methods.arrays import fill_with_median, mean_where, ratio
-from lp_pipeline.methods.calibration import PRIOR_CORRELATION, Forecast, calibrate
+from lp_pipeline.methods.arrays import mean_where, ratio
+from lp_pipeline.methods.calibration import Forecast, calibrate
 from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.slots import Floats, Ints
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW
+from lp_pipeline.methods.willingness import MIN_BASELINE_KW, believable_kw
 
-LOAD = ("scale_factor", "low_step", "mid_step", "high_step", "baseline_noise", "rest_day")
-RECORD = ("bid_rate", "valid_rate", "experience", "expected_share", "last_share", "best_share")
-BID = ("bid_share", "declared_to_contract", "price_to_cap", "delivered_bid_share")
+LOAD = (
+    "scale_factor",
+    "low_step",
+    "mid_step",
+    "high_step",
+    "baseline_noise",
+    "rest_day",
+    "offer",
+    "grid_exposure",
+    "baseline_excess",
+    "latest_excess",
+)
+RECORD = ("bid_rate", "valid_rate", "experience", "expected_share", "last_share", "own_sd")
+BID = ("bid_share", "declared_to_contract", "price_to_cap")
 VARIANTS = {"with_bids": LOAD + RECORD + BID, "without_bids": LOAD + RECORD, "without_willingness": LOAD}
 FEATURE_UNIT = 0.25  # every feature is a share or a ratio near 1, so one scale suits all
+PRIOR_EVENTS = 0.4
 TUNING_ROWS = 500
 CALIBRATION_EVENTS, CALIBRATION_ROWS = 12, 4000
 
@@ -33,33 +45,45 @@ def _share_of_baseline(table: pd.DataFrame, column: str, most: float = 1.0) -> F
 
 
 def _features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
-    """Every scale-free feature, and the first guess that the process corrects."""
+    """Every scale-free feature, and the first guess that the process corrects.
+
+    The guess is the believable offer times the customer's own rate of delivery, drawn toward one half while
+    its record is short.
+    """
     features = {
         f"{name}_step": _share_of_baseline(table, f"{name}_step_kw") for name in ("low", "mid", "high")
     }
-    bid_share = _share_of_baseline(table, "declared_kw", 1.5)
-    responses = table.responses.to_numpy(float) * (variant != "without_willingness")
-    reach = np.maximum(np.nan_to_num(features["high_step"]), 0.2)
-    guess = np.fmin(reach, bid_share) / 2 if variant == "with_bids" else reach / 3
-    expected = (responses * np.nan_to_num(table.past_share) + guess / 2) / (responses + 0.5)
+    offered_kw = {"with_bids": table.declared_kw, "without_bids": table.past_award_kw}.get(variant, np.nan)
+    offer_kw = believable_kw(offered_kw, table)
+    offer = ratio(offer_kw, table.baseline_kw, 0.0)
+    # How many events like this one the record is worth.
+    like_events = np.fmin(ratio(table.past_believable_kw, offer_kw), table.responses) * (
+        variant != "without_willingness"
+    )
+    experience = np.asarray(like_events / (like_events + PRIOR_EVENTS), float)
+    delivery = experience * np.nan_to_num(table.past_delivery) + (1 - experience) / 2
+    has_record = experience > 0
     features |= {
         "scale_factor": np.clip(table.scale_factor, 0.5, 1.5),
         "baseline_noise": np.nan_to_num(_share_of_baseline(table, "baseline_sd_kw"), nan=0.2),
         "rest_day": ~table.is_workday.to_numpy(bool) * FEATURE_UNIT,
+        "offer": offer,
+        "latest_excess": np.clip(
+            ratio(table.latest_kw - table.baseline_kw, table.baseline_kw, 0.0), -0.3, 0.3
+        ),
+        "grid_exposure": np.nan_to_num(_share_of_baseline(table, "grid_sd_kw")),
+        "baseline_excess": np.clip(
+            ratio(table.baseline_kw - table.usual_kw, table.baseline_kw, 0.0), -0.3, 0.3
+        ),
         "bid_rate": table.bid_rate,
         "valid_rate": table.valid_rate,
-        "experience": responses / (responses + 1),
-        "expected_share": expected,
-        "last_share": np.where(responses > 0, table.last_share, expected),
-        "best_share": np.where(responses > 0, table.best_share, expected),
-        "bid_share": bid_share,
+        "experience": experience,
+        "expected_share": np.clip(offer * delivery, 0, 1),
+        "last_share": np.clip(offer * np.where(has_record, table.last_delivery, delivery), 0, 1),
+        "own_sd": np.clip(offer * np.where(has_record, np.nan_to_num(table.past_delivery_sd), 0), 0, 1),
+        "bid_share": _share_of_baseline(table, "declared_kw", 1.5),
         "declared_to_contract": np.clip(table.declared_to_contract, 0, 1.5),
         "price_to_cap": np.clip(table.price_to_cap, 0, 1.5),
-        "delivered_bid_share": np.where(
-            responses > 0, np.clip(table.past_delivery * bid_share, 0, 1), expected
-        ),
-        "own_variance": np.where(responses > 1, table.past_share_sd**2, 0.0),
-        "reach": np.where(responses > 1, np.maximum(table.best_share, guess), 2 * guess),
     }
     return pd.DataFrame({name: np.asarray(values, float) for name, values in features.items()})
 
@@ -91,7 +115,11 @@ class PotentialModel:
             self._scaled(features),
             actual - features.expected_share.to_numpy(),
             events,
-            features.baseline_noise.to_numpy() ** 2,
+            (
+                features.baseline_noise**2
+                + features.own_sd**2 / 2
+                + features.offer**2 * (1.2 - features.experience) / 8
+            ).to_numpy(),
         )
         kept = _evenly(np.arange(len(actual)), rules.max_responses)
         self.hyperparameters = hyperparameters or fit_hyperparameters(data.take(_evenly(kept, TUNING_ROWS)))
@@ -119,11 +147,22 @@ class PotentialModel:
     def _forecast(self, features: pd.DataFrame, correction: Floats, variance: Floats) -> Forecast:
         mean = np.clip(features.expected_share.to_numpy() + correction, 0, 1)
         noise = features.baseline_noise.to_numpy()
-        all_or_nothing = mean * np.maximum(features.reach - mean, 0)
-        inexperience = (1 - features.experience) * features.reach**2 / 4
-        sources = [np.full(len(mean), 0.002), variance, noise**2, mean**2 / 10, all_or_nothing, inexperience]
-        baseline_sd = np.sqrt(noise**2 + self.hyperparameters.event_sd**2 + 0.02**2)
-        return Forecast(mean, np.column_stack([*sources, features.own_variance]), baseline_sd)
+        offer, newness = features.offer.to_numpy(), 1 - features.experience.to_numpy()
+        sources = {
+            "everyone": np.full(len(mean), 0.0005),
+            "model": variance,
+            "baseline": noise**2,
+            "effort": mean**2 / 20,
+            "all or nothing": mean * np.maximum(offer - mean, 0) / 4,
+            "short record": newness * offer**2 / 4,
+            "own record": features.own_sd.to_numpy() ** 2,
+        }
+        return Forecast(
+            mean,
+            np.column_stack(list(sources.values())),
+            np.hypot(noise, 0.01),
+            features.grid_exposure.to_numpy(),
+        )
 
     @_one_thread
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -135,13 +174,12 @@ class PotentialModel:
             features, *np.concatenate([self._posterior.predict(b) for b in blocks], axis=1)
         )
         lower, upper = self.calibration.interval(forecast)
-        return _in_kw(
-            table, forecast.mean, self.calibration.sd(forecast), lower, upper, self.calibration.correlation
-        )
+        sd, shared_sd = self.calibration.sd(forecast), self.calibration.shared_sd(forecast)
+        return _in_kw(table, forecast.mean, sd, lower, upper, shared_sd)
 
 
 def _in_kw(
-    table: pd.DataFrame, mean: Floats, sd: Floats, lower: Floats, upper: Floats, correlation: float
+    table: pd.DataFrame, mean: Floats, sd: Floats, lower: Floats, upper: Floats, shared_sd: Floats
 ) -> pd.DataFrame:
     """Nobody sheds more than its baseline, and a customer with no load in the window sheds nothing."""
     shares = {
@@ -149,7 +187,7 @@ def _in_kw(
         "sd_kw": sd,
         "lower_kw": lower,
         "upper_kw": np.minimum(upper, 1),
-        "shared_sd_kw": sd * np.sqrt(correlation),
+        "shared_sd_kw": shared_sd,
     }
     load_kw = table.baseline_kw.mask(table.baseline_kw <= MIN_BASELINE_KW, 0.0)
     return pd.DataFrame(shares, index=table.index).mul(load_kw, axis=0) + 0.0
@@ -158,17 +196,13 @@ def _in_kw(
 def prior_potential(table: pd.DataFrame) -> pd.DataFrame:
     """With nothing to learn from: anywhere from no response to the largest step, and half of it on average.
 
-    A flat load shows no step, but may still hold something that can be switched off, so its reach is a fifth.
-    A bid lowers the mean, but never the upper bound.
+    A smaller bid lowers the mean, and a larger one raises the upper bound.
     """
-    features = _features(table, "without_bids")
-    reach = np.maximum(fill_with_median(features[["high_step"]].to_numpy())[:, 0], 0.2)
-    noise = np.hypot(features.baseline_noise.to_numpy(), 0.03)
-    mean, top = (
-        np.fmin(reach, features.bid_share.to_numpy()) / 2,
-        np.fmax(reach, features.bid_share.to_numpy()),
-    )
-    return _in_kw(table, mean, np.hypot(mean, noise), -2.5 * noise, top + 2 * noise, 2 * PRIOR_CORRELATION)
+    features = _features(table, "without_willingness")
+    reach, bid = np.fmax(features.high_step, features.offer).to_numpy(), features.bid_share.to_numpy()
+    noise, mean = np.hypot(features.baseline_noise.to_numpy(), 0.03), np.fmin(reach, bid) / 2
+    sd = np.hypot(mean, noise)
+    return _in_kw(table, mean, sd, -2.5 * noise, np.fmax(reach, bid) + 2 * noise, sd / 2)
 
 
 def similarity_potential(training: pd.DataFrame, table: pd.DataFrame, neighbours: int = 10) -> Floats:

@@ -66,7 +66,8 @@ def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -
         candidates[["mean_kw", "sd_kw", "shared_sd_kw"]].fillna(0).to_numpy(float).T
     )
     per_kw = (
-        candidates.price_to_cap.fillna(1)
+        rules.load_weight
+        + candidates.price_to_cap.fillna(1)
         + rules.discomfort_weight * (1 - candidates.satisfaction.fillna(1)).clip(0, 1)
         + rules.rotation_weight * candidates.recent_share.fillna(0)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats
@@ -117,3 +117,18 @@ def summarise_steps(drops_kw: Floats) -> Floats:
     low = np.select([count >= 3, count == 2], [smallest, smallest / 2], smallest / 3)
     mid = np.select([count >= 3, count == 2], [middle, smallest], smallest * 2 / 3)
     return np.column_stack([low, mid, largest])
+
+
+def window_variation(window_kw: Floats, system_kw: Floats) -> dict[str, Floats]:
+    """How a window's ``(customers, days)`` load, newest first, varies, and how much of that moves with the grid's own."""
+    known = ~np.isnan(window_kw)
+    mean_kw, freedom = mean_where(window_kw), known.sum(axis=1) - 1
+    own, grid = (np.where(known, kw - mean_where(kw, known)[:, None], 0.0) for kw in (window_kw, system_kw))
+    return {
+        "usual_kw": mean_kw,
+        "latest_kw": window_kw[:, 0],
+        "baseline_sd_kw": np.sqrt(ratio((own**2).sum(axis=1), freedom)),
+        "grid_sd_kw": ratio(
+            (own * grid).sum(axis=1), np.sqrt((grid**2).sum(axis=1) * np.maximum(freedom, 0)), 0.0
+        ),
+    }

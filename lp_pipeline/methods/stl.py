@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from lp_pipeline.methods.compiled import kernel
+from lp_pipeline.methods.compiled import kernel, summing_kernel
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 
 SEASONAL_SPAN, TREND_SPAN, LOW_PASS_SPAN = 7, 185, 97  # the last two are the published defaults for the first
@@ -32,51 +32,68 @@ def _windows(length: int, span: int, jump: int, extend: bool = False) -> Windows
 
 
 @kernel
-def _local_line(y: Floats, robustness: Floats, at: int, start: int, weights: Floats) -> float:
-    """The weighted least-squares line's value at one position; NaN if no point has weight."""
-    total = sum_x = sum_xx = sum_y = sum_xy = 0.0
-    for j in range(len(weights)):
-        weight, x = weights[j] * robustness[start + j], float(start + j - at)
-        total += weight
-        sum_x += weight * x
-        sum_xx += weight * x * x
-        sum_y += weight * y[start + j]
-        sum_xy += weight * x * y[start + j]
-    if total <= 0:
-        return np.nan
+def _line_at_zero(
+    total: float, sum_x: float, sum_xx: float, sum_y: float, sum_xy: float, length: int
+) -> float:
+    """From weighted sums, the least-squares line's value where x is 0; NaN if no point has weight."""
     mean_x, mean_y = sum_x / total, sum_y / total
     variance = sum_xx / total - mean_x**2
-    if variance <= (0.001 * (len(y) - 1)) ** 2:
-        return mean_y
-    return mean_y - mean_x * (sum_xy / total - mean_x * mean_y) / variance
+    slope = (sum_xy / total - mean_x * mean_y) / variance if variance > (0.001 * (length - 1)) ** 2 else 0.0
+    return mean_y - mean_x * slope
 
 
-@kernel
+@summing_kernel
 def _smooth(y: Floats, robustness: Floats, windows: Windows, out: Floats) -> None:
     positions, starts, weights = windows
     for i in range(len(positions)):
-        at = positions[i]
-        value = _local_line(y, robustness, at, starts[i], weights[i])
-        out[at] = y[at] if np.isnan(value) else value
+        at, start = positions[i], starts[i]
+        near, trust, tricube = y[start:], robustness[start:], weights[i]
+        total = sum_x = sum_xx = sum_y = sum_xy = 0.0
+        for j in range(len(tricube)):
+            weight, x = tricube[j] * trust[j], float(start - at) + j
+            total, sum_x, sum_xx = total + weight, sum_x + weight * x, sum_xx + weight * x * x
+            sum_y, sum_xy = sum_y + weight * near[j], sum_xy + weight * x * near[j]
+        out[at] = _line_at_zero(total, sum_x, sum_xx, sum_y, sum_xy, len(y)) if total > 0 else y[at]
         if i:
             last = positions[i - 1]
+            rise = (out[at] - out[last]) / (at - last)
             for between in range(last + 1, at):
-                out[between] = out[last] + (out[at] - out[last]) * (between - last) / (at - last)
+                out[between] = out[last] + rise * (between - last)
 
 
 @kernel
 def _smooth_each_slot(y: Floats, robustness: Floats, windows: Windows, cycle: Floats) -> None:
-    """Smooth each slot across the days, and extend it by a day at both ends."""
+    """Smooth each slot across the days, and extend it by a day at both ends. All 96 advance together."""
     positions, starts, weights = windows
-    days = len(y) // SLOTS
-    values, trust = np.empty(days), np.empty(days)
-    for slot in range(SLOTS):
-        for day in range(days):
-            values[day], trust[day] = y[day * SLOTS + slot], robustness[day * SLOTS + slot]
-        for i in range(days + 2):
-            value = _local_line(values, trust, positions[i], starts[i], weights[i])
-            cycle[i * SLOTS + slot] = values[i - 1] if np.isnan(value) and 0 < i <= days else value
-        for end, inner in ((0, 1), (days + 1, days)):
+    days, sums = len(y) // SLOTS, np.empty((5, SLOTS))
+    total, sum_x, sum_xx, sum_y, sum_xy = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for i in range(days + 2):
+        sums[:] = 0.0
+        for j in range(weights.shape[1]):
+            day = starts[i] + j
+            values, trust, x, tricube = (
+                y[day * SLOTS :],
+                robustness[day * SLOTS :],
+                float(day - positions[i]),
+                weights[i, j],
+            )
+            for slot in range(SLOTS):
+                weight = tricube * trust[slot]
+                total[slot] += weight
+                sum_x[slot] += weight * x
+                sum_xx[slot] += weight * x * x
+                sum_y[slot] += weight * values[slot]
+                sum_xy[slot] += weight * x * values[slot]
+        smoothed = cycle[i * SLOTS :]
+        for slot in range(SLOTS):
+            smoothed[slot] = _line_at_zero(
+                total[slot], sum_x[slot], sum_xx[slot], sum_y[slot], sum_xy[slot], days
+            )
+        for slot in range(SLOTS if 0 < i <= days else 0):
+            if total[slot] <= 0:
+                smoothed[slot] = y[(i - 1) * SLOTS + slot]
+    for end, inner in ((0, 1), (days + 1, days)):
+        for slot in range(SLOTS):
             if np.isnan(cycle[end * SLOTS + slot]):
                 cycle[end * SLOTS + slot] = cycle[inner * SLOTS + slot]
 
@@ -127,7 +144,9 @@ def decompose(load_kw: Floats, robust_passes: int = 2, jump: int = 16) -> tuple[
     _fit(load, np.ones_like(load), windows, trend, daily)
     for _ in range(robust_passes):
         residual = np.abs(load - trend - daily)
-        limit = 6 * np.median(residual, axis=1, keepdims=True)
+        limit = 6 * np.sort(residual, axis=1)[:, days * SLOTS // 2 - 1 : days * SLOTS // 2 + 1].mean(
+            axis=1, keepdims=True
+        )
         size = np.divide(residual, limit, out=np.zeros_like(residual), where=limit > 0)
         _fit(load, np.where(size <= 0.001, 1, (size <= 0.999) * (1 - size**2) ** 2), windows, trend, daily)
     return trend.reshape(load_kw.shape), daily.reshape(load_kw.shape)

@@ -4,13 +4,12 @@ import warnings
 from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import groupby
-from pathlib import Path
 
 import dagster as dg
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.orchestration.dagster_assets import Session, planned_session, stage_asset
-from lp_pipeline.orchestration.instance import keeping_open
+from lp_pipeline.orchestration.event_log import pooled_event_log
 from lp_pipeline.orchestration.planner import Partition
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
@@ -80,8 +79,8 @@ class Launcher:
             "dagster/asset_partition_range_start": str(days[0]),
             "dagster/asset_partition_range_end": str(days[-1]),
         }
-        known_failures, history = len(self._session.failures), Path(self._instance.root_directory) / "history"
-        with keeping_open(history / "runs" / "index.db", history / "runs.db"):
+        known_failures = len(self._session.failures)
+        with pooled_event_log(self._instance):
             result = self._job.execute_in_process(
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
                 instance=self._instance,

@@ -12,7 +12,7 @@ from lp_pipeline.ingest.intake import take_in
 from lp_pipeline.orchestration.alerts import send_alert
 from lp_pipeline.orchestration.builder import blocked_by_references, remove_strays
 from lp_pipeline.orchestration.compute import batch_runner
-from lp_pipeline.orchestration.instance import open_instance
+from lp_pipeline.orchestration.instance import dagster_home
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.orchestration.retention import apply_retention
 from lp_pipeline.progress import Progress
@@ -77,6 +77,8 @@ def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "Dag
     if not plan:
         return
     # Dagster takes seconds to import, and a run with nothing to do shouldn't wait for it.
+    from dagster import DagsterInstance
+
     from lp_pipeline.orchestration.dagster_assets import Session
     from lp_pipeline.orchestration.launcher import Launcher
 
@@ -85,7 +87,8 @@ def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "Dag
         session = Session(
             planner, map_batches, progress, set(targets) if force else set(), outcome.built, outcome.failures
         )
-        launcher = Launcher(session, instance or stack.enter_context(open_instance(site)), plan[-1][1])
+        instance = instance or stack.enter_context(DagsterInstance.from_config(str(dagster_home(site))))
+        launcher = Launcher(session, instance, plan[-1][1])
         for day in {day for _, day in plan}:
             site.store.failure_note(day).unlink(missing_ok=True)
         if plan[0][1] != plan[-1][1]:

@@ -7,8 +7,10 @@ from importlib.resources import files
 
 FINDINGS = (
     "{least} to {most} kW drawn in {slots} slots outside charging",
+    "unexplained load on {days} of its last {window} days in use",
+    "not screened by the published rule: the meter is coarser than {minutes} minutes",
     "never below {floor} kW all day",
-    "load at charging power turned round {turns} times",
+    "{slots} slots at charging power that hold no level",
     "it needs {needed} usable workdays in the last {window} days, and has {found}",
 )
 

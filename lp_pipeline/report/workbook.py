@@ -14,7 +14,7 @@ from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import text_array
 from lp_pipeline.store.files import replacing
 
-EXCEL_ROWS = 1_048_576
+EXCEL_ROWS, LONG_LIST_ROWS = 1_048_576, 10_000
 TEXT, WHOLE, ONE_PLACE, MONEY, SCORE, SHARE = "@", "0", "#,##0.0", "#,##0.00", "0.000", "0.0000%"
 
 
@@ -142,15 +142,15 @@ def write_workbook(path: Path, day: Day) -> None:
         if day.site.settings.site.synthetic
         else ""
     )
+    lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits)]
+    is_long = any(len(work.columns[0][1]) > LONG_LIST_ROWS for work in lists)
+    options = {"constant_memory" if is_long else "in_memory": True, "use_zip64": True}
     try:
-        with (
-            replacing(path) as temporary,
-            xlsxwriter.Workbook(temporary, {"constant_memory": True, "use_zip64": True}) as book,
-        ):
+        with replacing(path) as temporary, xlsxwriter.Workbook(temporary, options) as book:
             book.set_properties(
                 {"title": about.strip(), "created": datetime.combine(day.date, datetime.min.time())}
             )
-            for make in (_load_control, _fees, _dispatch, _visits):
-                _write_list(book, make(day), about)
+            for work in lists:
+                _write_list(book, work, about)
     except FileCreateError as error:
         raise error.args[0] from None

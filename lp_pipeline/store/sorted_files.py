@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lp_pipeline.store.small_files import read_if_small
+
 ROW_GROUP_ROWS = 4096
 
 
@@ -38,6 +40,8 @@ class IdRange:
 
     def cut(self, table: pa.Table, id_column: str) -> pa.Table:
         """The rows of a sorted table that are in the range, without a copy."""
+        if self == IdRange():
+            return table
         ids = table[id_column]
         start = bisect_left(ids, self.first, key=lambda value: value.as_py())
         stop = len(ids) if self.end is None else bisect_left(ids, self.end, key=lambda value: value.as_py())
@@ -53,6 +57,8 @@ def _group_bounds(file: pq.ParquetFile, id_column: str) -> list[tuple[str, str, 
 
 
 def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] | None = None) -> pa.Table:
+    if (whole := read_if_small(path)) is not None:
+        return ids.cut(whole.select([id_column, *columns]) if columns else whole, id_column)
     with pq.ParquetFile(path) as file:
         groups = [
             n for n, (low, high, _) in enumerate(_group_bounds(file, id_column)) if ids.overlaps(low, high)
@@ -63,6 +69,8 @@ def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] 
 
 def read_ids(path: Path, id_column: str, ids: pa.Array, columns: Sequence[str]) -> pa.Table:
     """The rows of the given sorted ids. Row groups that hold none of them are not decoded."""
+    if (whole := read_if_small(path)) is not None:
+        return whole.select([id_column, *columns]).filter(pc.is_in(whole[id_column], ids))
     wanted = pa.table({id_column: ids})
     with pq.ParquetFile(path) as file:
         parts = [file.read_row_groups([], [id_column, *columns])]

@@ -16,6 +16,7 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
 from lp_pipeline.store.ledger import Kind, Ledger
 from lp_pipeline.store.registry import TABLES
+from lp_pipeline.store.small_files import read_if_small
 
 FORMAT_VERSION = 1
 REFERENCE_ROWS, REJECTED_LINES = "rows.parquet", "rejected.parquet"  # within a delivery's folder
@@ -77,13 +78,15 @@ class Store:
         path = self.partition(table, day)
         if not path.exists():
             return TABLES[table].schema.empty_table().select(columns or TABLES[table].schema.names)
+        if (whole := read_if_small(path)) is not None:
+            return whole.select(columns) if columns else whole
         with pq.ParquetFile(path) as file:
             return file.read(columns)
 
     def frame(self, table: str, days: Iterable[date], columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Several days of a table, one after another."""
         parts = [self.read(table, day, columns) for day in days] or [self.read(table, date.min, columns)]
-        return pa.concat_tables(parts).to_pandas()
+        return pa.concat_tables(parts).to_pandas(use_threads=False)
 
     def existing(self, table: str, day: date) -> Path | None:
         path = self.partition(table, day)

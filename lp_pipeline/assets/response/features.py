@@ -21,9 +21,9 @@ from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.baselines import select_baseline
 from lp_pipeline.methods.indices import peak_period
-from lp_pipeline.methods.slots import SLOTS, longest_run, period_slots
-from lp_pipeline.methods.steps import interruptible_kw, load_shape, summarise_steps
-from lp_pipeline.methods.willingness import track_record
+from lp_pipeline.methods.slots import SLOTS, Floats, longest_run, period_slots
+from lp_pipeline.methods.steps import interruptible_kw, load_shape, summarise_steps, window_variation
+from lp_pipeline.methods.willingness import headroom_kw, track_record
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
@@ -56,6 +56,7 @@ def _days_if_anyone_takes_part(site: Site, day: date) -> list[date]:
 def _load_features(
     occasions: list[_Occasion],
     paths: dict[date, Path],
+    system_kw: Floats,
     shape_days: int,
     settings: Settings,
     customers: pd.Index,
@@ -80,7 +81,7 @@ def _load_features(
             np.where(allowed[:, None], history_kw, np.nan), window, occasion.is_workday, settings.baseline
         )
         window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
-        squares = np.nansum((window_kw - mean_where(window_kw)[:, None]) ** 2, axis=1)
+        grid_kw = system_kw[:, window].mean(axis=1)[usable_first]
         drops_kw = interruptible_kw(shape, window.start, rules)
         levels_kw = np.where(has_shape[:, None], summarise_steps(drops_kw), np.nan)
         columns = {
@@ -91,7 +92,8 @@ def _load_features(
             "is_workday": occasion.is_workday,
             "days_used": days_used,
             "baseline_kw": baseline.kw[:, window].mean(axis=1),
-            "baseline_sd_kw": np.sqrt(ratio(squares, days_used - 1)),
+            "headroom_kw": headroom_kw(baseline.kw, window),
+            **window_variation(window_kw, grid_kw),
             "scale_factor": shape.scale_factor,
             "smooth_kw": [
                 row if known else None
@@ -103,6 +105,15 @@ def _load_features(
         }
         tables.append(pd.DataFrame(columns)[customers.isin(occasion.customers)])
     return pd.concat(tables)
+
+
+def _system_days(build: Build, days: list[date]) -> Floats:
+    """``(days, 96)``. Each source is scaled by its own mean, since the grid may dwarf the sum of the customers."""
+    rows = build.frame("system_load", days=days)
+    if rows.empty:
+        return np.zeros((1, SLOTS))
+    level_kw = rows.kw.map(np.mean).groupby(rows.source).transform("mean").to_numpy()
+    return ratio(np.stack(rows.kw), level_kw[:, None], 0.0)
 
 
 def _outlook_window(build: Build) -> slice:
@@ -160,7 +171,11 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
 
 @stage(
     Read("customer_curves", _look_back, only=_days_if_anyone_takes_part),
-    Read("system_load", window_back, only=_days_if_anyone_takes_part),
+    Read(
+        "system_load",
+        lambda settings: max(_look_back(settings), window_back(settings)),
+        only=_days_if_anyone_takes_part,
+    ),
     PAST_SETTLEMENTS,
     ALL_EVENTS,
 )
@@ -178,9 +193,12 @@ def dr_features(build: Build) -> pd.DataFrame | None:
         days = ordinary_days(build.references, days_back(build.day, _look_back(settings) + 1), is_workday)
         paths = {day: path for day in days if (path := build.path("customer_curves", day))}
         shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
+        system_kw = _system_days(build, list(paths))
         customers = (
             alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
         )
         for first in range(0, len(customers), BATCH_CUSTOMERS):
-            batches.append((alike, paths, shape_days, settings, customers[first : first + BATCH_CUSTOMERS]))
+            batches.append(
+                (alike, paths, system_kw, shape_days, settings, customers[first : first + BATCH_CUSTOMERS])
+            )
     return _with_willingness(build, pd.concat(build.map_batches(_load_features, batches)), events)

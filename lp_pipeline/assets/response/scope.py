@@ -12,9 +12,18 @@ from lp_pipeline.site.events import Event
 OUTLOOK = "outlook"
 DAYS_AHEAD = 2
 ONE_DAY = timedelta(days=1)
-SETTLED_COLUMNS = (
-    ["day", "event_id", "customer_id", "award_kw", "baseline_kw", "response_kw", "is_valid", "is_imputed", "satisfaction"]
-)
+SETTLED_COLUMNS = [
+    "day",
+    "event_id",
+    "customer_id",
+    "award_kw",
+    "baseline_kw",
+    "headroom_kw",
+    "response_kw",
+    "is_valid",
+    "is_imputed",
+    "satisfaction",
+]
 
 
 def history_back(settings: Settings) -> int:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from lp_pipeline.assets.stage import EVENTS, Build, Read, examples, stage
 from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
 from lp_pipeline.methods.slots import SLOTS
+from lp_pipeline.methods.willingness import headroom_kw
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
@@ -60,6 +61,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
         "baseline_kw": result.baseline_kw,
         "actual_kw": result.actual_kw,
         "response_kw": result.response_kw,
+        "headroom_kw": headroom_kw(baseline_kw, window),
         "award_kw": event.awards_kw.to_numpy(),
         "satisfaction": satisfaction(baseline_kw, actual_kw, window, comfort_kw, comfort_weight, rules),
     }

@@ -8,24 +8,121 @@ from typing import Literal
 from lp_pipeline.ingest.cells import plain
 
 # Within each list, an earlier name is preferred.
-METER_NAMES = ["meterid", "meter", "meterno", "meternumber", "metercode", "meterserial", "serialnumber", "assetno", "assetid", "mpid", "mpno", "mpan", "nmi", "deviceid", "电能表资产编号", "电表资产编号", "资产编号", "资产号", "电能表编号", "电表编号", "电表号", "表计编号", "表号", "计量点编号", "计量点号", "测量点编号"]
-CUSTOMER_NAMES = ["customerid", "customer", "customerno", "customernumber", "consno", "consid", "accountid", "accountno", "account", "userid", "用户编号", "户号", "用户号", "客户编号", "用电户号"]
+METER_NAMES = [
+    "meterid",
+    "meter",
+    "meterno",
+    "meternumber",
+    "metercode",
+    "meterserial",
+    "serialnumber",
+    "assetno",
+    "assetid",
+    "mpid",
+    "mpno",
+    "mpan",
+    "nmi",
+    "deviceid",
+    "电能表资产编号",
+    "电表资产编号",
+    "资产编号",
+    "资产号",
+    "电能表编号",
+    "电表编号",
+    "电表号",
+    "表计编号",
+    "表号",
+    "计量点编号",
+    "计量点号",
+    "测量点编号",
+]
+CUSTOMER_NAMES = [
+    "customerid",
+    "customer",
+    "customerno",
+    "customernumber",
+    "consno",
+    "consid",
+    "accountid",
+    "accountno",
+    "account",
+    "userid",
+    "用户编号",
+    "户号",
+    "用户号",
+    "客户编号",
+    "用电户号",
+]
 ID_NAMES = [*METER_NAMES, *CUSTOMER_NAMES, "id", "编号"]
-START_NAMES = ["intervalstart", "starttime", "startdatetime", "periodstart", "start", "from", "开始时间", "起始时间"]
-END_NAMES = (
-    ["intervalend", "intervalending", "endtime", "enddatetime", "periodend", "periodending", "end", "结束时间", "截止时间"]
-)
+START_NAMES = [
+    "intervalstart",
+    "starttime",
+    "startdatetime",
+    "periodstart",
+    "start",
+    "from",
+    "开始时间",
+    "起始时间",
+]
+END_NAMES = [
+    "intervalend",
+    "intervalending",
+    "endtime",
+    "enddatetime",
+    "periodend",
+    "periodending",
+    "end",
+    "结束时间",
+    "截止时间",
+]
 STAMP_NAMES = [
-    *["timestamp", "datetime", "datatime", "localtime", "readingtime", "readtime", "ts", "数据时间", "日期时间", "数据时标", "时标", "时间戳"],
+    *[
+        "timestamp",
+        "datetime",
+        "datatime",
+        "localtime",
+        "readingtime",
+        "readtime",
+        "ts",
+        "数据时间",
+        "日期时间",
+        "数据时标",
+        "时标",
+        "时间戳",
+    ],
     *START_NAMES,
     *END_NAMES,
     *["time", "时间", "时刻", "采集时间", "抄表时间"],
 ]
-DATE_NAMES = ["date", "datadate", "day", "ymd", "readingdate", "readdate", "statdate", "数据日期", "日期", "统计日期", "抄表日期"]
+DATE_NAMES = [
+    "date",
+    "datadate",
+    "day",
+    "ymd",
+    "readingdate",
+    "readdate",
+    "statdate",
+    "数据日期",
+    "日期",
+    "统计日期",
+    "抄表日期",
+]
 MULTIPLIER_NAMES = ["multiplier", "综合倍率", "倍率", "tfactor", "metermultiplier", "ratio"]
 TRANSFORMER_NAMES = (["ct", "ctratio", "ct变比", "ct倍率"], ["pt", "ptratio", "vtratio", "pt变比", "pt倍率"])
 TYPE_NAMES = ["datatype", "数据类型"]
-TOTAL_ACTIVE_CODES = ["1", "01", "total", "active", "activepower", "总", "总有功", "有功功率", "总有功功率", "正向有功", "正向有功总"]
+TOTAL_ACTIVE_CODES = [
+    "1",
+    "01",
+    "total",
+    "active",
+    "activepower",
+    "总",
+    "总有功",
+    "有功功率",
+    "总有功功率",
+    "正向有功",
+    "正向有功总",
+]
 PHASE_NAMES = ["phaseflag", "phase", "相位", "相别", "相序", "相位标志"]
 POINT_FLAG_NAMES = ["datapointflag", "数据点标志", "数据点数标志"]
 UNIT_NAMES = ["unit", "units", "uom", "单位"]
@@ -62,8 +159,14 @@ UNITS = {
 UNIT_SPELLINGS = {name.lower(): name for name in UNITS} | {
     **dict.fromkeys(["watt", "watts", "瓦"], "W"),
     **dict.fromkeys(["amp", "amps", "ampere", "amperes", "安", "安培"], "A"),
-    "千瓦": "kW", "兆瓦": "MW", "万千瓦": "万kW", "瓦时": "Wh", "千瓦时": "kWh", "度": "kWh",
-    "兆瓦时": "MWh", "万千瓦时": "万kWh",
+    "千瓦": "kW",
+    "兆瓦": "MW",
+    "万千瓦": "万kW",
+    "瓦时": "Wh",
+    "千瓦时": "kWh",
+    "度": "kWh",
+    "兆瓦时": "MWh",
+    "万千瓦时": "万kWh",
 }
 REGISTER_WORDS = re.compile(
     "register|cumulative|accumulated|odometer|index|meterreading|示值|示数|表码|底度|读数|累计|^正向有功总?$"

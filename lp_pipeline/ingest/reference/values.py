@@ -20,7 +20,9 @@ from lp_pipeline.store.columns import to_numpy
 ARROW_TYPES = {
     **dict.fromkeys(("id", "text", "category"), pa.string()),
     **dict.fromkeys(("clock", "phases"), pa.int32()),
-    "number": pa.float64(), "date": pa.date32(), "yes_no": pa.bool_(),
+    "number": pa.float64(),
+    "date": pa.date32(),
+    "yes_no": pa.bool_(),
 }
 # In this order, since 居民充电桩 is a charger and 一般工商业 is not industry.
 CATEGORY_PATTERNS = {
@@ -29,7 +31,9 @@ CATEGORY_PATTERNS = {
     "industrial": r"^(?:industrial|industry)$|工业",
     "residential": r"^(?:residential|household|domestic|home)$|居民|住宅",
 }
-YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y", "是", "接受", "同意", "属实", "工作日", "已签约"], True) | dict.fromkeys(
+YES_NO = dict.fromkeys(
+    ["1", "true", "t", "yes", "y", "是", "接受", "同意", "属实", "工作日", "已签约"], True
+) | dict.fromkeys(
     ["0", "false", "f", "no", "n", "否", "拒绝", "不同意", "不属实", "休息日", "节假日", "未签约"], False
 )
 PHASE_COUNTS = {

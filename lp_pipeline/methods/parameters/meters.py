@@ -53,8 +53,10 @@ class Chargers(Parameters):
     """Readings up to this are plausible for any charger, so are never treated as spikes."""
     warming_minutes: NonNegativeInt = 180
     """How much steady low load a day is put down to battery warming."""
-    evidence_slots: PositiveInt = 8
-    """How many unexplained slots raise a flag."""
+    evidence_slots: PositiveInt = 10
+    """How many unexplained slots in one day raise a flag."""
+    persistent_slots: PositiveFloat = 5.0
+    """How many a day, on average over the case window, raise one if there are any today or yesterday."""
     case_window_days: PositiveInt = 7
     """How many days a case looks back over."""
     case_min_days: PositiveInt = 3

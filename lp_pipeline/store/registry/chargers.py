@@ -1,28 +1,60 @@
 """Tables of charger screening."""
 
+from dataclasses import replace
+
 from lp_pipeline.store.registry.schema import METER_ID, Column, count, daily, flag, number, text
 
 LOAD = "clean_curves.kw"
 MEASURED = f"{LOAD} clean_curves.quality"
 FOREIGN = "charger_flags.foreign_kwh"
 
+POINTS = "charger_evidence.points"
+
+
+def _rule_columns(source: str | None) -> tuple[Column, ...]:
+    columns = (
+        count("clusters", "The published rule's count of current levels; null if not screened by it."),
+        count("slope_changes", "Its count of slope changes."),
+        flag("rule_flag", "The published rule's verdict; null for a meter coarser than 15 minutes."),
+    )
+    return tuple(replace(c, derived_from=f"{source}.{c.name}" if source else LOAD) for c in columns)
+
+
 TABLES = (
+    daily(
+        "charger_evidence",
+        "chargers",
+        "What a charger's curve shows on this day alone. Idle and rejected days are left out.",
+        (METER_ID,),
+        *_rule_columns(None),
+        count(
+            "points",
+            "Slots that nothing honest explains, and a flag's worth for never reaching standby.",
+            MEASURED,
+        ),
+        count("low_slots", "Those between standby and charging power.", MEASURED),
+        number("floor_kw", "The day's lowest reading.", MEASURED),
+        number("foreign_kwh", "Estimated energy that was not charging.", MEASURED),
+        text("finding", "The evidence in words; null if there is none.", MEASURED),
+    ),
     daily(
         "charger_flags",
         "chargers",
-        "A charger's screening. Idle and rejected days are left out.",
+        "A charger's verdict, from this day's evidence and the days before. Idle and rejected days are left out.",
         (METER_ID,),
-        count("clusters", "The published rule's count of current levels; null if not screened by it.", LOAD),
-        count("slope_changes", "Its count of slope changes.", LOAD),
-        flag("rule_flag", "The published rule's verdict; null for a meter coarser than 15 minutes.", LOAD),
-        number("score", "The weight of all the evidence, from 0 to 1. From 0.5 up, it is flagged.", MEASURED),
-        flag("flagged", "Our verdict: a reason for a visit, not a finding of guilt.", MEASURED),
-        text("reason", "The evidence in words; null if there is nothing to say.", MEASURED),
-        number("foreign_kwh", "Estimated energy that day that was not charging.", MEASURED),
-        count(
-            "low_slots", "Slots between standby and charging power that nothing honest explains.", MEASURED
+        *_rule_columns("charger_evidence"),
+        number("score", "The weight of all the evidence, from 0 to 1. From 0.5 up, it is flagged.", POINTS),
+        flag("flagged", "Our verdict: a reason for a visit, not a finding of guilt.", POINTS),
+        text(
+            "reason",
+            "Why it is flagged, or why the rule did not screen it; otherwise null.",
+            "charger_evidence.finding",
         ),
-        number("floor_kw", "The day's lowest reading.", MEASURED),
+        number(
+            "foreign_kwh",
+            "Estimated energy that was not charging; 0 unless flagged.",
+            "charger_evidence.foreign_kwh",
+        ),
     ),
     daily(
         "charger_cases",

@@ -14,9 +14,12 @@ from lp_pipeline.store.registry.schema import (
 
 LOAD = "customer_curves.kw"
 SETTLED = "dr_settlement.response_kw dr_settlement.baseline_kw"
-MODELLED = "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_share dr_models.length_scales"
+MODELLED = (
+    "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_delivery dr_models.length_scales"
+)
 EVENT_DAY = Column("event_day", "DATE", "The event's date; null for the outlook.")
 ROUND = count("round", "1 for the first plan, and one more after each set of refusals.")
+HEADROOM = number("headroom_kw", "The baseline in the window less its lowest of the day.", LOAD)
 POSTERIOR = "dr_potential.mean_kw dr_potential.sd_kw"
 
 TABLES = (
@@ -29,6 +32,7 @@ TABLES = (
         number("actual_kw", "Mean load in the window.", LOAD),
         number("response_kw", "Baseline less actual.", LOAD),
         flag("is_valid", "Whether the response counts; null if it could not be settled.", LOAD),
+        HEADROOM,
         number("award_kw", "The award, or else the bid."),
         flag(
             "is_imputed",
@@ -52,7 +56,15 @@ TABLES = (
         flag("is_workday", "Whether the event is on a workday. Features come from days of the same kind."),
         count("days_used", "How many days were decomposed."),
         number("baseline_kw", "The baseline expected in the window.", LOAD),
+        HEADROOM,
         number("baseline_sd_kw", "How much the window's load varies from day to day.", LOAD),
+        number(
+            "grid_sd_kw",
+            "The part of that which moves with the grid's load, as on hot days.",
+            f"{LOAD} system_load.kw",
+        ),
+        number("usual_kw", "The window's mean load over the decomposed days.", LOAD),
+        number("latest_kw", "Its load on the latest of them.", LOAD),
         number("scale_factor", "The latest days' mean STL trend over the whole mean trend.", LOAD),
         curve("smooth_kw", "The mean trend plus the smoothed daily component.", LOAD),
         Column(
@@ -72,15 +84,15 @@ TABLES = (
         number("bid_rate", "Bids over invitations."),
         number("valid_rate", "Valid responses over invitations.", "dr_settlement.is_valid"),
         count("responses", "Earlier responses that can be learned from.", SETTLED),
-        number("past_share", "Their mean, as a share of baseline.", SETTLED),
-        number("past_share_sd", "Their standard deviation.", SETTLED),
-        number("last_share", "The latest.", SETTLED),
-        number("best_share", "The highest.", SETTLED),
+        number("past_award_kw", "Their mean award.", "dr_settlement.award_kw"),
         number(
-            "past_delivery",
-            "Their mean, as a share of the award.",
-            "dr_settlement.response_kw dr_settlement.award_kw",
+            "past_believable_kw",
+            "The sum of those awards, each cut to the headroom of its day.",
+            "dr_settlement.headroom_kw",
         ),
+        number("past_delivery", "What they delivered, as a share of that.", SETTLED),
+        number("past_delivery_sd", "Its standard deviation from event to event.", SETTLED),
+        number("last_delivery", "The same share in the latest event.", SETTLED),
     ),
     daily(
         "dr_models",

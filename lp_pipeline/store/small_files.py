@@ -1,0 +1,24 @@
+"""Remember small Parquet files. On a small site a backfill would spend most of its time opening them again."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+SMALL_FILE_BYTES, SMALL_FILE_ROWS = 600_000, 4096
+KEPT_FILES = 192
+
+
+@lru_cache(maxsize=KEPT_FILES)
+def _load(path: Path, _identity: tuple[int, ...]) -> pa.Table | None:
+    with pq.ParquetFile(path) as file:
+        return file.read(use_threads=False) if file.metadata.num_rows <= SMALL_FILE_ROWS else None
+
+
+def read_if_small(path: Path) -> pa.Table | None:
+    """The whole file, or None if it is large. Files are only ever replaced, which changes their identity."""
+    status = path.stat()
+    if status.st_size > SMALL_FILE_BYTES:
+        return None
+    return _load(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
