@@ -16,7 +16,7 @@ LEAST_SD = 0.005
 NO_SHOW_SDS = (
     2.5  # doing nothing leaves only baseline error, so an interval reaches this far below zero at most
 )
-PRIOR_LOADINGS, PRIOR_EVENTS = np.array([1.0, 0.07]), 1
+PRIOR_LOADINGS, PRIOR_EVENTS = np.array([1.2, 0.115]), 4
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ scikit-learn defines the same model and is the test's oracle, but it builds an `
 every step of the optimiser; here the gradient is two matrix products.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
@@ -50,20 +50,21 @@ class Observations:
     targets: Floats
     events: Ints
     known_variance: Floats
+    exposures: Floats
+    """``(rows, factors)``: how far each row moves with factors of unit variance that its event's rows share."""
 
     def take(self, rows: Ints) -> "Observations":
-        return Observations(
-            self.features[rows], self.targets[rows], self.events[rows], self.known_variance[rows]
-        )
+        return Observations(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def _covariance(data: Observations, model: Hyperparameters) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
+    same_event = data.events[:, None] == data.events
     terms = (
         model.smooth(data.features, data.features),
         model.linear(data.features, data.features),
-        model.event_sd**2 * (data.events[:, None] == data.events),
+        model.event_sd**2 * same_event,
     )
-    total = terms[0] + terms[1] + terms[2]
+    total = terms[0] + terms[1] + terms[2] + same_event * (data.exposures @ data.exposures.T)
     total[np.diag_indices_from(total)] += model.noise_sd**2 + data.known_variance
     return total, terms
 

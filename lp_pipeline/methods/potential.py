@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
 from lp_pipeline.methods.arrays import mean_where, ratio
-from lp_pipeline.methods.calibration import Forecast, calibrate
+from lp_pipeline.methods.calibration import PRIOR_LOADINGS, Forecast, calibrate
 from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.slots import Floats, Ints
@@ -120,6 +120,8 @@ class PotentialModel:
                 + features.own_sd**2 / 2
                 + features.offer**2 * (1.2 - features.experience) / 8
             ).to_numpy(),
+            # Without these, one hot day's poor showing would be put down to whatever features that day had.
+            features[["grid_exposure", "expected_share"]].to_numpy() * PRIOR_LOADINGS,
         )
         kept = _evenly(np.arange(len(actual)), rules.max_responses)
         self.hyperparameters = hyperparameters or fit_hyperparameters(data.take(_evenly(kept, TUNING_ROWS)))

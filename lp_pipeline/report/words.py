@@ -1,4 +1,4 @@
-"""The report's language. English text is its own key, and ``templates/zh.toml`` gives the Chinese."""
+"""The report's language. English text is its own key, and ``templates`` has a file of words for each language."""
 
 import re
 import tomllib
@@ -17,8 +17,6 @@ FINDINGS = (
 
 @cache
 def translations(language: str) -> dict[str, str]:
-    if language == "en":
-        return {}
     return tomllib.loads((files(__package__) / "templates" / f"{language}.toml").read_text(encoding="utf-8"))
 
 
@@ -33,7 +31,7 @@ class Words:
         """Text from a table, such as a level, a group's description or a charger's evidence."""
         if not isinstance(text, str):
             return ""
-        if not self._known or text in self._known:
+        if self.language == "en" or text in self._known:
             return self._known.get(text, text)
         for template in FINDINGS:
             if match := re.fullmatch(re.sub(r"\{(\w+)\}", r"(?P<\1>[-\\d.]+)", template), text):

@@ -81,7 +81,7 @@ def refresh_warehouse(store: Store) -> None:
     write_text(stamp, digest(statements))
 
 
-def query(store: Store, sql: str, parameters: Sequence[object] = ()) -> pa.Table:
+def query(store: Store, sql: str) -> pa.Table:
     """Run one read-only statement. It takes no lock, so it works while a run is writing."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
@@ -90,7 +90,7 @@ def query(store: Store, sql: str, parameters: Sequence[object] = ()) -> pa.Table
                 if kinds != [duckdb.StatementType.SELECT]:
                     raise UserError("Give one read-only statement, such as SELECT, DESCRIBE or SHOW TABLES.")
                 connection.execute(";".join(_views(store)))
-                return connection.execute(sql, parameters).to_arrow_table()
+                return connection.sql(sql).to_arrow_table()
         except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException) as error:
             raise UserError(f"{error}\nSHOW TABLES lists the tables, and DESCRIBE one's columns.") from None
         except (duckdb.Error, OSError) as error:

@@ -72,13 +72,13 @@ def _check_size(content: bytes) -> None:
 
 def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
     """The sheets that hold any cells."""
-    if content.startswith(b"PK"):
-        _check_size(content)
     try:
+        if content.startswith(b"PK"):
+            _check_size(content)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         sheets = [workbook.get_sheet_by_name(title) for title in titles]
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit, Refusal):
         raise
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise Refusal(

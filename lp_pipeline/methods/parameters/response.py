@@ -113,7 +113,7 @@ class Selection(Parameters):
     """`ranked`: the overshoot allowed at first, and its growth, as a share of the gap."""
     confidence: Probability = 0.95
     """`reliable`: the probability with which the plan must close the gap."""
-    load_weight: NonNegativeFloat = 2.0
+    load_weight: NonNegativeFloat = 3.0
     """`reliable`: the disruption of shedding any kW, in units of the price cap. It discourages over-delivery."""
     discomfort_weight: NonNegativeFloat = 2.0
     """`reliable`: the extra cost of a kW from a customer with no satisfaction, in the same units."""

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo ui test lint docs install
+
+demo: $(INSTALLED)
+	$(BIN)/lp-pipeline demo --site data/demo
+	@# So that `dagster dev -w workspace.yaml` shows the demo's runs.
+	@test -e .env || echo 'DAGSTER_HOME="$(CURDIR)/data/demo/dagster"' > .env
+
+ui: $(INSTALLED)
+	$(BIN)/lp-pipeline ui
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python -m docs.generate
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it with: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m lp_pipeline.demo.warm_up
+	@touch $@

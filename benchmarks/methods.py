@@ -1,0 +1,153 @@
+"""Each hand-written method against the library that defines it, and selection at full size."""
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from sklearn.cluster import AffinityPropagation, KMeans
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from statsmodels.tsa.seasonal import STL
+
+from benchmarks.sites import show
+from lp_pipeline.demo.chargers import HonestFleet
+from lp_pipeline.methods import gaps, gaussian_process
+from lp_pipeline.methods.affinity import affinity_groups
+from lp_pipeline.methods.kmeans_1d import clusters_needed
+from lp_pipeline.methods.ranked_selection import ranked_rounds
+from lp_pipeline.methods.reliable_selection import Offers, reliable_rounds
+from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats
+from lp_pipeline.methods.stl import decompose
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    """The second of two calls, so that compiling and loading are left out."""
+    work()
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _kernels(random: np.random.Generator) -> pd.DataFrame:
+    amps = HonestFleet(10_000, random).day_kw() / KW_PER_AMP
+    gappy, known = (
+        np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps),
+        np.flatnonzero(np.arange(SLOTS) % 30 != 5),
+    )
+    load, points, x = (
+        random.normal(10, 1, (200, 15, SLOTS)),
+        random.beta(2, 5, (1000, 3)),
+        random.normal(size=(500, 18)),
+    )
+    data = gaussian_process.Observations(
+        x,
+        0.1 * np.sin(x[:, 0]) + random.normal(0, 0.05, 500),
+        np.arange(500) // 50,
+        np.zeros(500),
+        np.zeros((500, 2)),
+    )
+    process = GaussianProcessRegressor(
+        kernels.ConstantKernel() * kernels.RBF(np.ones(18)) + kernels.WhiteKernel(), optimizer=None
+    ).fit(x, data.targets)
+    cases = {
+        "PCHIP, a meter": (
+            lambda: gaps.fill_by_spline(gappy.copy(), gaps.PCHIP),
+            len(amps),
+            lambda: PchipInterpolator(known, amps[0, known])(np.arange(SLOTS)),
+        ),
+        "k-means up to k = 10, a meter": (
+            lambda: clusters_needed(amps, 0, 10),
+            len(amps),
+            lambda: [KMeans(k).fit(amps[0, :, None]) for k in range(1, 11)],
+        ),
+        "STL of 15 days, same settings": (
+            lambda: decompose(load),
+            len(load),
+            lambda: STL(load[0].ravel(), period=SLOTS, robust=True, trend_jump=16, low_pass_jump=16).fit(
+                2, 2
+            ),
+        ),
+        "affinity propagation, 1,000 points": (
+            lambda: affinity_groups(points, max_groups=1000),
+            1,
+            lambda: AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(
+                points
+            ),
+        ),
+        "likelihood gradient, 500 rows": (
+            lambda: gaussian_process.negative_log_likelihood(np.zeros(22), data),
+            1,
+            lambda: process.log_marginal_likelihood(process.kernel_.theta, eval_gradient=True),
+        ),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return pd.DataFrame(
+            {"method": name, "ours_ms": 1000 * _seconds(ours) / count, "library_ms": 1000 * _seconds(library)}
+            for name, (ours, count, library) in cases.items()
+        )
+
+
+def representative_excess(points: Floats, representatives: int = 1000) -> tuple[int, float]:
+    """The groups, and how far the representatives' summed squared distance is above the exact method's.
+
+    The exact method's preference is searched until it gives as many groups.
+    """
+
+    def outcome(exemplars: np.ndarray) -> tuple[int, float]:
+        return len(np.unique(exemplars)), float(((points - points[exemplars]) ** 2).sum())
+
+    quick = affinity_groups(points, exact_limit=representatives)
+    (groups, quick_cost), low, high = outcome(quick.exemplars), 8 * quick.preference, quick.preference / 8
+    for _ in range(12):
+        preference = -np.sqrt(low * high)
+        exact = AffinityPropagation(
+            damping=0.9, preference=preference, convergence_iter=50, max_iter=1000, random_state=0
+        ).fit(points)
+        exact_groups, exact_cost = outcome(exact.cluster_centers_indices_[exact.labels_])
+        if exact_groups == groups:
+            return groups, quick_cost / exact_cost - 1
+        low, high = (preference, high) if exact_groups < groups else (low, preference)
+    raise RuntimeError(f"no preference gives the exact method {groups} groups")
+
+
+def _selection(random: np.random.Generator, count: int = 9000) -> pd.DataFrame:
+    capacities_kw = np.sort(random.lognormal(5, 1.5, (count, 1)) * random.uniform(0.1, 1, (count, 3)), axis=1)
+    mean_kw, refuses = capacities_kw[:, 1], random.random(count) < 0.05
+    offers = Offers(
+        mean_kw,
+        mean_kw * random.uniform(0.1, 1, count),
+        mean_kw * 0.08,
+        mean_kw * random.uniform(2, 3.5, count),
+        10,
+    )
+    return pd.DataFrame(
+        {
+            "gap, share of all": share,
+            "ranked_s": _seconds(
+                lambda gap_kw=share * mean_kw.sum(): ranked_rounds(capacities_kw, gap_kw, refuses)
+            ),
+            "reliable_s": _seconds(
+                lambda gap_kw=share * mean_kw.sum(): reliable_rounds(offers, capacities_kw, gap_kw, refuses)
+            ),
+        }
+        for share in (0.01, 0.1, 0.3, 0.6, 2)
+    )
+
+
+if __name__ == "__main__":
+    generator = np.random.default_rng(0)
+    show("Kernels, on one thread", _kernels(generator))
+    show("Every round for 9,000 invited customers, of whom 5% refuse", _selection(generator))
+    shapes = {
+        "skewed": generator.beta(2, 5, (3000, 3)),
+        "clumped": generator.normal(generator.random((8, 3))[np.arange(3000) % 8], 0.06),
+    }
+    show(
+        "Representatives on 3,000 customers",
+        pd.DataFrame(
+            [(name, *representative_excess(p)) for name, p in shapes.items()],
+            columns=["scores", "groups", "excess"],
+        ),
+    )

@@ -1,0 +1,88 @@
+"""A synthetic province of any size: nine chargers to each business, and a tenth of the businesses enrolled."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.sites import write_reference, write_settings
+from lp_pipeline.demo.chargers import HonestFleet
+from lp_pipeline.demo.climate import Days, simulate_days
+from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
+from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
+from lp_pipeline.demo.writer import MISUSED_SHARE, write_wide
+from lp_pipeline.methods.slots import SLOTS, Floats
+
+FIRST_DAY = date(2025, 6, 10)
+MISSING_SHARE, OUTAGE_SHARE = 0.03, 0.02
+WINDOW = slice(56, 64)
+CHUNK = 5000
+MOST_SIMULATED_CHARGERS = 50_000
+
+
+@dataclass
+class Province:
+    root: Path
+    days: Days
+    ids: np.ndarray
+    """Businesses, then chargers. Sorted, the two kinds are interleaved."""
+    business_kw: Floats
+    random: np.random.Generator
+
+    @classmethod
+    def write(cls, root: Path, meters: int, days: int, events: int = 10) -> "Province":
+        """Write the settings and reference files. The last event is still to come."""
+        random, count = np.random.default_rng(7), meters // 10
+        ahead = simulate_days(FIRST_DAY, days + 2, random)
+        past = Days(ahead.dates[:days], ahead.is_workday[:days], ahead.temp_max_c[:days])
+        chunks = [
+            simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)
+        ]
+        firms, load_kw = (
+            pd.concat([traits for traits, _ in chunks], ignore_index=True),
+            np.concatenate([kw for _, kw in chunks]),
+        )
+        ids = np.char.add("31", np.char.zfill(random.permutation(meters).astype(str), 10)).astype(object)
+        firms = firms.assign(customer_id=ids[:count], dr_enrolled=np.arange(count) < count // 10)
+
+        workdays = np.flatnonzero(past.is_workday)[6:]
+        numbers = [*workdays[np.linspace(0, len(workdays) - 1, events).astype(int)], days + 1]
+        planned = [PlannedEvent(number, ahead.dates[number], WINDOW) for number in numbers]
+        rows, bids = plant_events(
+            ids[: count // 10], Responders(load_kw[: count // 10], ahead, random), planned, days
+        )
+        write_settings(root, FIRST_DAY, "synthetic = true")
+        customers = pd.concat([firms, pd.DataFrame({"customer_id": ids[count:], "category": "charger"})])
+        weather = {"date": past.dates, "temp_max_c": past.temp_max_c}
+        write_reference(root, customers=customers, weather=weather, dr_events=rows, dr_bids=bids)
+        return cls(root, past, ids, load_kw, random)
+
+    def __post_init__(self) -> None:
+        self._fleet = HonestFleet(
+            min(len(self.ids) - len(self.business_kw), MOST_SIMULATED_CHARGERS), self.random
+        )
+
+    def _chargers_kw(self, number: int) -> Floats:
+        """A large fleet repeats a simulated one, with fresh noise on every reading."""
+        kw, one_day = self._fleet.day_kw(noise=0), slice(number, number + 1)
+        misused = int(MISUSED_SHARE * len(kw))
+        today = Days(self.days.dates[one_day], self.days.is_workday[one_day], self.days.temp_max_c[one_day])
+        kw[:misused] += simulate_homes(misused, today, self.random)[:, 0]
+        kw = np.resize(kw, (len(self.ids) - len(self.business_kw), SLOTS))
+        return kw * (1 + 0.01 * self.random.standard_normal(kw.shape, dtype=np.float32))
+
+    def deliver(self, number: int, with_chargers: bool = True) -> Path:
+        """One day's wide file, in no order of ids, with 3% of slots missing: scattered, and in outages of hours."""
+        kw = self.business_kw[:, number]
+        kw = np.vstack([kw, self._chargers_kw(number)]) if with_chargers else kw.copy()
+        kw[self.random.random(kw.shape, dtype=np.float32) < MISSING_SHARE - OUTAGE_SHARE * 12 / SLOTS] = (
+            np.nan
+        )
+        rows = np.flatnonzero(self.random.random(len(kw)) < OUTAGE_SHARE)
+        kw[rows[:, None], self.random.integers(0, SLOTS - 12, (len(rows), 1)) + np.arange(12)] = np.nan
+        day = self.days.dates[number]
+        path = self.root / "inbox" / "readings" / f"{day}.csv"
+        write_wide(path, self.ids[: len(kw)], [day] * len(kw), kw)
+        return path

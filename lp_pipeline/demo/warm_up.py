@@ -1,0 +1,30 @@
+"""Compile the kernels at install time, so that the first real run doesn't have to."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from lp_pipeline.methods.slots import SLOTS
+
+
+def _meter_kernels() -> None:
+    from lp_pipeline.methods.cleaning import clean_day
+
+    history_kw = np.ones((2, 3, SLOTS), dtype=np.float32)
+    clean_day(np.where(np.arange(SLOTS) < 9, np.nan, history_kw[:, 0]), history=history_kw)
+
+
+def _other_kernels() -> None:
+    from lp_pipeline.methods import affinity, charger_evidence, chargers, parameters, steps
+
+    load_kw = np.random.default_rng(0).random((4, 3, SLOTS), dtype=np.float32)
+    steps.load_shape(load_kw, parameters.Response())
+    chargers.published_rule(load_kw[:, 0])
+    charger_evidence.weigh_evidence(load_kw[:, 0])
+    affinity.affinity_groups(load_kw[:, :, 0].astype(float))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for task in [pool.submit(_meter_kernels), pool.submit(_other_kernels)]:
+            task.result()

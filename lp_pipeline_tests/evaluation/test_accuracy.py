@@ -1,0 +1,65 @@
+"""The accuracy benchmarks, at sizes small enough for every commit."""
+
+import json
+
+import pytest
+
+from benchmarks import chargers, cleaning, response
+from benchmarks.simbench import Profiles
+from lp_pipeline.evaluation.response import score_plans, score_predictions
+
+
+@pytest.fixture
+def profiles(outside_data):
+    return Profiles.read(outside_data / "simbench" / "profiles.csv")
+
+
+def test_gap_filling_beats_the_spline_and_the_line(profiles, tmp_path):
+    errors = cleaning.gap_errors(profiles, tmp_path).set_index("gap")
+    assert errors.ours_to_cubic["2 h":"7 h"].max() <= 0.45
+    assert errors.ours_to_linear["2 h":"7 h"].max() <= 0.8
+    assert errors.ours_to_linear[:"1.5 h"].max() <= 1.05
+
+
+def test_validation_catches_faults_and_nothing_else(profiles):
+    rates = cleaning.validation_rates(profiles)
+    assert rates["untouched values changed"] < 0.001
+    assert min(rates["hundredfold spikes caught"], rates["sentinels caught"]) >= 0.99
+    assert (rates["drops to zero kept"], rates["negative fills"]) == (1, 0)
+
+
+def test_charger_flags_on_held_out_profiles(profiles):
+    ours = chargers.score(chargers.screen_fleet(profiles, "held-out", 20_000)).set_index("screen").loc["ours"]
+    assert ours.precision >= 0.98
+    assert ours.recall >= 0.95
+
+
+def test_potential_is_calibrated_and_beats_the_other_methods(tmp_path):
+    response.write_simulated(tmp_path, seed=2000, customers=200, events=12)
+    predictions, plans = response.back_test(tmp_path)
+    scores = score_predictions(predictions).set_index("method")
+    assert 0.9 <= scores.coverage["ours"] <= 0.98
+    assert scores.wape["ours"] <= 0.35 * scores.wape["bid"]
+    assert scores.wape["ours"] < scores.wape[["load factor", "similarity", "without willingness"]].min()
+    assert (predictions.upper_kw <= predictions.baseline_kw).all()
+    assert (predictions.day < predictions.event_day).all()
+    closed = score_plans(plans).set_index("plan").closed_gap
+    assert closed["reliable"] > 0.7 > closed["from the bids"]
+
+
+def test_evaluate_reports_every_test_on_the_demo(demo, cli):
+    code, out, err = cli("evaluate", "--site", demo.root, "--days", 5, "--format", "json")
+    assert (code, "synthetic" in err) == (0, True)
+    assert {row["test"] for row in json.loads(out)} == {
+        "imputation",
+        "baselines",
+        "response",
+        "plans",
+        "chargers",
+    }
+
+
+def test_evaluate_says_what_it_lacks_on_real_buildings(cambridge, cli):
+    code, out, _ = cli("evaluate", "--site", cambridge[0].root)
+    assert code == 0
+    assert all(text in out for text in ("10_in_10", "7 h", "dr_events.csv", "inspections.csv"))

@@ -1,0 +1,70 @@
+import os
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lp_pipeline_tests.ingest.forms import RandomExport, read_back
+from lp_pipeline_tests.support import contents
+
+CASES = int(os.environ.get("LP_TEST_CASES", 120))
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_random_forms_read_back_equal(tmp_path, seed):
+    export = RandomExport(seed).make()
+    site, found = read_back(tmp_path, {export.name: export.content})
+    assert [(d.refusal, d.rejected_rows) for d in site.ledger.deliveries] == [("", 0)]
+    assert found.keys() == export.expected.keys()
+    for key, kw in export.expected.items():
+        assert found[key] == pytest.approx(kw, abs=0.01, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_a_mutated_file_gives_a_result_or_a_refusal(tmp_path, seed):
+    export, random = RandomExport(seed).make(), np.random.default_rng(seed)
+    content = bytearray(export.content)
+    for _ in range(random.integers(1, 12)):
+        at = int(len(content) * random.random() ** 3)
+        content[at : at + random.choice([0, 1, 1, 40, 5000])] = random.choice(
+            [b"", b'"', b"\n", b",", b"\0", b"9" * 30, b"-", random.bytes(3)]
+        )
+    site, found = read_back(tmp_path, {export.name: bytes(content)})
+    (delivery,) = site.ledger.deliveries
+    assert delivery.refusal.count(".") or found or delivery.rejected_rows
+
+
+def test_the_sample_exports_all_give_the_same_readings(outside_data, tmp_path):
+    expected = pd.read_csv(outside_data / "forms" / "expected.csv", dtype={"meter_id": str})
+    samples = sorted((outside_data / "forms" / "same").iterdir())
+    assert len(samples) == 14
+    for path in samples:
+        site, found = read_back(
+            tmp_path / path.stem, {path.name: path.read_bytes()}, first_day=date(2025, 7, 13)
+        )
+        assert site.ledger.deliveries[0].rejected_rows == 0
+        assert len(found) == len(expected)
+        for meter, day, *kw in expected.itertuples(index=False):
+            assert found[meter, date.fromisoformat(day)] == pytest.approx(kw, abs=0.01), path.name
+
+
+@pytest.mark.parametrize(
+    ("name", "cause", "remedy"),
+    [
+        ("day_or_month_first", "day or the month", "date_order"),
+        ("ids_rounded_by_a_spreadsheet", "rounded its ids", "as text"),
+        ("no_date_column", "no date column", "Add a date column"),
+        ("no_unit", "unit of its column", 'unit = "kW"'),
+    ],
+)
+def test_the_unsafe_samples_are_refused_and_change_nothing(outside_data, tmp_path, name, cause, remedy):
+    read_back(tmp_path, {"good.csv": (outside_data / "forms" / "expected.csv").read_bytes()})
+    before = contents(tmp_path)
+    site, _ = read_back(
+        tmp_path, {"bad.csv": (outside_data / "forms" / "refuse" / f"{name}.csv").read_bytes()}
+    )
+    (refused,) = site.ledger.refused()
+    assert cause in refused.refusal
+    assert remedy in refused.refusal
+    assert contents(tmp_path) == before

@@ -1,0 +1,136 @@
+import json
+import threading
+from datetime import date
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import dagster as dg
+import numpy as np
+import pytest
+
+from benchmarks.sites import write_load, write_settings
+from lp_pipeline.methods import allocation
+from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.status import day_state
+from lp_pipeline.site import Site
+from lp_pipeline_tests.support import SmallProvince, days_from, sql
+
+
+@pytest.fixture
+def webhook():
+    posts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f'[operations]\nwebhook_url = "http://127.0.0.1:{server.server_port}/"\n', posts
+        server.shutdown()
+
+
+def states(root, days):
+    planner = Planner(Site.open(root))
+    return [day_state(planner, day)[0] for day in days]
+
+
+def test_a_day_with_no_file_is_missing_and_blocks_nothing(tmp_path, cli):
+    province = SmallProvince(4)
+    province.write(tmp_path, [0, 1, 3])
+    assert cli("run", "--site", tmp_path)[0] == 0
+    assert states(tmp_path, province.dates) == ["done", "done", "missing", "done"]
+    assert sql(tmp_path, f"FROM clean_curves WHERE day = '{province.dates[2]}'").empty
+    code, _, err = cli("run", "--site", tmp_path, "--day", province.dates[2])
+    assert (code, "no readings for" in err) == (1, True)
+    province.deliver(tmp_path, 2)
+    assert "waiting" in cli("status", "--site", tmp_path)[1]
+    cli("run", "--site", tmp_path)
+    assert states(tmp_path, province.dates) == ["done"] * 4
+
+
+@pytest.mark.parametrize("remedy", ["the rest arrives", "override"])
+def test_half_a_night_stops_at_the_check(tmp_path, cli, webhook, remedy):
+    settings, posts = webhook
+    province = SmallProvince(5)
+    province.write(tmp_path, [0, 1, 2, 4], settings)
+    province.deliver(tmp_path, 3, slice(None, None, 2))
+    for _ in range(2):
+        code, _, err = cli("run", "--site", tmp_path)
+        assert (code, "accept_incomplete_days" in err) == (1, True)
+    assert [len(post["problems"]) for post in posts] == [1]
+    assert states(tmp_path, province.dates) == ["done", "done", "done", "failed", "done"]
+    assert province.dates[3] not in set(sql(tmp_path, "SELECT day FROM allocation_shares").day)
+    with dg.DagsterInstance.from_config(str(tmp_path / "dagster")) as instance:
+        history = instance.event_log_storage.get_asset_check_execution_history(
+            dg.AssetCheckKey(dg.AssetKey("clean_curves"), "completeness"), 99
+        )
+    assert {record.partition: record.status.value for record in history if record.partition} == {
+        str(day): "FAILED" if day == province.dates[3] else "SUCCEEDED" for day in province.dates
+    }
+
+    if remedy == "override":
+        province.write(tmp_path, [], f"[checks]\naccept_incomplete_days = [{province.dates[3]}]")
+    else:
+        province.deliver(tmp_path, 3, slice(1, None, 2), name="rest.csv")
+    assert cli("run", "--site", tmp_path)[0] == 0
+    assert states(tmp_path, province.dates) == ["done"] * 5
+
+
+def test_the_check_also_stops_a_single_night(tmp_path, cli):
+    province = SmallProvince(3)
+    cli("run", "--site", province.write(tmp_path, [0, 1]))
+    province.deliver(tmp_path, 2, slice(20, None))
+    assert cli("run", "--site", tmp_path)[0] == 1
+    assert Site.open(tmp_path).store.days("system_load") == province.dates[:2]
+
+
+def test_a_result_that_fails_its_check_is_not_published(tmp_path, cli, monkeypatch):
+    province = SmallProvince(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(allocation, "blend", lambda pay, deviation, weight: pay * 1.01)
+        code, _, err = cli("run", "--site", province.write(tmp_path))
+    assert (code, "shares_sum_to_one" in err, Site.open(tmp_path).store.days("allocation_shares")) == (
+        1,
+        True,
+        [],
+    )
+    assert states(tmp_path, province.dates)[0] == "failed"
+    assert cli("run", "--site", tmp_path)[0] == 0
+
+
+def test_a_refused_file_fails_the_run_but_not_the_other_files(tmp_path, cli):
+    province = SmallProvince(1)
+    (province.write(tmp_path) / "inbox/readings/bad.csv").write_text(
+        "meter_id,timestamp,value\na,2025-07-07 00:00,1\n"
+    )
+    code, _, err = cli("run", "--site", tmp_path)
+    assert (code, "Refused readings/bad.csv" in err, states(tmp_path, province.dates)) == (1, True, ["done"])
+    assert "nothing gives the unit" in cli("status", "--site", tmp_path)[1]
+    (tmp_path / "inbox/readings/bad.csv").unlink()
+    assert cli("run", "--site", tmp_path)[0] == 0
+
+
+def test_results_wait_for_a_refused_customer_list(tmp_path, cli):
+    province = SmallProvince(1)
+    (province.write(tmp_path) / "inbox/customers.csv").write_text("who,what\n1,2\n")
+    assert cli("run", "--site", tmp_path)[0] == 1
+    assert (len(sql(tmp_path, "FROM raw_readings")), len(sql(tmp_path, "FROM allocation_shares"))) == (40, 0)
+    assert cli("run", "--site", province.write(tmp_path, []))[0] == 0
+    assert set(sql(tmp_path, "FROM allocation_shares").category) == {
+        "residential",
+        "commercial",
+        "industrial",
+    }
+
+
+def test_a_chinese_site_runs_in_2027(tmp_path, cli):
+    days = days_from(date(2026, 12, 28), 9)
+    write_settings(tmp_path, days[0])
+    write_load(tmp_path, ["a", "b"], days, np.random.default_rng(0).uniform(5, 9, (2, 9, 96)))
+    assert cli("run", "--site", tmp_path, "--day", days[-1])[0] == 0
+    assert sql(tmp_path, "SELECT workdays, rest_days FROM typical_days").values.tolist() == [[6, 3]] * 2

@@ -1,0 +1,96 @@
+"""Set LP_TEST_KILLS=20 for the long version."""
+
+import errno
+import os
+import subprocess
+import time
+
+import dagster as dg
+import numpy as np
+import pytest
+
+from benchmarks.sites import build
+from lp_pipeline.store import files
+from lp_pipeline.store.registry import TABLES
+from lp_pipeline_tests.support import (
+    PROGRAM,
+    SmallProvince,
+    assert_same_tables,
+    contents,
+    run_program,
+    sql,
+    started,
+)
+
+KILLS = int(os.environ.get("LP_TEST_KILLS", 3))
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    province = SmallProvince(6)
+    return province, contents(build(province.write(tmp_path_factory.mktemp("undisturbed"))).root)
+
+
+def assert_every_table_opens(root):
+    counts = " UNION ALL ".join(f"SELECT count(*) FROM {table}" for table in TABLES)
+    assert len(sql(root, counts)) == len(TABLES)
+
+
+@pytest.mark.parametrize("seed", range(KILLS))
+def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
+    province, expected = undisturbed
+    root, random = province.write(tmp_path / "site"), np.random.default_rng(seed)
+    # The moment is set by progress and not by the clock, so that it falls inside the work on any machine.
+    written, pattern = (
+        (random.integers(1, 8), "deliveries/*")
+        if seed % 4 == 2
+        else (random.integers(1, len(expected) - 12), "tables/*/2*")
+    )
+    with started([*PROGRAM, "run", "--site", root], tmp_path / "log") as process:
+        while len(list((root / "store").glob(pattern))) < written:
+            assert process.poll() is None
+            time.sleep(0.002)
+        time.sleep(random.uniform(0, 0.03))
+    assert process.returncode == -9
+    assert_every_table_opens(root)
+    assert cli("run", "--site", root)[0] == 0
+    assert_same_tables(contents(root), expected)
+    assert list(root.rglob("*.writing")) == []
+    with dg.DagsterInstance.from_config(str(root / "dagster")) as instance:
+        assert all(run.is_finished for run in instance.get_runs())
+
+
+@pytest.mark.parametrize("writes_left", [4, 70, 150])
+def test_a_full_disk_harms_nothing(undisturbed, tmp_path, cli, monkeypatch, writes_left):
+    province, expected = undisturbed
+    room, sync = iter(range(writes_left)), files.sync
+
+    def sync_until_full(path):
+        if path.is_file() and next(room, None) is None:
+            os.truncate(path, path.stat().st_size // 2)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        sync(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(files, "sync", sync_until_full)
+        code, _, err = cli("run", "--site", province.write(tmp_path))
+    assert (code, "disk is full" in err) == (1, True)
+    assert_every_table_opens(tmp_path)
+    assert cli("run", "--site", tmp_path)[0] == 0
+    assert_same_tables(contents(tmp_path), expected)
+
+
+def test_two_runs_at_once_take_turns(undisturbed, tmp_path):
+    province, expected = undisturbed
+    with subprocess.Popen(
+        [*PROGRAM, "run", "--site", province.write(tmp_path)], stderr=subprocess.PIPE, text=True
+    ) as first:
+        second = run_program("run", "--site", tmp_path)
+        said = first.communicate()[1] + second.stderr
+    assert (first.returncode, second.returncode, said.count("Built "), said.count("up to date")) == (
+        0,
+        0,
+        1,
+        1,
+    )
+    assert_same_tables(contents(tmp_path), expected)

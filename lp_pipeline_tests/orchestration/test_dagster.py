@@ -1,0 +1,136 @@
+import json
+import os
+import sys
+import urllib.request
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+import pytest
+
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.orchestration.automation import inbox_decision, site_definitions
+from lp_pipeline.orchestration.launcher import TABLES_JOB
+from lp_pipeline.site import Site
+from lp_pipeline.store.registry import TABLES
+from lp_pipeline_tests.support import PROGRAM, ROOT, SmallProvince, free_port, started, wait_for
+
+
+def graphql(port, query, **variables):
+    body = json.dumps({"query": query, "variables": variables}).encode()
+    request = urllib.request.Request(
+        f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"}
+    )
+    with urllib.request.urlopen(request, timeout=60) as reply:
+        return json.load(reply)["data"]
+
+
+def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
+    definitions = site_definitions(Site.open(SmallProvince(1).write(tmp_path)))
+    dg.Definitions.validate_loadable(definitions)
+    specs = {spec.key.to_user_string(): spec for spec in definitions.resolve_all_asset_specs()}
+    assert specs.keys() == TABLES.keys() == STAGES.keys()
+    (window,) = specs["typical_days"].deps
+    assert window.partition_mapping.start_offset == -27
+    assert definitions.resolve_schedule_def("nightly").execution_timezone == "Asia/Shanghai"
+    for name, spec in specs.items():
+        upstream = {dep.asset_key.to_user_string() for dep in spec.deps}
+        assert upstream <= set(list(STAGES)[: list(STAGES).index(name)])
+        for origin in (origin for column in TABLES[name].columns for origin in column.derived_from.split()):
+            table, column = origin.split(".")
+            assert (table in upstream, column in TABLES[table].schema.names) == (True, True), (
+                f"{name} from {origin}"
+            )
+
+
+def test_one_asset_launched_alone_builds_what_it_reads(tmp_path):
+    province = SmallProvince(6)
+    site = Site.open(province.write(tmp_path))
+    job = site_definitions(site).resolve_job_def(TABLES_JOB)
+    assert job.execute_in_process(
+        partition_key=str(province.dates[-1]), asset_selection=[dg.AssetKey("topsis_scores")]
+    ).success
+    assert len(site.store.read("topsis_scores", province.dates[-1])) == 90
+
+
+def test_the_sensor_waits_until_files_stop_growing(tmp_path):
+    province = SmallProvince(2)
+    province.write(tmp_path, [0])
+    cursor, decisions = None, []
+    for now in (0, 59, 61, 120, 122, 150):
+        if now == 61:
+            province.deliver(tmp_path, 1)
+        decision, cursor = inbox_decision(Site.open(tmp_path), cursor, now)
+        decisions.append(getattr(decision, "run_key", None))
+    assert decisions[:4] == [None] * 4
+    assert decisions[4] == decisions[5] is not None
+
+
+def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
+    province, port = SmallProvince(5), free_port()
+    fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=130)
+    root = province.write(
+        tmp_path / "site", [0, 1, 3], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
+    )
+    store = Site.open(root).store
+
+    def runs(tag):
+        found = graphql(port, "{ runsOrError { ... on Runs { results { status tags { key } } } } }")[
+            "runsOrError"
+        ]["results"]
+        return [
+            run["status"]
+            for run in found
+            if {"key": tag} in run["tags"] and run["status"] in ("SUCCESS", "FAILURE")
+        ]
+
+    with started([*PROGRAM, "ui", "--site", root, "--port", port], tmp_path / "log"):
+        assert wait_for(lambda: runs("dagster/sensor_name")) == ["SUCCESS"]
+        assert store.days("reports") == [province.dates[n] for n in (0, 1, 3)]
+
+        for day in province.dates:
+            store.partition("allocation_shares", day).unlink(missing_ok=True)
+        selection = [{"path": [name]} for name in ("typical_days", "fuzzy_clusters", "allocation_shares")]
+        launch = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } } }"
+        backfill = graphql(
+            port, launch, p={"assetSelection": selection, "partitionNames": [*map(str, province.dates[:4])]}
+        )
+        ask = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+
+        def finished():
+            status = graphql(port, ask, id=backfill["launchPartitionBackfill"]["backfillId"])[
+                "partitionBackfillOrError"
+            ]["status"]
+            return status != "REQUESTED" and status
+
+        assert wait_for(finished, 300) == "COMPLETED_SUCCESS"
+        assert store.days("allocation_shares") == store.days("reports")
+        # The readings are old, so the schedule's run must fail for want of yesterday's.
+        assert wait_for(lambda: runs("dagster/schedule_name"), 240) == ["FAILURE"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [[*PROGRAM, "ui"], [sys.executable, "-m", "dagster", "dev", "-w", "workspace.yaml"]],
+    ids=["ui", "dagster dev"],
+)
+def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
+    port, home = free_port(), tmp_path / "home"
+    home.mkdir()
+    (home / "dagster.yaml").write_text((ROOT / "dagster.yaml").read_text())
+    environment = (
+        os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})
+    )
+    with started([*command, "--port", port], tmp_path / "log", cwd=ROOT, env=environment):
+        wait_for(lambda: len(graphql(port, "{ assetNodes { id } }")["assetNodes"]) == len(TABLES))
+        page = browser.new_page(viewport={"width": 1600, "height": 1000})
+        page.route(
+            lambda url: not url.startswith((f"http://127.0.0.1:{port}", "blob:")), lambda route: route.abort()
+        )
+        page.goto(f"http://127.0.0.1:{port}/asset-groups")
+        for group in {table.group for table in TABLES.values()}:
+            page.get_by_text(group, exact=True).first.wait_for(timeout=90_000)
+        page.goto(f"http://127.0.0.1:{port}/assets/topsis_scores")
+        for text in ("score for one potential", "1 is the highest score", "900"):
+            page.get_by_text(text).first.wait_for(timeout=90_000)
+        page.close()

@@ -1,0 +1,137 @@
+"""Small sites, and ways to look into them."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.sites import write_load, write_reference, write_settings
+from lp_pipeline.demo.chargers import HonestFleet
+from lp_pipeline.demo.climate import simulate_days
+from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
+from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
+from lp_pipeline.demo.writer import with_faults
+from lp_pipeline.site import Site
+from lp_pipeline.store import catalog
+from lp_pipeline.store.registry import TABLES
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "data" / "examples"
+PROGRAM = [sys.executable, "-m", "lp_pipeline"]
+MONDAY = date(2025, 7, 7)
+
+
+def days_from(first, count):
+    return [first + timedelta(days=number) for number in range(count)]
+
+
+def run_program(*arguments, **options):
+    return subprocess.run(
+        [*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+
+
+def sql(site, statement):
+    site = site if isinstance(site, Site) else Site.open(site)
+    return catalog.query(site.store, statement).to_pandas()
+
+
+def contents(root):
+    """Every stored partition's rows."""
+    store = Site.open(root).store
+    return {(table, day): store.read(table, day) for table in TABLES for day in store.days(table)}
+
+
+def assert_same_tables(first, second):
+    assert first.keys() == second.keys()
+    assert [partition for partition in first if not first[partition].equals(second[partition])] == []
+
+
+def file_times(root):
+    return {
+        path: path.stat().st_mtime_ns
+        for path in (root / "store").rglob("*")
+        if path.is_file() and path.name != ".lock"
+    }
+
+
+class SmallProvince:
+    """Thirty businesses, a few homes and chargers, gaps, and an event every week."""
+
+    def __init__(self, days):
+        random = np.random.default_rng(3)
+        self.days = simulate_days(MONDAY, days, random)
+        self.dates = self.days.dates
+        firms, firms_kw = simulate_businesses(30, self.days, random)
+        self.ids = (
+            [f"B{n:02d}" for n in range(30)] + [f"H{n}" for n in range(4)] + [f"C{n}" for n in range(6)]
+        )
+        planned = [PlannedEvent(n, self.dates[n], slice(56, 64)) for n in range(9, days, 7)] or [
+            PlannedEvent(days - 1, self.dates[-1], slice(56, 64))
+        ]
+        self.events, self.bids = plant_events(
+            np.array(self.ids[:30]), Responders(firms_kw, self.days, random), planned, days
+        )
+        fleet, homes_kw = HonestFleet(6, random), simulate_homes(5, self.days, random)
+        chargers_kw = np.stack([fleet.day_kw() for _ in self.dates], axis=1)
+        chargers_kw[0] += homes_kw[4]
+        load_kw = np.concatenate([firms_kw, homes_kw[:4], chargers_kw])
+        self.load_kw = with_faults(load_kw.reshape(-1, 96), random).reshape(load_kw.shape)
+        others = pd.DataFrame({"category": ["residential"] * 4 + ["charger"] * 6})
+        self.customers = pd.concat([firms, others], ignore_index=True).assign(customer_id=self.ids)
+
+    def write(self, root, numbers=None, settings=""):
+        write_settings(root, MONDAY, settings)
+        write_reference(
+            root, customers=self.customers, weather={"date": self.dates, "temp_max_c": self.days.temp_max_c}
+        )
+        self.announce(root, self.dates[-1])
+        for number in range(len(self.dates)) if numbers is None else numbers:
+            self.deliver(root, number)
+        return root
+
+    def announce(self, root, up_to):
+        events = self.events[self.events.date <= up_to]
+        write_reference(root, dr_events=events, dr_bids=self.bids[self.bids.event_id.isin(events.event_id)])
+
+    def deliver(self, root, number, rows=slice(None), scale=1, name=None):
+        day = self.dates[number]
+        write_load(root, self.ids[rows], [day], scale * self.load_kw[rows, number], name or f"{day}.csv")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if result := condition():
+                return result
+        time.sleep(0.5)
+    raise TimeoutError(f"{condition} did not hold within {seconds} s")
+
+
+@contextmanager
+def started(command, log, **options):
+    """A process and its children, all stopped at the end."""
+    with Path(log).open("w") as output:
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=output, start_new_session=True, **options
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
