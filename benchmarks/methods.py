@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -125,11 +126,9 @@ def _selection(random: np.random.Generator, count: int = 9000) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "gap, share of all": share,
-            "ranked_s": _seconds(
-                lambda gap_kw=share * mean_kw.sum(): ranked_rounds(capacities_kw, gap_kw, refuses)
-            ),
+            "ranked_s": _seconds(partial(ranked_rounds, capacities_kw, share * mean_kw.sum(), refuses)),
             "reliable_s": _seconds(
-                lambda gap_kw=share * mean_kw.sum(): reliable_rounds(offers, capacities_kw, gap_kw, refuses)
+                partial(reliable_rounds, offers, capacities_kw, share * mean_kw.sum(), refuses)
             ),
         }
         for share in (0.01, 0.1, 0.3, 0.6, 2)

@@ -59,7 +59,7 @@ def main(root: Path, meters: int) -> None:
             [province.days.dates[number]],
         )
         path.unlink()
-    build(root, days=[province.days.dates[HISTORY_DAYS - 1]])
+    build(root, days=province.days.dates[HISTORY_DAYS - 2 : HISTORY_DAYS])
     night_file = province.deliver(HISTORY_DAYS)
     baseline, floor_seconds = analyst_seconds(province, night_file), bare_parse_seconds(night_file)
     del province

@@ -59,7 +59,7 @@ def charger_cases(build: Build) -> pd.DataFrame:
         build.read("charger_flags", columns, day).filter(pc.field("flagged")) for day in days
     ).to_pandas()
     cleared = _cleared(build.site, build.day)
-    cleared = cleared[cleared.index.isin(flags.meter_id)]
+    cleared = cleared[cleared.index.intersection(flags.meter_id.unique())]
     for visit, meters in cleared.groupby(cleared):
         unchanged = meters.index.difference(
             _has_changed(build, flags[flags.meter_id.isin(meters.index)], visit)

@@ -39,7 +39,7 @@ def _say_day(planner: Planner, day: date) -> None:
     )
     say(f"  Allocation  {plural(built['allocation_shares'].rows, 'fee')}")
     say(
-        f"  Response    {plural(built['dr_potential'].rows, 'estimate')}, {built['dr_selection'].rows:,} to call, {built['dr_settlement'].rows:,} settled"
+        f"  Response    {plural(built['dr_potential'].rows, 'estimate')}, {plural(built['dr_selection'].rows, 'call')}, {built['dr_settlement'].rows:,} settled"
     )
     say(
         f"  Chargers    {built['charger_flags'].rows:,} screened, {built['charger_flags'].metrics.get('flagged', 0):,.0f} flagged, {built['charger_cases'].rows:,} to visit"

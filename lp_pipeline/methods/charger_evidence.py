@@ -123,17 +123,20 @@ def _examine(kw: Floats, charging_kw: Floats, standby_kw: float, warming_slots: 
         _excuse_charging(day, charging_kw[row], excused)
         _excuse_warming(day, warming_slots, excused)
         quiet_kw = max(PLUGGED_IN_SHARE * standby_kw, min(floor_kw, standby_kw) + STANDBY_BAND_KW)
-        low = outside = 0
+        low = outside = unexcused = 0
         least_kw, most_kw, low_total_kw = np.inf, 0.0, 0.0
         for at in range(SLOTS):
             outside += day[at] < charging_kw[row]
+            unexcused += not excused[at]
             if not excused[at] and day[at] > quiet_kw:
                 low += 1
                 least_kw, most_kw = min(least_kw, day[at]), max(most_kw, day[at])
                 low_total_kw += day[at]
         restless, restless_total_kw = _wandering_load(day, charging_kw[row], spell)
         # Load seen outside charging presumably runs under it too.
-        foreign_kw = low_total_kw / max(outside, 1) * (1 - restless / measured) + restless_total_kw / measured
+        foreign_kw = (
+            low_total_kw / max(unexcused, 1) * (1 - restless / measured) + restless_total_kw / measured
+        )
         never_idle = floor_kw > standby_kw and outside > 0
         if never_idle:
             foreign_kw = max(foreign_kw, floor_kw)

@@ -10,8 +10,9 @@ from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 
 LINEAR, PCHIP, NATURAL_CUBIC = range(3)
 NEARBY_SLOTS = 12.0  # how fast a slot's say in which days are similar fades with distance from the gap
-EDGE_FADE_SLOTS = 4.0  # how fast the jump at a gap's edge gives way to the offset around it
+EDGE_FADE_SLOTS = 2.5  # how fast the jump at a gap's edge gives way to the offset around it
 LEVEL_SLOTS = 12  # how many slots on each side give that offset
+LEVEL_TRUST = 0.7  # how much of it is expected to last through the gap
 
 
 @kernel
@@ -101,7 +102,7 @@ def longest_gaps(kw: Floats) -> Ints:
 
 @kernel
 def _similar_shape(today: Floats, history: Floats, start: int, end: int, most: int, shape: Floats) -> bool:
-    """The weighted mean of the days most like today around a gap. False if no day covers the gap."""
+    """The shape around a gap, from the days most like today. False if no day covers the gap."""
     say = np.empty(SLOTS)
     for at in range(SLOTS):
         say[at] = 0.1 + np.exp(-max(start - at, at - end + 1, 0) / NEARBY_SLOTS)
@@ -121,22 +122,19 @@ def _similar_shape(today: Floats, history: Floats, start: int, end: int, most: i
     nearest = distances.min()
     if nearest == np.inf:
         return False
-    shape[:] = 0.0
-    total, donor = 0.0, np.empty((1, SLOTS), dtype=np.float32)
-    for _ in range(most):
+    donors, weights, count = np.empty((most, SLOTS), dtype=np.float32), np.zeros(most), 0
+    while count < most and distances.min() < np.inf:
         day = distances.argmin()
-        if distances[day] == np.inf:
-            break
-        weight = ((nearest + 1e-9) / (distances[day] + 1e-9)) ** 3
+        weights[count] = ((nearest + 1e-9) / (distances[day] + 1e-9)) ** 2
         for at in range(SLOTS):
-            donor[0, at] = history[day, at]
-        fill_by_spline(donor, LINEAR)
-        for at in range(SLOTS):
-            shape[at] += weight * donor[0, at]
-        total += weight
-        distances[day] = np.inf
-    for at in range(SLOTS):
-        shape[at] /= total
+            donors[count, at] = history[day, at]
+        distances[day], count = np.inf, count + 1
+    fill_by_spline(donors[:count], LINEAR)
+    for at in range(max(start - LEVEL_SLOTS, 0), min(end + LEVEL_SLOTS, SLOTS)):
+        total = 0.0
+        for i in range(count):
+            total += weights[i] * donors[i, at]
+        shape[at] = total / weights.sum()
     return True
 
 
@@ -149,7 +147,7 @@ def _edge_offsets(today: Floats, shape: Floats, edge: int, direction: int) -> tu
         if 0 <= at < SLOTS and not np.isnan(today[at]):
             total += (LEVEL_SLOTS - distance) * (today[at] - shape[at])
             weight += LEVEL_SLOTS - distance
-    return today[edge] - shape[edge], total / weight
+    return today[edge] - shape[edge], LEVEL_TRUST * total / weight
 
 
 @kernel

@@ -19,6 +19,9 @@ from lp_pipeline.methods.slots import Floats, Ints, Mask
 SOLVER_CUSTOMERS = 60  # CP-SAT decides those nearest the margin; the clear cases keep the first plan's answer
 SOLVER_WORK = 0.1  # in CP-SAT's deterministic seconds, so that a slower machine gives the same plan
 SOLVER_UNITS = 100_000
+UNDELIVERED_COST = (
+    0.05  # for each kW awarded and not expected, so a huge empty bid is not called for a trifle
+)
 CALL_COST_KW = (
     1.0  # each call costs as much as this much load at the price cap, so nobody is called for nothing
 )
@@ -59,7 +62,7 @@ class Offers:
 def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -> Offers:
     """Cost each candidate's expected load in money, discomfort and the burden of recent calls.
 
-    ``candidates`` has the columns of ``dr_potential``, ``price_to_cap``, ``satisfaction`` and ``recent_share``.
+    ``candidates`` has the columns of ``dr_potential``, ``declared_kw``, ``price_to_cap``, ``satisfaction`` and ``recent_share``.
     An unknown price counts as the cap, and a customer never called as fully satisfied.
     """
     mean_kw, sd_kw, shared_sd_kw = (
@@ -71,7 +74,9 @@ def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -
         + rules.discomfort_weight * (1 - candidates.satisfaction.fillna(1)).clip(0, 1)
         + rules.rotation_weight * candidates.recent_share.fillna(0)
     )
-    return Offers(mean_kw, sd_kw, shared_sd_kw, mean_kw * per_kw.to_numpy(float) + CALL_COST_KW, past_events)
+    undelivered_kw = np.fmax(candidates.declared_kw.to_numpy(float) - mean_kw, 0)
+    cost = mean_kw * per_kw.to_numpy(float) + UNDELIVERED_COST * undelivered_kw + CALL_COST_KW
+    return Offers(mean_kw, sd_kw, shared_sd_kw, cost, past_events)
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,17 @@
 """The work lists: a sheet for each reader, with ids as text and units in the headers."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 
 import pandas as pd
-import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from lp_pipeline.methods.indices import POTENTIALS
 from lp_pipeline.report.day import Day
+from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import text_array
-from lp_pipeline.store.files import replacing
 
-EXCEL_ROWS, LONG_LIST_ROWS = 1_048_576, 10_000
-TEXT, WHOLE, ONE_PLACE, MONEY, SCORE, SHARE = "@", "0", "#,##0.0", "#,##0.00", "0.000", "0.0000%"
-
-
-@dataclass(frozen=True)
-class WorkList:
-    title: str
-    columns: list[tuple[str, pd.Series, str]]
-    """Each column's header, values and number format."""
+WHOLE, ONE_PLACE, MONEY, SCORE, SHARE = "0", "#,##0.0", "#,##0.00", "0.000", "0.0000%"
 
 
 def _translated(day: Day, values: pd.Series) -> pd.Series:
@@ -105,52 +94,8 @@ def _visits(day: Day) -> WorkList:
     return WorkList(t("Visits"), columns)
 
 
-def _write_list(book: xlsxwriter.Workbook, work: WorkList, footer: str) -> None:
-    """A list longer than a sheet goes on in further sheets."""
-    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#DDE8F0"})
-    total, size = len(work.columns[0][1]), EXCEL_ROWS - 1
-    for part, first in enumerate(range(0, max(total, 1), size), 1):
-        sheet = book.add_worksheet(work.title if part == 1 else f"{work.title} {part}")
-        cells, writers = [], []
-        for column, (header, values, number_format) in enumerate(work.columns):
-            own = values.iloc[first : first + size]
-            longest = (
-                max((len(str(text).encode()) for text in own.head(200)), default=0)
-                if number_format == TEXT
-                else 0
-            )
-            sheet.set_column(
-                column, column, min(max(longest + 2, 14), 70), book.add_format({"num_format": number_format})
-            )
-            sheet.write_string(0, column, header, heading)
-            cells.append(own.to_numpy(object, na_value=None).tolist())
-            # write_string never makes a formula or a link out of a user's text.
-            writers.append(sheet.write_string if number_format == TEXT else sheet.write_number)
-        for row, record in enumerate(zip(*cells, strict=True), 1):
-            for column, value in enumerate(record):
-                if value is not None and value != "":
-                    writers[column](row, column, value)
-        sheet.freeze_panes(1, 1)
-        sheet.autofilter(0, 0, len(cells[0]), len(cells) - 1)
-        sheet.repeat_rows(0)
-        sheet.set_footer(footer)
-
-
 def write_workbook(path: Path, day: Day) -> None:
-    about = f"{day.date} " + (
-        day.words("Synthetic data: none of these customers or readings are real.")
-        if day.site.settings.site.synthetic
-        else ""
-    )
+    notice = day.words("Synthetic data: none of these customers or readings are real.")
+    footer = f"{day.date} {notice}" if day.site.settings.site.synthetic else str(day.date)
     lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits)]
-    is_long = any(len(work.columns[0][1]) > LONG_LIST_ROWS for work in lists)
-    options = {"constant_memory" if is_long else "in_memory": True, "use_zip64": True}
-    try:
-        with replacing(path) as temporary, xlsxwriter.Workbook(temporary, options) as book:
-            book.set_properties(
-                {"title": about.strip(), "created": datetime.combine(day.date, datetime.min.time())}
-            )
-            for work in lists:
-                _write_list(book, work, about)
-    except FileCreateError as error:
-        raise error.args[0] from None
+    write_spreadsheet(path, lists, footer, datetime.combine(day.date, time()))

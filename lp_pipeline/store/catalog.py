@@ -2,7 +2,6 @@
 
 import glob
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb

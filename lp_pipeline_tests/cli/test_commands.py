@@ -27,7 +27,7 @@ def test_select_gives_the_published_rounds(cli):
     assert list(calls.level) == ["high", *["mid"] * 7, *["low"] * 6]
     assert list(calls.groupby("round").kw.sum()) == [8000, 3000]
     assert list(calls.customer_id[~calls.accepted]) == [604, 605]
-    assert "shortfall is 67,900 kW" in cli("select", CAPACITIES, "--gap-kw", 100_000)[2]
+    assert "shortfall is 68,400 kW" in cli("select", CAPACITIES, "--gap-kw", 100_000)[2]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import gzip
 import io
 from datetime import UTC, date, datetime, timedelta
-
 from zoneinfo import ZoneInfo
 
 import numpy as np

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.sites import build
 from lp_pipeline.methods.indices import INDICES
 from lp_pipeline.methods.labels import LABEL_WORDS
-from lp_pipeline.report import workbook
+from lp_pipeline.report import spreadsheet, workbook
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.morning import write_html
 from lp_pipeline.report.words import FINDINGS, Words, translations
@@ -99,7 +99,7 @@ def test_the_reports_figures_are_the_tables(demo):
 
 
 def test_the_workbooks_figures_are_the_tables(demo):
-    sheets = pd.read_excel(demo.reports / "2025-08-20.xlsx", sheet_name=None)
+    sheets = pd.read_excel(demo.reports / "2025-08-20.xlsx", sheet_name=None, engine="openpyxl")
     pairs = {
         (
             "Load control",
@@ -117,7 +117,7 @@ def test_the_workbooks_figures_are_the_tables(demo):
 
 
 def test_a_list_too_long_for_a_sheet_is_split(demo, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "EXCEL_ROWS", 151)
+    monkeypatch.setattr(spreadsheet, "EXCEL_ROWS", 151)
     workbook.write_workbook(tmp_path / "lists.xlsx", Day(demo, demo.store.days("reports")[-1]))
     book = openpyxl.load_workbook(tmp_path / "lists.xlsx")
     assert [(sheet.max_row - 1, sheet.freeze_panes) for sheet in book if sheet.title.startswith("Fees")] == [

@@ -20,8 +20,8 @@ class Cleaning(Parameters):
     """Gaps up to this long get a shape-preserving spline; longer ones use similar days."""
     history_days: PositiveInt = 14
     """How many earlier days inform validation and long gaps."""
-    similar_days: PositiveInt = 8
-    """How many of those days shape a long gap."""
+    similar_days: PositiveInt = 12
+    """How many of those days shape a long gap. The more alike a day is, the more it counts."""
     validate_values: bool = True
     """Whether to look for sentinels, spikes and stuck values."""
     sentinels: tuple[float, ...] = (-999.0, 9999.0, 32767.0, 65535.0, 99999.0)

@@ -86,7 +86,7 @@ class Response(Parameters):
     """How far back past events are learned from."""
     min_responses: Annotated[int, Field(ge=5)] = 20
     """With fewer past responses, potential is a wide prior from the steps."""
-    max_responses: Annotated[int, Field(ge=50)] = 2500
+    max_responses: Annotated[int, Field(ge=50)] = 2000
     """The model is conditioned on at most this many; the rest still calibrate it."""
     interval: Probability = 0.95
     """The probability between `lower_kw` and `upper_kw`."""

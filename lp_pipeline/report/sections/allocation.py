@@ -43,9 +43,9 @@ def allocation_section(day: Day) -> Section:
     charts = []
     for category, own in groups.groupby("category"):
         shares = {
-            t("Ability to pay"): own.pay_share,
-            t("Deviation"): own.deviation_share,
             t("Blend"): own.share / own.share.sum(),
+            t("Deviation"): own.deviation_share,
+            t("Ability to pay"): own.pay_share,
         }
         series = [
             Series(name, 100 * values, "bar") for name, values in shares.items() if values.notna().any()

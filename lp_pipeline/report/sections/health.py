@@ -36,7 +36,7 @@ def health_section(day: Day) -> Section:
                         Series(
                             t("Slots imputed"),
                             [100 * m["imputed_share"] if m else None for m in history],
-                            "bar",
+                            "dots",
                         )
                     ],
                     labels,

@@ -6,10 +6,10 @@ function dataset(series, position) {
   const colour = COLOURS[position % COLOURS.length];
   const styles = {
     line: { type: "line", pointRadius: 0, borderWidth: 1.8, pointStyle: "line" },
-    dashed: { type: "line", pointRadius: 0, borderWidth: 1.8, borderDash: [5, 3], pointStyle: "dash" },
+    dashed: { type: "line", pointRadius: 0, borderWidth: 1.8, borderDash: [5, 3], pointStyle: "dash", order: -1 },
     dots: { type: "line", showLine: false, pointRadius: 3.5, pointStyle: position % 2 ? "rectRot" : "circle" },
     bar: { type: "bar", pointStyle: "rect", maxBarThickness: 40 },
-    range: { type: "bar", pointStyle: "rect", backgroundColor: colour + "55", barPercentage: 0.6, order: 1 },
+    range: { type: "bar", pointStyle: "rect", backgroundColor: COLOURS[0] + "44", barPercentage: 0.6, order: 1 },
   };
   return { label: series.label, data: series.values, borderColor: colour, backgroundColor: colour, ...styles[series.style] };
 }
@@ -48,7 +48,7 @@ function draw(canvas) {
       interaction: { mode: "index", axis: chart.sideways ? "y" : "x", intersect: false },
       scales: chart.sideways ? { x: values, y: categories } : { x: categories, y: values },
       plugins: {
-        legend: { display: chart.series.length > 1, position: "bottom", labels: { usePointStyle: true } },
+        legend: { display: chart.series.length > 1, position: "bottom", labels: { usePointStyle: true, boxHeight: 8 } },
         tooltip: { filter: ({ raw }) => raw !== null, callbacks: { label: reading } },
       },
     },
