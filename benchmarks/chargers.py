@@ -31,24 +31,19 @@ def _lose_slots(kw: Floats, random: np.random.Generator) -> Floats:
 
 
 def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.DataFrame:
-    """Each charger's truth, and each screen's verdict on the last day of a week. The halves share no profile or seed."""
+    """Each charger's truth, and each screen's verdict after a week. The halves share no profile or seed."""
     rules, is_held_out = Chargers(), int(half == "held-out")
     random, load = np.random.default_rng(100 + is_held_out), profiles.load[is_held_out::2]
     fleet, week = HonestFleet(count, random), rules.case_window_days
     misused, part_day = random.random(count) < MISUSE_SHARE, random.random(count) < PART_DAY_SHARE
-    profile, first_day = (
-        random.integers(len(load), size=count),
-        random.integers(load.shape[1] - week, size=count),
-    )
+    profile, first_day = (random.integers(len(load), size=count), random.integers(load.shape[1] - week, size=count))
     mean_kw, start = LEAST_KW * (MOST_KW / LEAST_KW) ** random.random(count), random.uniform(6, 19, count)
     connected = misused[:, None] & (~part_day[:, None] | between(start, start + random.uniform(6, 12, count)))
     scale = connected * (mean_kw / load.mean(axis=(1, 2))[profile])[:, None]
 
     points = np.empty((2, count, week))
     for day in range(week):
-        kw = (fleet.day_kw(noise=0) + scale * load[profile, first_day + day]) * random.normal(
-            1, 0.01, scale.shape
-        )
+        kw = (fleet.day_kw(noise=0) + scale * load[profile, first_day + day]) * random.normal(1, 0.01, scale.shape)
         clean = clean_day(_lose_slots(kw.round(3), random), plausible_kw=rules.rated_kw, can_stick=False)
         screened, measured_kw = (
             np.isin(clean.status, (COMPLETE, IMPUTED)),

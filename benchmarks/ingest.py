@@ -27,10 +27,7 @@ def write_file(path: Path, form: str, meters: int) -> None:
     random = np.random.default_rng(0)
     numbers = random.permutation(meters)
     stamps = pa.array(
-        [
-            f"{datetime(DAY.year, DAY.month, DAY.day) + timedelta(minutes=SLOT_MINUTES * n):%F %R}"
-            for n in range(SLOTS)
-        ]
+        [f"{datetime(DAY.year, DAY.month, DAY.day) + timedelta(minutes=SLOT_MINUTES * n):%F %R}" for n in range(SLOTS)]
     )
     with path.open("wb") as file:
         for first in range(0, meters, CHUNK):
@@ -38,20 +35,16 @@ def write_file(path: Path, form: str, meters: int) -> None:
             kw = random.lognormal(1, 1.5, (len(ids), SLOTS)).round(2)
             if form == "wide":
                 columns = {"meter_id": ids, "date": pa.repeat(DAY, len(ids))}
-                columns |= {
-                    f"p{n + 1}": pa.array(kw[:, n], mask=random.random(len(ids)) < 0.03) for n in range(SLOTS)
-                }
+                columns |= {f"p{n + 1}": pa.array(kw[:, n], mask=random.random(len(ids)) < 0.03) for n in range(SLOTS)}
             else:
                 meter, slot = np.divmod(np.arange(kw.size), SLOTS)
                 columns = {"meter_id": ids.take(meter), "timestamp": stamps.take(slot), "kw": kw.ravel()}
-            options = pyarrow.csv.WriteOptions(
-                include_header=first == 0, quoting_style="none", quoting_header="none"
-            )
+            options = pyarrow.csv.WriteOptions(include_header=first == 0, quoting_style="none", quoting_header="none")
             pyarrow.csv.write_csv(pa.table(columns), file, options)
 
 
 def _timed_intake(root: Path) -> None:
-    """Hash, parse, sort, store and sync. Like the bare parse, it is timed after start-up, which a tiny file completes."""
+    """Hash, parse, sort, store and sync. As for the bare parse, start-up is left out: a tiny file goes first."""
     with tempfile.TemporaryDirectory() as folder:
         write_settings(Path(folder), DAY)
         for form in METERS:

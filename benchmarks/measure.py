@@ -6,7 +6,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-BARE_PARSE = "import sys, time, pyarrow.csv; start = time.perf_counter(); pyarrow.csv.read_csv(sys.argv[1]); print(time.perf_counter() - start)"
+BARE_PARSE = (
+    "import sys, time, pyarrow.csv; start = time.perf_counter(); pyarrow.csv.read_csv(sys.argv[1]);"
+    " print(time.perf_counter() - start)"
+)
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,7 @@ class Measurement:
 
 def peak_gb() -> float:
     """This process's peak resident memory since the last reset. Linux only."""
-    line = next(
-        line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
-    )
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return int(line.split()[1]) * 1024 / 1e9
 
 

@@ -33,21 +33,14 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def _kernels(random: np.random.Generator) -> pd.DataFrame:
     amps = HonestFleet(10_000, random).day_kw() / KW_PER_AMP
-    gappy, known = (
-        np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps),
-        np.flatnonzero(np.arange(SLOTS) % 30 != 5),
-    )
+    gappy, known = (np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps), np.flatnonzero(np.arange(SLOTS) % 30 != 5))
     load, points, x = (
         random.normal(10, 1, (200, 15, SLOTS)),
         random.beta(2, 5, (1000, 3)),
         random.normal(size=(500, 18)),
     )
     data = gaussian_process.Observations(
-        x,
-        0.1 * np.sin(x[:, 0]) + random.normal(0, 0.05, 500),
-        np.arange(500) // 50,
-        np.zeros(500),
-        np.zeros((500, 2)),
+        x, 0.1 * np.sin(x[:, 0]) + random.normal(0, 0.05, 500), np.arange(500) // 50, np.zeros(500), np.zeros((500, 2))
     )
     process = GaussianProcessRegressor(
         kernels.ConstantKernel() * kernels.RBF(np.ones(18)) + kernels.WhiteKernel(), optimizer=None
@@ -66,16 +59,12 @@ def _kernels(random: np.random.Generator) -> pd.DataFrame:
         "STL of 15 days, same settings": (
             lambda: decompose(load),
             len(load),
-            lambda: STL(load[0].ravel(), period=SLOTS, robust=True, trend_jump=16, low_pass_jump=16).fit(
-                2, 2
-            ),
+            lambda: STL(load[0].ravel(), period=SLOTS, robust=True, trend_jump=16, low_pass_jump=16).fit(2, 2),
         ),
         "affinity propagation, 1,000 points": (
             lambda: affinity_groups(points, max_groups=1000),
             1,
-            lambda: AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(
-                points
-            ),
+            lambda: AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(points),
         ),
         "likelihood gradient, 500 rows": (
             lambda: gaussian_process.negative_log_likelihood(np.zeros(22), data),
@@ -117,19 +106,13 @@ def _selection(random: np.random.Generator, count: int = 9000) -> pd.DataFrame:
     capacities_kw = np.sort(random.lognormal(5, 1.5, (count, 1)) * random.uniform(0.1, 1, (count, 3)), axis=1)
     mean_kw, refuses = capacities_kw[:, 1], random.random(count) < 0.05
     offers = Offers(
-        mean_kw,
-        mean_kw * random.uniform(0.1, 1, count),
-        mean_kw * 0.08,
-        mean_kw * random.uniform(2, 3.5, count),
-        10,
+        mean_kw, mean_kw * random.uniform(0.1, 1, count), mean_kw * 0.08, mean_kw * random.uniform(2, 3.5, count), 10
     )
     return pd.DataFrame(
         {
             "gap, share of all": share,
             "ranked_s": _seconds(partial(ranked_rounds, capacities_kw, share * mean_kw.sum(), refuses)),
-            "reliable_s": _seconds(
-                partial(reliable_rounds, offers, capacities_kw, share * mean_kw.sum(), refuses)
-            ),
+            "reliable_s": _seconds(partial(reliable_rounds, offers, capacities_kw, share * mean_kw.sum(), refuses)),
         }
         for share in (0.01, 0.1, 0.3, 0.6, 2)
     )
@@ -146,7 +129,6 @@ if __name__ == "__main__":
     show(
         "Representatives on 3,000 customers",
         pd.DataFrame(
-            [(name, *representative_excess(p)) for name, p in shapes.items()],
-            columns=["scores", "groups", "excess"],
+            [(name, *representative_excess(p)) for name, p in shapes.items()], columns=["scores", "groups", "excess"]
         ),
     )

@@ -53,11 +53,7 @@ def main(root: Path, meters: int) -> None:
     province = Province.write(root, meters, HISTORY_DAYS + 1)
     for number in range(HISTORY_DAYS):
         path = province.deliver(number, with_chargers=number >= HISTORY_DAYS - CHARGER_DAYS)
-        build(
-            root,
-            ["customer_curves", "system_load", "dr_settlement", "charger_flags"],
-            [province.days.dates[number]],
-        )
+        build(root, ["customer_curves", "system_load", "dr_settlement", "charger_flags"], [province.days.dates[number]])
         path.unlink()
     build(root, days=province.days.dates[HISTORY_DAYS - 2 : HISTORY_DAYS])
     night_file = province.deliver(HISTORY_DAYS)
@@ -75,16 +71,9 @@ def main(root: Path, meters: int) -> None:
         f"The night, from a file of {night_file.stat().st_size / 1e6:,.0f} MB",
         pd.concat([table, pd.DataFrame(rest, columns=table.columns)]),
     )
-    show(
-        "The analyst's baseline, extrapolated from a sample",
-        baseline.rename_axis("step").reset_index(name="seconds"),
-    )
-    print(
-        f"\n{baseline.sum() / night.seconds:.0f} times faster than the baseline of {baseline.sum():,.0f} s."
-    )
-    print(
-        f"{night.seconds / floor_seconds:.1f} times the floor of {floor_seconds:.2f} s, PyArrow's bare parse."
-    )
+    show("The analyst's baseline, extrapolated from a sample", baseline.rename_axis("step").reset_index(name="seconds"))
+    print(f"\n{baseline.sum() / night.seconds:.0f} times faster than the baseline of {baseline.sum():,.0f} s.")
+    print(f"{night.seconds / floor_seconds:.1f} times the floor of {floor_seconds:.2f} s, PyArrow's bare parse.")
 
 
 if __name__ == "__main__":

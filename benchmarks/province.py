@@ -37,9 +37,7 @@ class Province:
         random, count = np.random.default_rng(7), meters // 10
         ahead = simulate_days(FIRST_DAY, days + 2, random)
         past = Days(ahead.dates[:days], ahead.is_workday[:days], ahead.temp_max_c[:days])
-        chunks = [
-            simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)
-        ]
+        chunks = [simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)]
         firms, load_kw = (
             pd.concat([traits for traits, _ in chunks], ignore_index=True),
             np.concatenate([kw for _, kw in chunks]),
@@ -50,9 +48,7 @@ class Province:
         workdays = np.flatnonzero(past.is_workday)[6:]
         numbers = [*workdays[np.linspace(0, len(workdays) - 1, events).astype(int)], days + 1]
         planned = [PlannedEvent(number, ahead.dates[number], WINDOW) for number in numbers]
-        rows, bids = plant_events(
-            ids[: count // 10], Responders(load_kw[: count // 10], ahead, random), planned, days
-        )
+        rows, bids = plant_events(ids[: count // 10], Responders(load_kw[: count // 10], ahead, random), planned, days)
         write_settings(root, FIRST_DAY, "synthetic = true")
         customers = pd.concat([firms, pd.DataFrame({"customer_id": ids[count:], "category": "charger"})])
         weather = {"date": past.dates, "temp_max_c": past.temp_max_c}
@@ -60,9 +56,7 @@ class Province:
         return cls(root, past, ids, load_kw, random)
 
     def __post_init__(self) -> None:
-        self._fleet = HonestFleet(
-            min(len(self.ids) - len(self.business_kw), MOST_SIMULATED_CHARGERS), self.random
-        )
+        self._fleet = HonestFleet(min(len(self.ids) - len(self.business_kw), MOST_SIMULATED_CHARGERS), self.random)
 
     def _chargers_kw(self, number: int) -> Floats:
         """A large fleet repeats a simulated one, with fresh noise on every reading."""
@@ -77,9 +71,7 @@ class Province:
         """One day's wide file, in no order of ids, with 3% of slots missing: scattered, and in outages of hours."""
         kw = self.business_kw[:, number]
         kw = np.vstack([kw, self._chargers_kw(number)]) if with_chargers else kw.copy()
-        kw[self.random.random(kw.shape, dtype=np.float32) < MISSING_SHARE - OUTAGE_SHARE * 12 / SLOTS] = (
-            np.nan
-        )
+        kw[self.random.random(kw.shape, dtype=np.float32) < MISSING_SHARE - OUTAGE_SHARE * 12 / SLOTS] = np.nan
         rows = np.flatnonzero(self.random.random(len(kw)) < OUTAGE_SHARE)
         kw[rows[:, None], self.random.integers(0, SLOTS - 12, (len(rows), 1)) + np.arange(12)] = np.nan
         day = self.days.dates[number]

@@ -35,9 +35,7 @@ def _schedule(days: Days, count: int, random: np.random.Generator) -> list[Plann
     periods = sorted(
         [*zip(numbers, random.choice(WINDOWS, count - 1), strict=True), (numbers[count // 2], SECOND_WINDOW)]
     )
-    return [
-        PlannedEvent(number, days.dates[number], slice(*period_slots(period))) for number, period in periods
-    ]
+    return [PlannedEvent(number, days.dates[number], slice(*period_slots(period))) for number, period in periods]
 
 
 def _plant(

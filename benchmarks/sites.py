@@ -22,15 +22,10 @@ def write_settings(root: Path, first_day: date, more: str = "") -> None:
     (root / "settings.toml").write_text(f"[site]\nfirst_day = {first_day}\n{more}\n", encoding="utf-8")
 
 
-def write_load(
-    root: Path, ids: list[str], dates: list[date], load_kw: Floats, name: str = "load.csv"
-) -> None:
+def write_load(root: Path, ids: list[str], dates: list[date], load_kw: Floats, name: str = "load.csv") -> None:
     """``(meters, days, 96)`` as one wide file."""
     write_wide(
-        root / "inbox" / "readings" / name,
-        np.repeat(ids, len(dates)),
-        dates * len(ids),
-        load_kw.reshape(-1, SLOTS),
+        root / "inbox" / "readings" / name, np.repeat(ids, len(dates)), dates * len(ids), load_kw.reshape(-1, SLOTS)
     )
 
 

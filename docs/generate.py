@@ -50,10 +50,7 @@ def settings_page() -> str:
     return "\n".join(lines)
 
 
-PAGES = {
-    Path(__file__).with_name("tables.md"): tables_page,
-    Path(__file__).with_name("settings.md"): settings_page,
-}
+PAGES = {Path(__file__).with_name("tables.md"): tables_page, Path(__file__).with_name("settings.md"): settings_page}
 
 if __name__ == "__main__":
     for path, page in PAGES.items():

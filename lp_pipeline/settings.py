@@ -163,9 +163,7 @@ def _explain(error: Any) -> str:
     if error["type"] == "extra_forbidden":
         return f"unknown key {name}. {_suggestion(path)}"
     if error["type"] == "missing":
-        return f"{name} is missing. Add it" + (
-            ", as in [site] first_day = 2025-06-01" if path[0] == "site" else ""
-        )
+        return f"{name} is missing. Add it" + (", as in [site] first_day = 2025-06-01" if path[0] == "site" else "")
     if path == ["sources"] and error["type"] == "tuple_type":
         return "write [[sources]], with double brackets"
     return f"{name} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"

@@ -34,9 +34,7 @@ def days_from(first, count):
 
 
 def run_program(*arguments, **options):
-    return subprocess.run(
-        [*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
 
 
 def sql(site, statement):
@@ -57,9 +55,7 @@ def assert_same_tables(first, second):
 
 def file_times(root):
     return {
-        path: path.stat().st_mtime_ns
-        for path in (root / "store").rglob("*")
-        if path.is_file() and path.name != ".lock"
+        path: path.stat().st_mtime_ns for path in (root / "store").rglob("*") if path.is_file() and path.name != ".lock"
     }
 
 
@@ -71,9 +67,7 @@ class SmallProvince:
         self.days = simulate_days(MONDAY, days, random)
         self.dates = self.days.dates
         firms, firms_kw = simulate_businesses(30, self.days, random)
-        self.ids = (
-            [f"B{n:02d}" for n in range(30)] + [f"H{n}" for n in range(4)] + [f"C{n}" for n in range(6)]
-        )
+        self.ids = [f"B{n:02d}" for n in range(30)] + [f"H{n}" for n in range(4)] + [f"C{n}" for n in range(6)]
         planned = [PlannedEvent(n, self.dates[n], slice(56, 64)) for n in range(9, days, 7)] or [
             PlannedEvent(days - 1, self.dates[-1], slice(56, 64))
         ]

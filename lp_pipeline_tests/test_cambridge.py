@@ -3,21 +3,18 @@
 import pandas as pd
 import pytest
 
+from benchmarks.sites import build
 from lp_pipeline_tests.support import sql
 
 
 def test_daily_energy_is_kept(cambridge):
-    site, _ = cambridge
-    readings = pd.concat(
-        pd.read_csv(path, parse_dates=["timestamp"]) for path in (site.inbox / "readings").iterdir()
-    )
+    site = build(cambridge[0].root, ["clean_curves"])
+    readings = pd.concat(pd.read_csv(path, parse_dates=["timestamp"]) for path in (site.inbox / "readings").iterdir())
     delivered = readings.groupby(["meter_id", readings.timestamp.dt.date]).kwh.sum()
     kept = (
-        sql(site, "SELECT meter_id, day, list_sum(kw) / 4 AS kwh FROM clean_curves")
-        .set_index(["meter_id", "day"])
-        .kwh
+        sql(site, "SELECT meter_id, day, list_sum(kw) / 4 AS kwh FROM clean_curves").set_index(["meter_id", "day"]).kwh
     )
-    assert len(kept) >= 101 * 28
+    assert len(kept) == 101 * 92
     assert kept.to_numpy() == pytest.approx(delivered[kept.index].to_numpy(), rel=1e-4)
 
 
@@ -27,7 +24,8 @@ def test_buildings_are_scored_grouped_and_charged(cambridge):
         len(
             sql(
                 site,
-                "SELECT customer_id FROM topsis_scores JOIN portrait_clusters USING (customer_id) GROUP BY ALL HAVING count(score) = 3",
+                "SELECT customer_id FROM topsis_scores JOIN portrait_clusters USING (customer_id) GROUP BY ALL HAVING"
+                " count(score) = 3",
             )
         )
         >= 90

@@ -18,11 +18,7 @@ DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(language):
-    return [
-        block
-        for path in DOCUMENTS
-        for block in re.findall(rf"(?ms)^```{language}\n(.*?)^```", path.read_text())
-    ]
+    return [block for path in DOCUMENTS for block in re.findall(rf"(?ms)^```{language}\n(.*?)^```", path.read_text())]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -34,9 +30,7 @@ def test_links_lead_somewhere():
     for path in DOCUMENTS:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", path.read_text()):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
-            assert (
-                not anchor or f"# {anchor.replace('-', ' ')}\n" in (path.parent / target).read_text().lower()
-            )
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (path.parent / target).read_text().lower()
 
 
 def test_sql_examples_find_rows(demo):
@@ -47,12 +41,8 @@ def test_shell_examples_run(demo, tmp_path):
     shutil.copytree(demo.root, tmp_path / "data" / "demo", ignore=shutil.ignore_patterns("dagster"))
     shutil.copytree(EXAMPLES, tmp_path / "data" / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for script in (
-        block for block in examples("sh") if not block.startswith(("make", "python -m benchmarks"))
-    ):
-        done = subprocess.run(
-            ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
+    for script in (block for block in examples("sh") if not block.startswith(("make", "python -m benchmarks"))):
+        done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, script + done.stderr
 
 

@@ -18,9 +18,7 @@ CATEGORIES = ("residential", "commercial", "industrial")
 def behavior_labels(build: Build) -> pd.DataFrame | None:
     typical, tariff = build.read("typical_days", ["customer_id", "mean_day_kw"]), build.settings.tariff
     customers, mean_day_kw = build.references.describe(typical["customer_id"]), matrix(typical["mean_day_kw"])
-    summaries = daily_summaries(
-        build, as_array(typical["customer_id"]), ["mean_kw", "max_kw", "min_kw", "sd_kw"]
-    )
+    summaries = daily_summaries(build, as_array(typical["customer_id"]), ["mean_kw", "max_kw", "min_kw", "sd_kw"])
     is_workday = np.array([build.references.is_workday(day) for day in window_days(build)])
     tables = []
     for category in CATEGORIES:
@@ -29,11 +27,7 @@ def behavior_labels(build: Build) -> pd.DataFrame | None:
             mean_kw, max_kw, min_kw, sd_kw = (summary[rows] for summary in summaries)
             load = DailyLoad(mean_kw, max_kw, min_kw, sd_kw, is_workday)
             labels = behaviour_labels(
-                load,
-                mean_day_kw[rows],
-                customers.contract_kw.to_numpy()[rows],
-                tariff,
-                getattr(tariff, category),
+                load, mean_day_kw[rows], customers.contract_kw.to_numpy()[rows], tariff, getattr(tariff, category)
             )
             details = {
                 "customer_id": customers.index[rows],
@@ -43,9 +37,7 @@ def behavior_labels(build: Build) -> pd.DataFrame | None:
             tables.append(pd.DataFrame(details | labels))
     unmeasured = build.references.customers.index.difference(customers.index)
     if len(unmeasured):
-        build.note(
-            f"Customers with no usable day in the window get no share: {examples(unmeasured, len(unmeasured))}."
-        )
+        build.note(f"Customers with no usable day in the window get no share: {examples(unmeasured, len(unmeasured))}.")
     return pd.concat(tables) if tables else None
 
 
@@ -62,9 +54,7 @@ def _group_category(build: Build, category: str, labels: pd.DataFrame) -> pd.Dat
     by_size = labels.size_kw.groupby(nearest).mean().rank(method="first").astype(int)
     words = np.array([describe_group(centre, scaled) for centre in groups.centres])
     return labels[["customer_id", "category"]].assign(
-        cluster=by_size[nearest].to_numpy(),
-        membership=groups.memberships.max(axis=1),
-        description=words[nearest],
+        cluster=by_size[nearest].to_numpy(), membership=groups.memberships.max(axis=1), description=words[nearest]
     )
 
 
@@ -84,38 +74,31 @@ def _share_category(build: Build, category: str, rows: pd.DataFrame) -> pd.DataF
         build.note(f"No {category} customer drew anything at the peak, so they share their part equally.")
     if not rows.annual_output.sum() > 0:
         build.note(
-            f"{category.capitalize()} shares follow the deviation principle alone. Supply annual_output in customers.csv to blend in ability to pay."
+            f"{category.capitalize()} shares follow the deviation principle alone. Supply annual_output in"
+            " customers.csv to blend in ability to pay."
         )
-        return rows.assign(
-            pay_share=np.nan, deviation_share=deviation_share, pay_weight=0.0, blended=deviation_share
-        )
+        return rows.assign(pay_share=np.nan, deviation_share=deviation_share, pay_weight=0.0, blended=deviation_share)
     if len(unknown := rows.customer_id[rows.annual_output.isna()]):
         build.note(
-            f"{category.capitalize()} customers with no annual_output pay by the deviation principle alone: {examples(unknown, len(unknown))}."
+            f"{category.capitalize()} customers with no annual_output pay by the deviation principle alone:"
+            f" {examples(unknown, len(unknown))}."
         )
     pay_share = allocation.pay_shares(rows.annual_output.to_numpy(), deviation_share)
     weight = build.settings.allocation.pay_weight
     if weight is None:
         weight = allocation.entropy_pay_weight(pay_share, deviation_share, rows.cluster.to_numpy())
     blended = allocation.blend(pay_share, deviation_share, weight)
-    return rows.assign(
-        pay_share=pay_share, deviation_share=deviation_share, pay_weight=weight, blended=blended
-    )
+    return rows.assign(pay_share=pay_share, deviation_share=deviation_share, pay_weight=weight, blended=blended)
 
 
 @stage("fuzzy_clusters", "typical_days", Read("system_load", window_back))
 def allocation_shares(build: Build) -> pd.DataFrame | None:
-    rules, rows = (
-        build.settings.allocation,
-        build.frame("fuzzy_clusters", ["customer_id", "category", "cluster"]),
-    )
+    rules, rows = (build.settings.allocation, build.frame("fuzzy_clusters", ["customer_id", "category", "cluster"]))
     if rows.empty:
         build.note("The allocation needs readings of residential, commercial or industrial customers.")
         return None
     typical = build.read("typical_days", ["customer_id", "mean_day_kw"])
-    mean_day_kw = matrix(typical["mean_day_kw"])[
-        positions(text_array(rows.customer_id), typical["customer_id"])
-    ]
+    mean_day_kw = matrix(typical["mean_day_kw"])[positions(text_array(rows.customer_id), typical["customer_id"])]
     system_kw = typical_system_kw(build, workdays_only=False)
     peak = period_mask(rules.peak_hours) if rules.peak_hours else allocation.above_mean(system_kw)
     rows = rows.assign(
@@ -124,15 +107,11 @@ def allocation_shares(build: Build) -> pd.DataFrame | None:
         deviation_kwh=allocation.deviation_kwh(mean_day_kw, system_kw, peak),
         flat_share=allocation.proportional_shares(np.maximum(mean_day_kw.sum(axis=1, dtype=float), 0)),
     )
-    rows = pd.concat(
-        _share_category(build, str(name), part) for name, part in rows.groupby("category")
-    ).sort_index()
+    rows = pd.concat(_share_category(build, str(name), part) for name, part in rows.groupby("category")).sort_index()
 
     parts = pd.Series({name: getattr(rules, f"{name}_part") for name in rows.category.unique()})
     if empty := [name for name in CATEGORIES if name not in parts]:
-        build.note(
-            f"There are no {' or '.join(empty)} customers, so the other categories split the whole pool."
-        )
+        build.note(f"There are no {' or '.join(empty)} customers, so the other categories split the whole pool.")
     if "pool" not in rules.model_fields_set:
         build.note(f"Fees are parts of a nominal pool of {rules.pool:,}. Set allocation.pool before billing.")
     rows["category_part"] = rows.category.map(parts / parts.sum())

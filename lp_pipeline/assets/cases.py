@@ -18,9 +18,7 @@ def _cleared(site: Site, day: date) -> pd.Series:
     """The date on which each meter was cleared, if that is its latest inspection and is still remembered."""
     visits = site.references.frame("inspections")
     latest = visits[visits.date <= day].drop_duplicates("meter_id", keep="last").set_index("meter_id")
-    return latest.date[
-        ~latest.confirmed & (latest.date >= day - timedelta(days=site.settings.chargers.cleared_days))
-    ]
+    return latest.date[~latest.confirmed & (latest.date >= day - timedelta(days=site.settings.chargers.cleared_days))]
 
 
 def _days_as_inspected(site: Site, visit: date, day: date) -> list[date]:
@@ -30,9 +28,7 @@ def _days_as_inspected(site: Site, visit: date, day: date) -> list[date]:
 
 
 def _case_days(site: Site, day: date) -> list[date]:
-    inspected = [
-        other for visit in set(_cleared(site, day)) for other in _days_as_inspected(site, visit, day)
-    ]
+    inspected = [other for visit in set(_cleared(site, day)) for other in _days_as_inspected(site, visit, day)]
     return days_back(day, site.settings.chargers.case_window_days) + inspected
 
 
@@ -49,9 +45,7 @@ def _has_changed(build: Build, flags: pd.DataFrame, visit: date) -> pd.Index:
     return since.index[has_grown & (since["size"] >= rules.case_min_days)]
 
 
-@stage(
-    Read("charger_flags", lambda s: s.chargers.cleared_days + s.chargers.case_window_days, only=_case_days)
-)
+@stage(Read("charger_flags", lambda s: s.chargers.cleared_days + s.chargers.case_window_days, only=_case_days))
 def charger_cases(build: Build) -> pd.DataFrame:
     rules, columns = build.settings.chargers, ["day", "meter_id", "flagged", "foreign_kwh", "reason"]
     days = days_back(build.day, rules.case_window_days)[::-1]
@@ -61,9 +55,7 @@ def charger_cases(build: Build) -> pd.DataFrame:
     cleared = _cleared(build.site, build.day)
     cleared = cleared[cleared.index.intersection(flags.meter_id.unique())]
     for visit, meters in cleared.groupby(cleared):
-        unchanged = meters.index.difference(
-            _has_changed(build, flags[flags.meter_id.isin(meters.index)], visit)
-        )
+        unchanged = meters.index.difference(_has_changed(build, flags[flags.meter_id.isin(meters.index)], visit))
         flags = flags[~flags.meter_id.isin(unchanged)]
     flags = flags.astype({"day": "datetime64[s]"})
     cases = flags.groupby("meter_id", as_index=False).agg(
@@ -74,6 +66,4 @@ def charger_cases(build: Build) -> pd.DataFrame:
     )
     cases = cases[cases.days_flagged >= min(rules.case_min_days, rules.case_window_days)]
     cases = cases.sort_values(["days_flagged", "foreign_kwh", "meter_id"], ascending=[False, False, True])
-    return cases.assign(
-        rank=np.arange(1, len(cases) + 1), recoverable=cases.foreign_kwh * rules.tariff_gap_per_kwh
-    )
+    return cases.assign(rank=np.arange(1, len(cases) + 1), recoverable=cases.foreign_kwh * rules.tariff_gap_per_kwh)

@@ -26,15 +26,12 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
     in_use = pc.is_in(rows["status"], pa.array(["complete", "imputed"]))
     wanted = to_numpy(pc.and_(look_up_meters(rows["meter_id"], meters)["is_charger"], in_use))
     kw, quality = matrix(rows["kw"])[wanted], matrix(rows["quality"])[wanted]
-    phases, coarse = (
-        to_numpy(rows["phases"])[wanted],
-        to_numpy(rows["interval_minutes"])[wanted] > SLOT_MINUTES,
-    )
+    phases, coarse = (to_numpy(rows["phases"])[wanted], to_numpy(rows["interval_minutes"])[wanted] > SLOT_MINUTES)
     rule = published_rule(kw / (KW_PER_AMP * phases[:, None]).astype(np.float32), rules)
     measured_kw = np.where(quality >= int(Quality.MISSING), np.float32(np.nan), kw)
     evidence = weigh_evidence(measured_kw, rules, phases=phases, coarse=coarse)
     findings = np.full(len(kw), None)
-    for row in np.flatnonzero(evidence.points):
+    for row in np.flatnonzero(evidence.points).tolist():
         findings[row] = describe_evidence(evidence, row, rules)
     by_rule = {"clusters": rule.clusters, "slope_changes": rule.slope_changes, "rule_flag": rule.flag}
     return pa.table(
@@ -52,9 +49,7 @@ def charger_evidence(build: Build) -> Iterator[pa.Table]:
     path = build.path("clean_curves")
     assert path is not None
     batches = [
-        batch
-        for batch in meter_batches(build, [path])
-        if "charger" in pc.unique(batch[1]["category"]).to_pylist()
+        batch for batch in meter_batches(build, [path]) if "charger" in pc.unique(batch[1]["category"]).to_pylist()
     ]
     if not batches:
         build.note("Charger screening needs meters whose category is charger in customers.csv.")
@@ -63,9 +58,7 @@ def charger_evidence(build: Build) -> Iterator[pa.Table]:
 
 def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: IdRange) -> pa.Table:
     today = read_range(path, "meter_id", ids)
-    points = np.full(
-        (len(today) + 1, len(earlier) + 1), np.nan
-    )  # meters not screened today land in the spare row
+    points = np.full((len(today) + 1, len(earlier) + 1), np.nan)  # meters not screened today land in the spare row
     points[:-1, 0] = to_numpy(today["points"])
     for age, other in enumerate(earlier, 1):
         if other is not None:
@@ -76,18 +69,14 @@ def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: Id
     reasons, rows = np.where(is_coarse, NOT_SCREENED, np.array(None)), np.flatnonzero(flagged)
     for row, finding in zip(rows, today["finding"].take(rows).to_pylist(), strict=True):
         week = f"unexplained load on {(points[row] > 0).sum()} of its last {np.isfinite(points[row]).sum()} days in use"
-        reasons[row] = "; ".join(
-            filter(None, (finding, points[row, 0] < rules.evidence_slots and week, reasons[row]))
-        )
+        reasons[row] = "; ".join(filter(None, (finding, points[row, 0] < rules.evidence_slots and week, reasons[row])))
     verdict = {
         "score": score,
         "flagged": flagged,
         "reason": pa.array(reasons, pa.string()),
         "foreign_kwh": to_numpy(today["foreign_kwh"]) * flagged,
     }
-    return pa.table(
-        {name: today[name] for name in ("meter_id", "clusters", "slope_changes", "rule_flag")} | verdict
-    )
+    return pa.table({name: today[name] for name in ("meter_id", "clusters", "slope_changes", "rule_flag")} | verdict)
 
 
 @stage(Read("charger_evidence", lambda settings: settings.chargers.case_window_days - 1))

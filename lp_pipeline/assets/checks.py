@@ -55,9 +55,7 @@ def completeness(subject: Subject) -> tuple[bool, str]:
     found = f"usable meters are {subject.provenance.metrics['completeness']:.0%} of the recent median"
     if not is_held(subject.day, subject.provenance, subject.settings):
         return True, found
-    remedy = (
-        f"Deliver the rest, or publish anyway with accept_incomplete_days = [{subject.day}] under [checks]"
-    )
+    remedy = f"Deliver the rest, or publish anyway with accept_incomplete_days = [{subject.day}] under [checks]"
     return False, f"{found}, so its results are held back. {remedy}"
 
 
@@ -84,9 +82,10 @@ def weights_sum_to_one(subject: Subject) -> tuple[bool, str]:
 def shares_sum_to_one(subject: Subject) -> tuple[bool, str]:
     """Shares are not negative, and sum to 1."""
     shares = subject.frame("share").share
-    return shares.empty or bool(
-        (shares >= 0).all() and abs(shares.sum() - 1) < TOLERANCE
-    ), f"shares sum to {shares.sum():.9f}"
+    return (
+        shares.empty or bool((shares >= 0).all() and abs(shares.sum() - 1) < TOLERANCE),
+        f"shares sum to {shares.sum():.9f}",
+    )
 
 
 def fees_sum_to_pool(subject: Subject) -> tuple[bool, str]:
@@ -107,11 +106,7 @@ CHECKS: dict[str, tuple[Check, ...]] = {
     "clean_curves": (Check(completeness, "hold"), Check(share_imputed, "warn"), UNIQUE_KEYS),
     "entropy_weights": (Check(weights_sum_to_one, "withhold"),),
     "topsis_scores": (UNIQUE_KEYS,),
-    "allocation_shares": (
-        Check(shares_sum_to_one, "withhold"),
-        Check(fees_sum_to_pool, "withhold"),
-        UNIQUE_KEYS,
-    ),
+    "allocation_shares": (Check(shares_sum_to_one, "withhold"), Check(fees_sum_to_pool, "withhold"), UNIQUE_KEYS),
     "dr_potential": (Check(intervals_in_order, "withhold"),),
     "dr_selection": (UNIQUE_KEYS,),
     "charger_flags": (UNIQUE_KEYS,),

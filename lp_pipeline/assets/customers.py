@@ -19,15 +19,7 @@ from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.history import days_back, mean_system_day
 from lp_pipeline.site.references import look_up_meters
-from lp_pipeline.store.columns import (
-    as_array,
-    list_column,
-    matrix,
-    positions,
-    sorted_unique,
-    text_array,
-    to_numpy,
-)
+from lp_pipeline.store.columns import as_array, list_column, matrix, positions, sorted_unique, text_array, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_ids, read_range
 
 SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is taken to be out of service
@@ -51,9 +43,7 @@ def _sum_batch(path: Path, ids: IdRange) -> Floats:
 def system_load(build: Build) -> pd.DataFrame:
     if parts := build.site.grid_readings.parts(build.day):
         raw = merge_parts(parts, IdRange(), build.references.meters.slice(0, 0))
-        day = clean_day(
-            raw.kw, build.settings.cleaning, interval_minutes=raw.interval_minutes, gap_kw=raw.gap_kw
-        )
+        day = clean_day(raw.kw, build.settings.cleaning, interval_minutes=raw.interval_minutes, gap_kw=raw.gap_kw)
         if len(day.kw) and day.status[0] != REJECTED:
             return pd.DataFrame({"kw": list(day.kw), "source": "grid"})
     if build.site.grid_readings.days:
@@ -66,9 +56,7 @@ def system_load(build: Build) -> pd.DataFrame:
 
 
 def typical_system_kw(build: Build, workdays_only: bool) -> Floats:
-    return mean_system_day(
-        build.frame("system_load", days=window_days(build)), build.references, workdays_only
-    )
+    return mean_system_day(build.frame("system_load", days=window_days(build)), build.references, workdays_only)
 
 
 def _customer_meters(path: Path, ids: IdRange, meters: pa.Table) -> pa.Table:
@@ -96,8 +84,7 @@ def _incomplete_customers(build: Build, usable_meters: pa.ChunkedArray) -> pa.Ar
     paths = filter(None, build.paths("raw_readings", days_back(build.day, SILENT_METER_DAYS + 1)))
     seen = [read_ids(path, "meter_id", as_array(absent["meter_id"]), ["slots_read"]) for path in paths]
     in_service = pc.is_in(
-        absent["meter_id"],
-        sorted_unique([rows.filter(pc.field("slots_read") > 0)["meter_id"] for rows in seen]),
+        absent["meter_id"], sorted_unique([rows.filter(pc.field("slots_read") > 0)["meter_id"] for rows in seen])
     )
     if silent := absent["meter_id"].filter(pc.invert(in_service)).to_pylist():
         build.note(
@@ -107,9 +94,7 @@ def _incomplete_customers(build: Build, usable_meters: pa.ChunkedArray) -> pa.Ar
     return pc.unique(absent["customer_id"].filter(in_service))
 
 
-@stage(
-    "clean_curves", Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped)
-)
+@stage("clean_curves", Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped))
 def customer_curves(build: Build) -> Iterator[pa.Table]:
     path = build.path("clean_curves")
     assert path is not None
@@ -119,7 +104,8 @@ def customer_curves(build: Build) -> Iterator[pa.Table]:
     incomplete = _incomplete_customers(build, meters["meter_id"])
     if len(incomplete):
         build.note(
-            f"Customers with an unusable meter have no curve for this day: {examples(incomplete[:3].to_pylist(), len(incomplete))}."
+            "Customers with an unusable meter have no curve for this day:"
+            f" {examples(incomplete[:3].to_pylist(), len(incomplete))}."
         )
     kept = np.flatnonzero(~to_numpy(pc.is_in(meters["customer_id"], incomplete)))
     order = kept[to_numpy(pc.sort_indices(meters["customer_id"].take(kept)))]
@@ -152,10 +138,7 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
         [read_range(path, "customer_id", ids, ["mean_kw"])["customer_id"] for path, _, _ in days]
     )
     # By kind of day (rest, work), then by whether the customer was called.
-    sums, counts = (
-        np.zeros((2, 2, len(customer_id), SLOTS)),
-        np.zeros((2, 2, len(customer_id), 1), dtype=np.int32),
-    )
+    sums, counts = (np.zeros((2, 2, len(customer_id), SLOTS)), np.zeros((2, 2, len(customer_id), 1), dtype=np.int32))
     for path, is_workday, called in days:
         rows = read_range(path, "customer_id", ids, ["kw"])
         kw, at, kind = matrix(rows["kw"]), positions(rows["customer_id"], customer_id), int(is_workday)
@@ -172,9 +155,7 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
             "customer_id": customer_id,
             "workday_kw": list_column(workday_kw, workdays > 0),
             "rest_day_kw": list_column(rest_day_kw, rest_days > 0),
-            "mean_day_kw": list_column(
-                np.where(np.isnan(weighted), np.fmax(*by_kind), weighted).astype(np.float32)
-            ),
+            "mean_day_kw": list_column(np.where(np.isnan(weighted), np.fmax(*by_kind), weighted).astype(np.float32)),
             "workdays": workdays,
             "rest_days": rest_days,
         }
@@ -186,9 +167,7 @@ def typical_days(build: Build) -> Iterator[pa.Table]:
     references, days = build.references, []
     for day in window_days(build):
         if path := build.path("customer_curves", day):
-            called = sorted_unique(
-                [text_array(event.awards_kw.index) for event in references.events.between(day, day)]
-            )
+            called = sorted_unique([text_array(event.awards_kw.index) for event in references.events.between(day, day)])
             days.append((path, references.is_workday(day), called))
     workday_share = float(np.mean([references.is_workday(day) for day in window_days(build)]))
     ranges = id_ranges(
@@ -204,7 +183,5 @@ def daily_summaries(build: Build, customer_id: pa.Array, columns: list[str]) -> 
     for number, day in enumerate(days):
         rows = build.read("customer_curves", ["customer_id", *columns], day)
         # Other customers land in the spare last place.
-        summaries[:, number, positions(rows["customer_id"], customer_id)] = [
-            to_numpy(rows[name]) for name in columns
-        ]
+        summaries[:, number, positions(rows["customer_id"], customer_id)] = [to_numpy(rows[name]) for name in columns]
     return [summary[:, :-1].T for summary in summaries]

@@ -38,9 +38,7 @@ def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Ta
         "phases": raw.phases,
         "slots_read": np.count_nonzero(raw.kw == raw.kw, axis=1),
         "faults": list_column(raw.faults, raw.faults.any(axis=1)),
-        "gap_kw": pa.nulls(len(raw.kw))
-        if gap_kw is None
-        else list_column(gap_kw, ~np.isnan(gap_kw).all(axis=1)),
+        "gap_kw": pa.nulls(len(raw.kw)) if gap_kw is None else list_column(gap_kw, ~np.isnan(gap_kw).all(axis=1)),
     }
     return pa.table(columns), raw.unplaced
 
@@ -66,9 +64,7 @@ def _usable_before(path: Path, ids: IdRange, today: pa.Table, meters: pa.Table, 
         if as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
         else look_up_meters(rows["meter_id"], meters)
     )
-    return np.bincount(
-        to_numpy(kinds["is_charger"])[to_numpy(rows["slots_read"]) >= least_slots], minlength=2
-    )
+    return np.bincount(to_numpy(kinds["is_charger"])[to_numpy(rows["slots_read"]) >= least_slots], minlength=2)
 
 
 def _clean_batch(
@@ -82,19 +78,13 @@ def _clean_batch(
     day = clean_day(
         matrix(raw["kw"]),
         settings.cleaning,
-        history=lambda rows: load_history(
-            earlier[: settings.cleaning.history_days], "meter_id", meter_id.take(rows)
-        ),
+        history=lambda rows: load_history(earlier[: settings.cleaning.history_days], "meter_id", meter_id.take(rows)),
         interval_minutes=to_numpy(raw["interval_minutes"]),
-        plausible_kw=np.maximum(
-            np.nan_to_num(to_numpy(known["contract_kw"])), is_charger * settings.chargers.rated_kw
-        ),
+        plausible_kw=np.maximum(np.nan_to_num(to_numpy(known["contract_kw"])), is_charger * settings.chargers.rated_kw),
         can_stick=~is_charger,
         gap_kw=matrix(raw["gap_kw"]) if raw["gap_kw"].null_count < len(raw) else None,
     )
-    quality = (
-        np.maximum(day.quality, matrix(raw["faults"])) if raw["faults"].null_count < len(raw) else day.quality
-    )
+    quality = np.maximum(day.quality, matrix(raw["faults"])) if raw["faults"].null_count < len(raw) else day.quality
     columns = {
         "meter_id": meter_id,
         "status": pa.array(STATUSES).take(day.status),
@@ -105,10 +95,8 @@ def _clean_batch(
         "phases": raw["phases"],
     }
     least_slots = SLOTS * (1 - settings.cleaning.max_missing_share)
-    usable = [np.bincount(is_charger[day.status != REJECTED], minlength=2)]
-    usable += [
-        _usable_before(other, ids, known, meters, least_slots) for other in earlier[:RECENT_DAYS] if other
-    ]
+    usable: list[Ints] = [np.bincount(is_charger[day.status != REJECTED], minlength=2)]
+    usable += [_usable_before(other, ids, known, meters, least_slots) for other in earlier[:RECENT_DAYS] if other]
     return pa.table(columns), np.array(usable), meter_id.filter(as_array(known["category"].is_null()))
 
 
@@ -149,6 +137,6 @@ def clean_curves(build: Build) -> Iterator[pa.Table]:
     build.count("completeness_limit", build.settings.checks.min_completeness)
     if unlisted:
         build.note(
-            f"Meters that are not in customers.csv count as industrial customers: "
+            "Meters that are not in customers.csv count as industrial customers: "
             f"{examples(unlisted, int(build.metric('unlisted_meters')))}. List them to give their category."
         )

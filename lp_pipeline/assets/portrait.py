@@ -40,9 +40,7 @@ def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
 def potential_indices(build: Build) -> pd.DataFrame | None:
     rules, listed = build.settings.portrait, build.references.customers
     typical = build.read("typical_days", ["customer_id", "workday_kw", "rest_day_kw", "workdays"])
-    customers = build.references.describe(typical["customer_id"]).assign(
-        workdays=typical["workdays"].to_numpy()
-    )
+    customers = build.references.describe(typical["customer_id"]).assign(workdays=typical["workdays"].to_numpy())
     is_business = customers.category.isin(BUSINESSES).to_numpy()
     everyone = customers.index[is_business].union(listed.index[listed.category.isin(BUSINESSES)])
     if everyone.empty:
@@ -52,7 +50,8 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
     too_few = workdays < rules.min_workdays
     if too_few.any():
         build.note(
-            f"Businesses with fewer than {rules.min_workdays} usable workdays have no score: {examples(everyone[too_few], too_few.sum())}."
+            f"Businesses with fewer than {rules.min_workdays} usable workdays have no score:"
+            f" {examples(everyone[too_few], too_few.sum())}."
         )
 
     scored = is_business & (customers.workdays >= rules.min_workdays).to_numpy()
@@ -70,15 +69,14 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
             build.note(advice)
 
     was_filled = (measured.isna() & indices.notna()).to_numpy()
-    patterns, pattern = np.unique(
-        was_filled @ (1 << np.arange(len(INDICES))), return_index=True, return_inverse=True
-    )[1:]
+    patterns, pattern = np.unique(was_filled @ (1 << np.arange(len(INDICES))), return_index=True, return_inverse=True)[
+        1:
+    ]
     names = [list(indices.columns[was_filled[row]]) for row in patterns]
     indices["filled_indices"] = pd.Series([names[n] for n in pattern], indices.index, dtype=object)
-    reason = (
-        f"it needs {rules.min_workdays} usable workdays in the last {rules.window_days} days, and has "
-        + workdays[too_few].astype(str)
-    )
+    reason = f"it needs {rules.min_workdays} usable workdays in the last {rules.window_days} days, and has " + workdays[
+        too_few
+    ].astype(str)
     return indices.reindex(everyone).assign(reason=reason).rename_axis("customer_id").reset_index()
 
 
@@ -92,12 +90,7 @@ def _potentials(build: Build) -> tuple[pd.Series, dict[str, Potential]]:
 def entropy_weights(build: Build) -> pd.DataFrame | None:
     tables = [
         pd.DataFrame(
-            {
-                "potential": name,
-                "index_name": p.index_names,
-                "weight": p.ranking.weights,
-                "floored": p.ranking.floored,
-            }
+            {"potential": name, "index_name": p.index_names, "weight": p.ranking.weights, "floored": p.ranking.floored}
         )
         for name, p in _potentials(build)[1].items()
     ]
@@ -134,7 +127,8 @@ def portrait_clusters(build: Build) -> pd.DataFrame | None:
     grouping = group_customers(scores, build.settings.portrait)
     if not grouping.converged:
         build.note(
-            "Affinity propagation did not converge, so there are no groups. Raise portrait.damping or portrait.max_iterations."
+            "Affinity propagation did not converge, so there are no groups. Raise portrait.damping or"
+            " portrait.max_iterations."
         )
         return None
     build.count("groups", len(np.unique(grouping.exemplars)))

@@ -17,7 +17,5 @@ from lp_pipeline.report.morning import write_report
     *("charger_flags", "charger_cases"),
 )
 def reports(build: Build) -> pd.DataFrame:
-    html, xlsx = (
-        path.relative_to(build.site.root).as_posix() for path in write_report(Day(build.site, build.day))
-    )
+    html, xlsx = (path.relative_to(build.site.root).as_posix() for path in write_report(Day(build.site, build.day)))
     return pd.DataFrame({"html": [html], "xlsx": [xlsx]})

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -21,7 +21,7 @@ from lp_pipeline.store.registry import TABLES, Table
 READINGS, GRID_READINGS, EVENTS = "readings", "grid_readings", "events"
 
 Result = TypeVar("Result")
-Rows = pd.DataFrame | Iterable[pa.Table] | None
+Rows: TypeAlias = pd.DataFrame | Iterable[pa.Table] | None
 """A whole day in any order, batches already sorted by key, or None for no rows."""
 
 
@@ -39,13 +39,8 @@ class Read:
     """Narrows the range to the days that matter for a given day."""
 
     def resolve(self, site: Site, day: date) -> Input:
-        first, last = (
-            day - timedelta(days=self.days_back(site.settings)),
-            day + timedelta(days=self.days_ahead),
-        )
-        only = self.only and tuple(
-            sorted({other for other in self.only(site, day) if first <= other <= last})
-        )
+        first, last = (day - timedelta(days=self.days_back(site.settings)), day + timedelta(days=self.days_ahead))
+        only = self.only and tuple(sorted({other for other in self.only(site, day) if first <= other <= last}))
         return Input(source=self.source, first_day=first, last_day=last, only=only)
 
 
@@ -112,10 +107,7 @@ def stage(*reads: Read | str, version: int = 1) -> Callable[[Callable[[Build], A
 
     def declare(make: Callable[[Build], Rows]) -> Stage:
         return Stage(
-            TABLES[make.__name__],
-            make,
-            tuple(Read(r) if isinstance(r, str) else r for r in reads),
-            str(version),
+            TABLES[make.__name__], make, tuple(Read(r) if isinstance(r, str) else r for r in reads), str(version)
         )
 
     return declare

@@ -63,9 +63,7 @@ def portrait(file: FileArgument) -> None:
         say(f"{filled} empty cells took their industry's median.", "yellow")
     potentials = score_potentials(fill_from_industry(measured, table.industry), NO_SITE.portrait)
     if not potentials:
-        raise UserError(
-            f"Refused {file}: it has no index columns. Give it the header customer_id,{','.join(INDICES)}."
-        )
+        raise UserError(f"Refused {file}: output_per_kwh alone can score nothing. Add the other indices.")
     scores = np.column_stack([potential.ranking.scores for potential in potentials.values()])
     grouping = group_customers(scores, NO_SITE.portrait)
     if not grouping.converged:
@@ -73,25 +71,16 @@ def portrait(file: FileArgument) -> None:
             f"Affinity propagation did not converge on {file}, so there are no groups. Check it for odd values."
         )
     columns = {"customer_id": table.customer_id}
-    columns |= {
-        f"{name}_score": potentials[name].ranking.scores if name in potentials else None
-        for name in POTENTIALS
-    }
+    columns |= {f"{name}_score": potentials[name].ranking.scores if name in potentials else None for name in POTENTIALS}
     columns["exemplar_id"] = table.customer_id.to_numpy()[grouping.exemplars]
-    columns |= {
-        f"{name}_level": potentials[name].levels if name in potentials else None for name in POTENTIALS
-    }
+    columns |= {f"{name}_level": potentials[name].levels if name in potentials else None for name in POTENTIALS}
     result = pd.DataFrame(columns).assign(cluster=number_groups(scores, grouping.exemplars))
-    print_rows(
-        pa.Table.from_pandas(result.iloc[table.line.argsort(kind="stable")], preserve_index=False), Format.csv
-    )
+    print_rows(pa.Table.from_pandas(result.iloc[table.line.argsort(kind="stable")], preserve_index=False), Format.csv)
 
 
 def select(
     file: FileArgument,
-    gap_kw: Annotated[
-        float, typer.Option("--gap-kw", metavar="N", help="The load to shed.", show_default=False)
-    ],
+    gap_kw: Annotated[float, typer.Option("--gap-kw", metavar="N", help="The load to shed.", show_default=False)],
     refused: Annotated[
         list[str] | None, typer.Option(metavar="ID,ID", help="Customers that refuse when asked.")
     ] = None,
@@ -142,8 +131,6 @@ def inspect(file: FileArgument, site: SiteOption = None) -> None:
         if opened and path.is_relative_to(opened.inbox)
         else READINGS_FOLDER + path.name
     )
-    context = context_for(
-        name, opened.settings if opened else NO_SITE, opened.today if opened else date.today()
-    )
+    context = context_for(name, opened.settings if opened else NO_SITE, opened.today if opened else date.today())
     with _naming(file, source_pattern(name)):
         print_table(["", ""], inspect_file(file, context))

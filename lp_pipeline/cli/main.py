@@ -13,9 +13,7 @@ from lp_pipeline.cli import files, operate, results
 from lp_pipeline.cli.console import say
 from lp_pipeline.errors import UserError, describe_error
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     *(operate.demo, operate.init, operate.run, operate.status, operate.withdraw, operate.ui),
     *(results.query, results.report, results.explain, results.evaluate),

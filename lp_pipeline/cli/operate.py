@@ -40,9 +40,7 @@ def init(
     create_site(folder, first_day)
     say(f"Made a site in {folder}. Next:")
     say(f"  1. Check first_day ({first_day}), timezone and country in {folder / 'settings.toml'}.")
-    say(
-        f"  2. Put readings in {folder / 'inbox' / 'readings'}, and fill in the reference files that you have."
-    )
+    say(f"  2. Put readings in {folder / 'inbox' / 'readings'}, and fill in the reference files that you have.")
     say(f"  3. lp-pipeline run --site {folder}")
 
 
@@ -61,12 +59,9 @@ def _run(site: Site, span: tuple[date, date] | None, force: bool = False) -> Non
 def run(
     site: SiteOption = None,
     day: Annotated[
-        date | None,
-        day_option("--day", "Make every table for this day, and only what it needs from earlier ones."),
+        date | None, day_option("--day", "Make every table for this day, and only what it needs from earlier ones.")
     ] = None,
-    first: Annotated[
-        date | None, day_option("--from", "Backfill from this day. Default: the site's first.")
-    ] = None,
+    first: Annotated[date | None, day_option("--from", "Backfill from this day. Default: the site's first.")] = None,
     last: Annotated[date | None, day_option("--to", "Backfill up to this day. Default: yesterday.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Also redo days that are up to date, under today's settings.")
@@ -96,7 +91,8 @@ def demo(
     span = make_demo(site, end)
     _run(Site.open(site), (span[1] - timedelta(days=DEMO_DAYS_BUILT - 1), span[1]))
     say(
-        f"Every table is built for the last {DEMO_DAYS_BUILT} days. `lp-pipeline run --site {site}` backfills the earlier ones."
+        f"Every table is built for the last {DEMO_DAYS_BUILT} days. `lp-pipeline run --site {site}` backfills the"
+        " earlier ones."
     )
     say(f"Open {site / 'reports' / f'{span[1]}.html'}, or try `lp-pipeline ui --site {site}`.")
 
@@ -143,9 +139,7 @@ def status(
         if delivery.withdrawn:
             files.append((delivery.file, "withdrawn", ""))
         elif delivery.rejected_rows:
-            files.append(
-                (delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows")
-            )
+            files.append((delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows"))
     waiting = waiting_files(scan_inbox(opened.inbox), opened.ledger, opened.settings, opened.today)
     files += [(file.name, "waiting", "new or changed; `run` takes it in") for file in waiting]
     if files:
@@ -165,13 +159,13 @@ def withdraw(
     opened = find_site(site)
     versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
     say(
-        f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds the days concerned."
+        f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds"
+        " the days concerned."
     )
 
 
 def ui(
-    site: SiteOption = None,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    site: SiteOption = None, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
 ) -> None:
     """Start the Dagster UI, and the daemon that runs the schedule and the sensor."""
     from lp_pipeline.orchestration.instance import dagster_home

@@ -21,10 +21,7 @@ def day_option(name: str, description: str) -> Any:
 SiteOption = Annotated[
     Path | None,
     typer.Option(
-        "--site",
-        metavar="DIR",
-        help="The site. Default: LP_SITE, this folder, or data/demo.",
-        show_default=False,
+        "--site", metavar="DIR", help="The site. Default: LP_SITE, this folder, or data/demo.", show_default=False
     ),
 ]
 LatestDayOption = Annotated[

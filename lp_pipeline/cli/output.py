@@ -58,9 +58,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, list):
         return (
             "["
-            + ", ".join(
-                [*map(_cell, value[:SHOWN_ITEMS]), *[f"... {len(value)} values"] * (len(value) > SHOWN_ITEMS)]
-            )
+            + ", ".join([*map(_cell, value[:SHOWN_ITEMS]), *[f"... {len(value)} values"] * (len(value) > SHOWN_ITEMS)])
             + "]"
         )
     if isinstance(value, float):
@@ -73,8 +71,7 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], title: st
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
     for column, header in enumerate(headers):
         is_number = any(
-            isinstance(row[column], int | float | Decimal) and not isinstance(row[column], bool)
-            for row in rows
+            isinstance(row[column], int | float | Decimal) and not isinstance(row[column], bool) for row in rows
         )
         table.add_column(header, justify="right" if is_number else "left", overflow="fold")
     for row in rows:
@@ -95,8 +92,7 @@ def print_rows(table: pa.Table, form: Format) -> None:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(names)
         writer.writerows(
-            [_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row]
-            for row in _rows(table)
+            [_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row] for row in _rows(table)
         )
     elif form is Format.json:
         keys = [name if name not in names[:n] else f"{name}_{n}" for n, name in enumerate(names)]

@@ -83,22 +83,19 @@ def explain(
     day = _built_day(opened, day)
     if has_other_configuration(Planner(opened), day):
         say(
-            f"Settings or reference files have changed since {day} was built, so some working may not match its results.",
+            f"Settings or reference files have changed since {day} was built, so some working may not match its"
+            " results.",
             "yellow",
         )
     path, title, sections = write_explanation(Day(opened, day, language), customer)
-    print_table(
-        ["", ""], [(section.title, point) for section in sections for point in section.attention], title
-    )
+    print_table(["", ""], [(section.title, point) for section in sections for point in section.attention], title)
     print(path)
 
 
 def evaluate(
     site: SiteOption = None,
     day: LatestDayOption = None,
-    days: Annotated[
-        int, typer.Option(min=1, max=366, help="How many days to try imputation and baselines on.")
-    ] = 14,
+    days: Annotated[int, typer.Option(min=1, max=366, help="How many days to try imputation and baselines on.")] = 14,
     form: Annotated[
         Format, typer.Option("--format", help="csv and json give every test's rows in one table.")
     ] = Format.table,

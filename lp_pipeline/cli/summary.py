@@ -32,17 +32,21 @@ def _say_day(planner: Planner, day: date) -> None:
     curves = built["clean_curves"].metrics
     say(f"{day}" + (" (synthetic data)" if planner.site.settings.site.synthetic else ""), "bold")
     say(
-        f"  Meters      {curves['usable_meters']:,.0f} usable, {curves['rejected_meters']:,.0f} rejected, {curves['imputed_share']:.1%} of slots imputed"
+        f"  Meters      {curves['usable_meters']:,.0f} usable, {curves['rejected_meters']:,.0f} rejected,"
+        f" {curves['imputed_share']:.1%} of slots imputed"
     )
     say(
-        f"  Portrait    {built['portrait_clusters'].rows:,} businesses in {plural(int(built['portrait_clusters'].metrics.get('groups', 0)), 'group')}"
+        f"  Portrait    {built['portrait_clusters'].rows:,} businesses in"
+        f" {plural(int(built['portrait_clusters'].metrics.get('groups', 0)), 'group')}"
     )
     say(f"  Allocation  {plural(built['allocation_shares'].rows, 'fee')}")
     say(
-        f"  Response    {plural(built['dr_potential'].rows, 'estimate')}, {plural(built['dr_selection'].rows, 'call')}, {built['dr_settlement'].rows:,} settled"
+        f"  Response    {plural(built['dr_potential'].rows, 'estimate')}, {plural(built['dr_selection'].rows, 'call')},"
+        f" {built['dr_settlement'].rows:,} settled"
     )
     say(
-        f"  Chargers    {built['charger_flags'].rows:,} screened, {built['charger_flags'].metrics.get('flagged', 0):,.0f} flagged, {built['charger_cases'].rows:,} to visit"
+        f"  Chargers    {built['charger_flags'].rows:,} screened,"
+        f" {built['charger_flags'].metrics.get('flagged', 0):,.0f} flagged, {built['charger_cases'].rows:,} to visit"
     )
     for table, provenance in built.items():
         for note in provenance.notes:
@@ -63,14 +67,13 @@ def say_outcome(outcome: Outcome, seconds: float) -> None:
     elif not planner.days and not outcome.problems:
         say(f"There are no readings yet. Put files in {planner.site.inbox / 'readings'} and run again.")
     if days and (missing := (days[-1] - days[0]).days + 1 - len(days)):
-        say(
-            f"No readings for {plural(missing, 'day')} in between; `lp-pipeline status` lists them.", "yellow"
-        )
+        say(f"No readings for {plural(missing, 'day')} in between; `lp-pipeline status` lists them.", "yellow")
     if len(planner.days) > len(planner.complete_days()) and planner.days[-1] not in days:
         say(f"{planner.days[-1]} is not over yet, so it waits.")
     if days and not planner.is_closed(days[-1]) and has_other_configuration(planner, days[-1]):
         say(
-            f"Settings or reference files have changed since {days[-1]} was built. They apply to new days; `run --day {days[-1]} --force` redoes it.",
+            f"Settings or reference files have changed since {days[-1]} was built. They apply to new days; `run --day"
+            f" {days[-1]} --force` redoes it.",
             "yellow",
         )
     for message in outcome.messages:

@@ -20,11 +20,7 @@ class HonestFleet:
         """Whether the meter reports one instant of each slot, and not its mean."""
         self._standby_kw = self._between(0, 0.04) * self._chance(0.8)
         self._plugged_in_kw = self._between(0, 0.02)
-        self._tapers, self._pauses, self._is_managed = (
-            self._chance(0.7),
-            self._chance(0.25),
-            self._chance(0.3),
-        )
+        self._tapers, self._pauses, self._is_managed = (self._chance(0.7), self._chance(0.25), self._chance(0.3))
         self._has_two_cars, self._warms = self._chance(0.2), self._chance(0.25)
 
     def _chance(self, probability: float) -> np.ndarray:
@@ -62,9 +58,9 @@ class HonestFleet:
         """A heater that either holds its level, or cycles on a thermostat."""
         elapsed = self._since(start_minute)
         is_off = self._chance(0.25) & (elapsed % 21 >= 12)
-        return (
-            self._warms & self._chance(0.7) & (elapsed < self._between(15, 100)) & ~is_off
-        ) * self._between(0.3, 2.5)
+        return (self._warms & self._chance(0.7) & (elapsed < self._between(15, 100)) & ~is_off) * self._between(
+            0.3, 2.5
+        )
 
     def day_kw(self, noise: float = 0.01) -> Floats:
         """One day's ``(chargers, 96)`` readings."""

@@ -45,9 +45,7 @@ def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> 
     trade = pd.DataFrame([INDUSTRIES[name] for name in names])
     size_kw = SMALLEST_KW * (LARGEST_KW / SMALLEST_KW) ** random.beta(1.1, 1.6, count)
     closes, shifts = random.random(count) < trade.closers, random.random(count) < trade.shifters
-    start, end = (
-        hour.to_numpy() + random.integers(-2, 3, count) / 2 for hour in (trade.start_hour, trade.end_hour)
-    )
+    start, end = (hour.to_numpy() + random.integers(-2, 3, count) / 2 for hour in (trade.start_hour, trade.end_hour))
     base = trade.base.to_numpy() * random.uniform(0.85, 1.1, count) * np.where(shifts, 0.15, 1)
 
     second_line = between(start + 1, end - 1.5) & ~between(12.0, 13.0)
@@ -57,9 +55,7 @@ def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> 
     drift = np.exp(random.normal(0, 0.008, is_open.shape).cumsum(axis=1))
     orders = drift * random.normal(1, random.uniform(0.01, 0.06, (count, 1)), is_open.shape)
     production = (is_open * orders * (1 - base)[:, None])[:, :, None] * work[:, None, :]
-    cooling = (trade.cooling.to_numpy()[:, None] * days.heat * np.where(is_open, 1, 0.2))[:, :, None] * bump(
-        15, 3.5
-    )
+    cooling = (trade.cooling.to_numpy()[:, None] * days.heat * np.where(is_open, 1, 0.2))[:, :, None] * bump(15, 3.5)
     share = base[:, None, None] + production + cooling * np.where(names == NIGHT_SHIFT, 0, 1)[:, None, None]
     load_kw = size_kw[:, None, None] * share * random.normal(1, 0.02, share.shape)
 

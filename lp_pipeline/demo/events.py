@@ -38,9 +38,7 @@ class Responders:
         self._load_kw, self._days, self._random = load_kw, days, random
         count = len(load_kw)
         self.kinds = random.choice(list(KINDS), count, p=[kind[0] for kind in KINDS.values()])
-        _, bid_chance, act_range, over_range = map(
-            np.array, zip(*(KINDS[kind] for kind in self.kinds), strict=True)
-        )
+        _, bid_chance, act_range, over_range = map(np.array, zip(*(KINDS[kind] for kind in self.kinds), strict=True))
         self._bid_chance, self._act_chance = bid_chance, random.uniform(*act_range.T)
         typical_kw = load_kw[:, days.is_workday[: load_kw.shape[1]]].mean(axis=1)
         working_kw = np.quantile(typical_kw, 0.95, axis=1)
@@ -82,11 +80,7 @@ class Responders:
 
 
 def plant_events(
-    ids: np.ndarray,
-    responders: Responders,
-    planned: list[PlannedEvent],
-    past_days: int,
-    gap_share: float = 0.05,
+    ids: np.ndarray, responders: Responders, planned: list[PlannedEvent], past_days: int, gap_share: float = 0.05
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Hold each event, calling every bidder. Returns the rows of ``dr_events.csv`` and ``dr_bids.csv``.
 
@@ -98,19 +92,10 @@ def plant_events(
         if event.day_number < past_days:
             responders.respond(event, ~np.isnan(declared_kw))
         gap_kw = round(gap_share * responders.usual_kw(event), -1)
-        events.append(
-            (event_id, event.day, clock(event.window.start), clock(event.window.stop), gap_kw, PRICE_CAP)
-        )
+        events.append((event_id, event.day, clock(event.window.start), clock(event.window.stop), gap_kw, PRICE_CAP))
         bids.append(
             pd.DataFrame(
-                {
-                    "event_id": event_id,
-                    "customer_id": ids,
-                    "declared_kw": declared_kw,
-                    "declared_price": price,
-                }
+                {"event_id": event_id, "customer_id": ids, "declared_kw": declared_kw, "declared_price": price}
             )
         )
-    return pd.DataFrame(
-        events, columns=["event_id", "date", "start", "end", "gap_kw", "price_cap"]
-    ), pd.concat(bids)
+    return pd.DataFrame(events, columns=["event_id", "date", "start", "end", "gap_kw", "price_cap"]), pd.concat(bids)

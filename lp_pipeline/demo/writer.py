@@ -70,10 +70,7 @@ def _schedule(days: Days) -> list[PlannedEvent]:
         DAYS + int(days.is_workday[DAYS + 1]),
     ]
     windows = (slice(*period_slots(period)) for period in (*PAST_EVENTS, PAST_EVENTS[0]))
-    return [
-        PlannedEvent(number, days.dates[number], window)
-        for number, window in zip(numbers, windows, strict=True)
-    ]
+    return [PlannedEvent(number, days.dates[number], window) for number, window in zip(numbers, windows, strict=True)]
 
 
 def _check_is_ours(root: Path) -> None:
@@ -87,7 +84,8 @@ def _check_is_ours(root: Path) -> None:
         is_unfinished or (listed.exists() and delivered <= set(listed.read_text().splitlines()))
     ):
         raise UserError(
-            f"{root} holds a real site or files of your own, so the demo will not overwrite it. Choose another folder with --site."
+            f"{root} holds a real site or files of your own, so the demo will not overwrite it. Choose another folder"
+            " with --site."
         )
 
 
@@ -102,9 +100,7 @@ def _write_province(root: Path, first_day: date) -> None:
 
     enrolled_kw = firms_kw[firms.dr_enrolled]
     responders = Responders(enrolled_kw, ahead, random)
-    events, bids = plant_events(
-        firms.customer_id[firms.dr_enrolled].to_numpy(), responders, _schedule(ahead), DAYS
-    )
+    events, bids = plant_events(firms.customer_id[firms.dr_enrolled].to_numpy(), responders, _schedule(ahead), DAYS)
     firms_kw[firms.dr_enrolled] = enrolled_kw
     firms.loc[firms.dr_enrolled, "responder"] = responders.kinds
     # Some of the cheapest bidders turn the coming event down, so that its plan has a second round.
@@ -139,9 +135,11 @@ def _write_province(root: Path, first_day: date) -> None:
         inbox / "dr_events.csv": events,
         inbox / "dr_bids.csv": bids,
         inbox / "dr_feedback.csv": feedback.assign(accepted=False),
-        inbox / "inspections.csv": chargers.sample(60, random_state=SEED)
-        .assign(date=days.dates[40])[["customer_id", "date", "is_misused"]]
-        .set_axis(["meter_id", "date", "confirmed"], axis=1),
+        inbox / "inspections.csv": (
+            chargers.sample(60, random_state=SEED)
+            .assign(date=days.dates[40])[["customer_id", "date", "is_misused"]]
+            .set_axis(["meter_id", "date", "confirmed"], axis=1)
+        ),
         root / TRUTH_FOLDER / "customers.csv": everyone[["customer_id", *planted]],
     }
     for path, table in tables.items():
@@ -151,9 +149,9 @@ def _write_province(root: Path, first_day: date) -> None:
 
 def make_demo(root: Path, last_day: date | None = None) -> tuple[date, date]:
     """Write the site, and return its first and last day. An earlier demo in the folder is replaced."""
-    last_day = last_day or datetime.now(
-        ZoneInfo(SiteSettings.model_fields["timezone"].default)
-    ).date() - timedelta(days=1)
+    last_day = last_day or datetime.now(ZoneInfo(SiteSettings.model_fields["timezone"].default)).date() - timedelta(
+        days=1
+    )
     if not 2001 <= last_day.year < 2100:
         raise UserError(f"The demo can't end on {last_day}: its holiday calendar runs from 2001 to 2099.")
     first_day = last_day - timedelta(days=DAYS - 1)
@@ -171,8 +169,6 @@ def make_demo(root: Path, last_day: date | None = None) -> tuple[date, date]:
         ]:
             shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink(missing_ok=True)
         _write_province(root, first_day)
-        (root / TRUTH_FOLDER / FILE_LIST).write_text(
-            "\n".join(file.name for file in scan_inbox(root / "inbox"))
-        )
+        (root / TRUTH_FOLDER / FILE_LIST).write_text("\n".join(file.name for file in scan_inbox(root / "inbox")))
         (root / SETTINGS_FILE).write_text(SETTINGS.format(first_day=first_day))
     return first_day, last_day

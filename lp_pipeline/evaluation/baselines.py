@@ -13,13 +13,7 @@ from lp_pipeline.methods.indices import peak_period
 from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import (
-    baseline_candidates,
-    days_back,
-    load_history,
-    ordinary_days,
-    stored_system_workday,
-)
+from lp_pipeline.site.history import baseline_candidates, days_back, load_history, ordinary_days, stored_system_workday
 from lp_pipeline.store.columns import matrix, positions, text_array
 from lp_pipeline.store.sorted_files import read_ids
 
@@ -50,21 +44,12 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     for day in ordinary_days(references, dates[:days], is_workday=True):
         if (path := store.existing("customer_curves", day)) is None:
             continue
-        actual_kw, marks = (
-            load_kw[:, dates.index(day)].copy(),
-            read_ids(path, "customer_id", ids, ["imputed"]),
-        )
-        actual_kw[positions(marks["customer_id"], ids)[matrix(marks["imputed"])[:, window].any(axis=1)]] = (
-            np.nan
-        )
+        actual_kw, marks = (load_kw[:, dates.index(day)].copy(), read_ids(path, "customer_id", ids, ["imputed"]))
+        actual_kw[positions(marks["customer_id"], ids)[matrix(marks["imputed"])[:, window].any(axis=1)]] = np.nan
         trial = {"actual": actual_kw[:, window].mean(axis=1)}
         for name, rule in rules.items():
-            history_kw = load_kw[
-                :, [dates.index(other) for other in baseline_candidates(references, day, rule)]
-            ]
-            baseline_kw = adjust_baseline(
-                select_baseline(history_kw, window, True, rule).kw, actual_kw, window, rule
-            )
+            history_kw = load_kw[:, [dates.index(other) for other in baseline_candidates(references, day, rule)]]
+            baseline_kw = adjust_baseline(select_baseline(history_kw, window, True, rule).kw, actual_kw, window, rule)
             trial[name] = baseline_kw[:, window].mean(axis=1)
         trials.append(pd.DataFrame(trial).dropna())
     if not sum(map(len, trials)):
@@ -72,11 +57,7 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     results = pd.concat(trials)
     errors, total_kw = results[list(rules)].sub(results.actual, axis=0), results.actual.abs().sum()
     table = pd.DataFrame(
-        {
-            "customer_days": len(results),
-            "error": errors.abs().sum() / total_kw,
-            "bias": errors.sum() / total_kw,
-        }
+        {"customer_days": len(results), "error": errors.abs().sum() / total_kw, "bias": errors.sum() / total_kw}
     )
     method = (
         f"Baseline less actual load from {clock(window.start)} to {clock(window.stop)} on workdays without an event, "

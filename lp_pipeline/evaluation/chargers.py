@@ -24,11 +24,7 @@ def evaluate_chargers(site: Site, last_day: date) -> Finding:
     rules, visits, parts = site.settings.chargers, site.references.frame("inspections"), []
     for visit_day, group in visits[visits.date <= last_day].groupby("date"):
         paths = filter(
-            None,
-            (
-                site.store.existing("charger_flags", day)
-                for day in days_back(visit_day, rules.case_window_days)
-            ),
+            None, (site.store.existing("charger_flags", day) for day in days_back(visit_day, rules.case_window_days))
         )
         flags = [
             read_ids(path, "meter_id", text_array(group.meter_id), ["flagged", "rule_flag"]).to_pandas()
@@ -39,8 +35,7 @@ def evaluate_chargers(site: Site, last_day: date) -> Finding:
             parts.append(group.join(days_flagged, on="meter_id", how="inner"))
     if not sum(map(len, parts)):
         return Finding(
-            "chargers",
-            "This needs inspections.csv, with visits to chargers that were screened in the days before.",
+            "chargers", "This needs inspections.csv, with visits to chargers that were screened in the days before."
         )
     found = pd.concat(parts)
     screens = {
@@ -53,7 +48,5 @@ def evaluate_chargers(site: Site, last_day: date) -> Finding:
         "Visits are not a random sample, so they say nothing of recall."
     )
     return Finding(
-        "chargers",
-        method,
-        pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items()),
+        "chargers", method, pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items())
     )

@@ -36,7 +36,7 @@ MOST_METER_DAYS, LEAST_METERS = 6000, 100
 
 
 def _sample_meters(site: Site, day: date, most: int) -> pa.Array:
-    """Evenly spread over the ids. Chargers are only used if there is nothing else, as their fills are never evidence."""
+    """Evenly spread over the ids. Chargers' fills are never evidence, so they are a last resort."""
     ids = as_array(site.store.read("clean_curves", day, ["meter_id"])["meter_id"])
     others = ids.filter(pc.invert(as_array(look_up_meters(ids, site.references.meters)["is_charger"])))
     ids = others if len(others) else ids
@@ -63,23 +63,15 @@ def _known_days(site: Site, last_day: date, days: int) -> tuple[Floats, Floats, 
     return known_kw, history_kw, intervals
 
 
-def _errors(
-    known_kw: Floats, history_kw: Floats, intervals: Ints, hidden: Mask, rules: Cleaning
-) -> dict[str, float]:
+def _errors(known_kw: Floats, history_kw: Floats, intervals: Ints, hidden: Mask, rules: Cleaning) -> dict[str, float]:
     """Mean absolute error on the hidden slots, as a share of each meter's mean load."""
-    load_kw = mean_where(
-        np.abs(np.concatenate([known_kw[:, None], history_kw], axis=1).reshape(len(known_kw), -1))
-    )
+    load_kw = mean_where(np.abs(np.concatenate([known_kw[:, None], history_kw], axis=1).reshape(len(known_kw), -1)))
     errors = {}
     for name, method in METHODS.items():
         trial = rules.model_copy(update={"method": method, "validate_values": False})
-        day = clean_day(
-            np.where(hidden, np.nan, known_kw), trial, history=history_kw, interval_minutes=intervals
-        )
+        day = clean_day(np.where(hidden, np.nan, known_kw), trial, history=history_kw, interval_minutes=intervals)
         scored = hidden & ~np.isnan(known_kw) & (day.status != REJECTED)[:, None]
-        errors[name] = float(
-            mean_where((np.abs(day.kw - known_kw) / load_kw[:, None]).ravel(), scored.ravel())
-        )
+        errors[name] = float(mean_where((np.abs(day.kw - known_kw) / load_kw[:, None]).ravel(), scored.ravel()))
     return {"slots": int(scored.sum()), **errors}
 
 
@@ -91,15 +83,11 @@ def evaluate_imputation(site: Site, last_day: date, days: int) -> Finding:
     masks = {}
     for name, length in GAP_SLOTS.items():
         start = random.integers(1, (SLOTS - length) // stride) * stride
-        masks[name] = (
-            (np.arange(SLOTS) >= start) & (np.arange(SLOTS) < start + length) & (length % stride == 0)
-        )
+        masks[name] = (np.arange(SLOTS) >= start) & (np.arange(SLOTS) < start + length) & (length % stride == 0)
     real = np.isnan(known_kw)[np.isnan(known_kw).any(axis=1)]
     if len(real):
         first_slots = np.arange(SLOTS) // stride * stride
-        masks[OWN_GAPS] = np.take_along_axis(
-            real[random.integers(len(real), size=len(known_kw))], first_slots, axis=1
-        )
+        masks[OWN_GAPS] = np.take_along_axis(real[random.integers(len(real), size=len(known_kw))], first_slots, axis=1)
     rules = site.settings.cleaning
     table = pd.DataFrame(
         {"gap": name, **_errors(known_kw, history_kw, intervals, mask, rules)} for name, mask in masks.items()
@@ -107,7 +95,5 @@ def evaluate_imputation(site: Site, last_day: date, days: int) -> Finding:
     table = table[table.slots > 0].assign(
         ours_to_cubic=table.ours / table.cubic, ours_to_linear=table.ours / table.linear
     )
-    method = (
-        f"Mean absolute error as a share of mean load, with readings hidden in {len(known_kw):,} meter-days."
-    )
+    method = f"Mean absolute error as a share of mean load, with readings hidden in {len(known_kw):,} meter-days."
     return Finding("imputation", method, table.dropna(subset="gap"))

@@ -74,9 +74,7 @@ def _scores(rows: pd.DataFrame, mean_kw: pd.Series, prefix: str | None) -> dict[
     if prefix is not None:
         sd_kw, lower_kw, upper_kw = (rows[f"{prefix}{name}_kw"] for name in ("sd", "lower", "upper"))
         z = ratio(error_kw, sd_kw)
-        scores["crps_kw"] = (
-            sd_kw * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))
-        ).mean()
+        scores["crps_kw"] = (sd_kw * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))).mean()
         scores["coverage"] = rows.response_kw.between(lower_kw, upper_kw).mean()
         scores["width_to_baseline"] = ((upper_kw - lower_kw) / rows.baseline_kw).mean()
     return scores
@@ -89,8 +87,7 @@ def score_predictions(rows: pd.DataFrame) -> pd.DataFrame:
         cases.append((f"ours, {name} third", rows[third == number], rows.mean_kw[third == number], ""))
     cases.append(("without willingness", rows, rows.plain_mean_kw, "plain_"))
     scored = [
-        {"method": name, "responses": len(part), **_scores(part, mean, prefix)}
-        for name, part, mean, prefix in cases
+        {"method": name, "responses": len(part), **_scores(part, mean, prefix)} for name, part, mean, prefix in cases
     ]
     scored += [
         {"method": name.replace("_", " "), "responses": len(rows), **_scores(rows, rows[name], None)}
@@ -117,7 +114,8 @@ def evaluate_response(site: Site, last_day: date) -> list[Finding]:
         return [
             Finding(
                 "response",
-                f"This needs a settled event with {least} responses in earlier ones. Supply dr_events.csv and dr_bids.csv.",
+                f"This needs a settled event with {least} responses in earlier ones. Supply dr_events.csv and"
+                " dr_bids.csv.",
             )
         ]
     method = (
@@ -126,8 +124,6 @@ def evaluate_response(site: Site, last_day: date) -> list[Finding]:
     )
     findings = [Finding("response", method, score_predictions(predictions))]
     if len(plans):
-        method = (
-            "Each event planned again among the customers whose response is known. Shares are of the gap."
-        )
+        method = "Each event planned again among the customers whose response is known. Shares are of the gap."
         findings.append(Finding("plans", method, score_plans(plans)))
     return findings

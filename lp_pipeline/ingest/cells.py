@@ -38,29 +38,37 @@ def plain(cell: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", cell).lower())
 
 
+def code(cell: str) -> str:
+    """A keyword or a numeric code. ``1.0`` is ``1``, but ``-1`` and ``0.1`` keep what tells them from it."""
+    try:
+        return f"{float(cell.replace(',', '.')):g}"
+    except ValueError:
+        return plain(cell)
+
+
 def is_total(cell: str) -> bool:
     return plain(cell) in TOTAL_WORDS
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """A text column's distinct values, and each row's position among them."""
-    coded = as_array(
-        column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(as_array(column))
-    )
+    coded = as_array(column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(as_array(column)))
     return coded.dictionary, to_numpy(coded.indices)
 
 
 def clean_ids(cells: pa.Array) -> pa.Array:
     """Ids without padding or a spreadsheet's marks for text. Null where there is no usable id."""
-    is_plain = pc.all(
-        pc.match_substring_regex(cells, rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$")
-    ).as_py()
+    is_plain = pc.all(pc.match_substring_regex(cells, rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$")).as_py()
     if not is_plain:
         cells = pc.replace_substring_regex(pc.utf8_trim(cells, PADDING), r"""^="(.*)"$|^'(\d+)$""", r"\1\2")
+        # Whole numbers that went through a column of floats.
+        if pc.all(pc.match_substring_regex(cells, r"^(?:[1-9]\d{0,14}\.0)?$")).as_py():
+            cells = pc.replace_substring(cells, ".0", "")
         rounded = cells.filter(pc.match_substring_regex(cells, ROUNDED_ID))
         if len(rounded):
             raise Refusal(
-                f"a spreadsheet has rounded its ids to scientific notation, such as {shown(rounded[0])}, so they no longer tell meters apart",
+                f"a spreadsheet has rounded its ids to scientific notation, such as {shown(rounded[0])}, so they no"
+                " longer tell meters apart",
                 "Export it again from the source system, with the id column as text",
             )
         unusable = pc.match_substring_regex(cells, r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]")
@@ -87,7 +95,7 @@ class RowFilter:
 
     def reject(self, rows: Mask, column: int, fault: str, *, whole_row: bool = True) -> None:
         """Reject rows for one column's cell. Blank rows, totals and repeats of the header just drop out."""
-        positions = np.flatnonzero(rows & self.good) if rows.any() else []
+        positions = np.flatnonzero(rows & self.good)
         if len(positions) == 0:
             return
         sampled = dict.fromkeys([column, *list(self._block.columns)[:6]])
@@ -95,11 +103,7 @@ class RowFilter:
         lines, reasons = [], []
         for line, row in zip(self._block.lines[positions], zip(*cells.values(), strict=True), strict=True):
             texts = ["" if cell is None else str(cell).strip(PADDING) for cell in row]
-            if (
-                any(texts)
-                and texts[0] != self._header[column].strip(PADDING)
-                and not any(map(is_total, texts))
-            ):
+            if any(texts) and texts[0] != self._header[column].strip(PADDING) and not any(map(is_total, texts)):
                 lines.append(line)
                 reasons.append(f"{self._header[column].strip()} {shown(texts[0])} {fault}")
         self._problems.reject(lines, reasons)

@@ -30,9 +30,7 @@ class _FolderWriter:
 
     def write_rejected(self, rows: pa.Table) -> None:
         if self._rejected is None:
-            self._rejected = self._stack.enter_context(
-                pq.ParquetWriter(self._folder / REJECTED_LINES, rows.schema)
-            )
+            self._rejected = self._stack.enter_context(pq.ParquetWriter(self._folder / REJECTED_LINES, rows.schema))
         self._rejected.write_table(rows)
 
     def write_part(self, day: date, kind: Kind, rows: pa.Table) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from lp_pipeline.ingest.containers import file_stem, is_ignored
@@ -66,7 +67,8 @@ def scan_inbox(inbox: Path) -> list[InboxFile]:
 
 def source_for(name: str, settings: Settings) -> Source:
     """Every matching entry, merged. Those for readings reach a file outside ``readings`` only by naming it."""
-    keys, pattern = {}, source_pattern(name)
+    pattern = source_pattern(name)
+    keys: dict[str, Any] = {}
     for source in settings.sources:
         is_named = source.pattern == pattern
         if is_named or (
@@ -78,15 +80,11 @@ def source_for(name: str, settings: Settings) -> Source:
 
 
 def context_for(name: str, settings: Settings, last_day: date) -> Context:
-    return Context(
-        source_for(name, settings), ZoneInfo(settings.site.timezone), settings.site.first_day, last_day
-    )
+    return Context(source_for(name, settings), ZoneInfo(settings.site.timezone), settings.site.first_day, last_day)
 
 
 def reading_rule(name: str, settings: Settings) -> str:
     """A fingerprint of the settings that decide how a file is read."""
     return digest(
-        source_for(name, settings).model_dump(exclude_none=True),
-        settings.site.timezone,
-        settings.site.first_day,
+        source_for(name, settings).model_dump(exclude_none=True), settings.site.timezone, settings.site.first_day
     )

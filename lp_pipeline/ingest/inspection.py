@@ -54,10 +54,7 @@ def _readings_facts(path: Path, context: Context, problems: Problems) -> Facts:
         *(fact for layout in read.layouts for fact in _layout_facts(layout)),
         ("Dates", ORDER_WORDS.get(read.date_order or "", "")),
         ("Interval", ", ".join(f"{minutes} minutes" for minutes in sorted(intervals))),
-        (
-            "Meters",
-            f"{len(meters):,} ({', '.join(meters[:3].to_pylist())}{', ...' if len(meters) > 3 else ''})",
-        ),
+        ("Meters", f"{len(meters):,} ({', '.join(meters[:3].to_pylist())}{', ...' if len(meters) > 3 else ''})"),
         ("Days", f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"),
     ]
 
@@ -68,11 +65,7 @@ def inspect_file(path: Path, context: Context) -> Facts:
     if spec := SPECS.get(reference_name(path.name)):
         rows = read_reference(path, spec, context, problems)
         found = [field.name for field in spec.fields if rows[field.name].null_count < len(rows)]
-        facts = [
-            ("Reference file", spec.name),
-            ("Rows", f"{len(rows):,}"),
-            ("Columns with values", ", ".join(found)),
-        ]
+        facts = [("Reference file", spec.name), ("Rows", f"{len(rows):,}"), ("Columns with values", ", ".join(found))]
     else:
         facts = _readings_facts(path, context, problems)
     facts += [("Note", note) for note in problems.notes]

@@ -35,9 +35,7 @@ def _rule_holds(known: Delivery, settings: Settings, last_day: date) -> bool:
     return known.rule == reading_rule(known.file, settings) and not future_has_come
 
 
-def waiting_files(
-    files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date
-) -> list[InboxFile]:
+def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date) -> list[InboxFile]:
     """Those that are new, look changed, or would now be read differently. No file is opened."""
     latest = ledger.latest()
 
@@ -61,9 +59,7 @@ class _Intake:
     def forget_removed_files(self) -> None:
         """Readings outlive their files, which may be archived. Refusals and reference files don't."""
         self.ledger.deliveries = [
-            d
-            for d in self.ledger.deliveries
-            if d.file in self._names or (d.folder and d.stream != "reference")
+            d for d in self.ledger.deliveries if d.file in self._names or (d.folder and d.stream != "reference")
         ]
 
     def _same_content(self, entry: Delivery) -> Delivery | None:
@@ -76,20 +72,12 @@ class _Intake:
         assert file.stream is not None
         known, rule = self._latest.get(file.name), reading_rule(file.name, self._settings)
         entry = Delivery(
-            file=file.name,
-            stream=file.stream,
-            sha256="",
-            size=file.size,
-            modified_ns=file.modified_ns,
-            rule=rule,
+            file=file.name, stream=file.stream, sha256="", size=file.size, modified_ns=file.modified_ns, rule=rule
         )
         try:
             entry.sha256 = file_sha256(file.path)
         except OSError as error:
-            entry.refusal, entry.modified_ns = (
-                f"it can't be opened ({error.strerror}). Check its permissions.",
-                0,
-            )
+            entry.refusal, entry.modified_ns = (f"it can't be opened ({error.strerror}). Check its permissions.", 0)
             self._record(entry, known)
             return
         identity = entry.model_dump(include={"file", "size", "modified_ns"})
@@ -105,23 +93,17 @@ class _Intake:
         elif twin:
             self._record(twin.model_copy(update=identity | {"withdrawn": False}), known)
         else:
-            entry = parse_delivery(
-                file, entry, context_for(file.name, self._settings, self._last_day), self._store
-            )
+            entry = parse_delivery(file, entry, context_for(file.name, self._settings, self._last_day), self._store)
             status = file.path.stat()
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
                 self._record(entry, known)
             else:
-                self.report.messages.append(
-                    f"{file.name} is still being written, so it waits for the next run."
-                )
+                self.report.messages.append(f"{file.name} is still being written, so it waits for the next run.")
 
     def _record(self, entry: Delivery, known: Delivery | None) -> None:
         deliveries = self.ledger.deliveries
         if known and known.sha256 == entry.sha256 and known.folder and entry.folder:
-            deliveries[next(n for n, d in enumerate(deliveries) if d is known)] = (
-                entry  # read again, in its old place
-            )
+            deliveries[next(n for n, d in enumerate(deliveries) if d is known)] = entry  # read again, in its old place
         else:
             # An older version of readings stays beneath the new one. A reference file is replaced whole.
             is_replaced = entry.stream == "reference" and bool(entry.folder)
@@ -162,15 +144,12 @@ def _stray_files(files: list[InboxFile]) -> list[str]:
     messages = [
         f"inbox/{file.name} is not a reference file's name and is outside inbox/readings, so it was not read."
         for file in files
-        if file.stream is None
-        and "/" not in file.name
-        and not file.name.upper().startswith(("README", "LICENSE"))
+        if file.stream is None and "/" not in file.name and not file.name.upper().startswith(("README", "LICENSE"))
     ]
     names = [reference_name(file.name) for file in files if file.stream == "reference"]
     repeated = sorted({name for name in names if names.count(name) > 1})
     return messages + [
-        f"The inbox has several {name} files; the one taken in last is used. Remove the others."
-        for name in repeated
+        f"The inbox has several {name} files; the one taken in last is used. Remove the others." for name in repeated
     ]
 
 

@@ -14,8 +14,7 @@ HEADER_SEARCH_ROWS = 50
 def check_columns(count: int) -> None:
     if count > MAX_COLUMNS:
         raise Refusal(
-            f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}",
-            "Export one row for each meter and day",
+            f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}", "Export one row for each meter and day"
         )
 
 

@@ -24,12 +24,11 @@ def _number_pattern(decimal: str) -> str:
 
 def _tidy(cells: pa.Array, unit_pattern: str) -> pa.Array:
     if not pc.all(pc.string_is_ascii(cells)).as_py():
-        plain = (
-            unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-            for cell in cells.to_pylist()
-        )
+        plain = (unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'") for cell in cells.to_pylist())
         cells = pa.array(plain, pa.string())
     cells = pc.utf8_lower(pc.utf8_trim(cells, " \t\r\n'"))
+    # Accounting exports write a negative number as (5) or 5-.
+    cells = pc.replace_substring_regex(cells, r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$", r"-\1\2")
     return pc.replace_substring_regex(cells, unit_pattern, "") if unit_pattern else cells
 
 
@@ -53,29 +52,24 @@ class DecimalMark:
             has_whole_numbers |= bool(pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}$")).as_py())
             for mark, other in (".,", ",."):
                 votes[mark] += pc.and_not(fits[mark], fits[other]).true_count
-                doubtful[mark] += cells.filter(pc.match_substring_regex(cells, ONE_GROUP.format(mark)))[
-                    :50
-                ].to_pylist()
+                doubtful[mark] += cells.filter(pc.match_substring_regex(cells, ONE_GROUP.format(mark)))[:50].to_pylist()
             if max(votes.values()) > 20 * (min(votes.values()) + 1):
                 break
         if votes["."] != votes[","]:
             return max(votes, key=lambda mark: votes[mark])
         # "1.200" beside "950" is no way to write 1.2: it would be "1.2", or the other would be "950.000".
-        groups = {
-            mark: has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark]) for mark in votes
-        }
+        groups = {mark: has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark]) for mark in votes}
         if groups["."] or (doubtful[","] and not groups[","]):
             raise Refusal(
-                f"a number such as {shown((doubtful[','] or doubtful['.'])[0])} may have a decimal mark or a thousands separator",
+                f"a number such as {shown((doubtful[','] or doubtful['.'])[0])} may have a decimal mark or a thousands"
+                " separator",
                 'Say whether the decimal mark is "." or ","',
                 decimal="." if doubtful[","] else ",",
             )
         return "."
 
 
-def parse_numbers(
-    column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: str = ""
-) -> tuple[Floats, Mask]:
+def parse_numbers(column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: str = "") -> tuple[Floats, Mask]:
     """The values, with NaN for missing and unreadable cells, and which were unreadable.
 
     ``unit_pattern`` matches a unit or currency sign that cells may carry.

@@ -13,30 +13,16 @@ from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.methods.slots import DAY_MINUTES
 
 EPOCH, EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
-MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
-WEEKDAY = re.compile(
-    r"\(?(?:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周)[一二三四五六日天])\)?[,.]?"
-)
+MONTHS = ("january february march april may june july august september october november december").split()
+WEEKDAY = re.compile(r"\(?(?:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周)[一二三四五六日天])\)?[,.]?")
 CLOCK = re.compile(
     r"(?P<lead>上午|下午)?\s*(?P<hour>\d\d?)(?:[:.时点h](?P<minute>\d\d?)?(?:[:.分](?P<second>\d\d?)?(?:[.,:]\d+)?秒?)?)?"
     r"\s*(?P<half>[ap]\.?m\.?|上午|下午)?\s*(?P<zone>z|(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|utc|gmt)?(?:\[[\w/]+\])?"
 )
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?(?:[ t_]?(\d\d)(\d\d)(\d\d)?(?![:\d]))?(.*)")
 SPELLED = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. 年]+(\d\d?月(?= ?-)|\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 月]+(\d{4}|\d\d?)(?!\d)日?(.*)"
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. 年]+(\d\d?月(?= ?-)|\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,"
+    r" 月]+(\d{4}|\d\d?)(?!\d)日?(.*)"
 )
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -49,9 +35,7 @@ class Clock(NamedTuple):
 @lru_cache(maxsize=1 << 17)
 def parse_clock(text: str) -> Clock | None:
     """A time of day, from ``00:00`` to ``24:00``, with its UTC offset if it has one."""
-    match = CLOCK.fullmatch(
-        re.sub(r"^(\d\d)(\d\d)(\d\d)?$", lambda m: ":".join(filter(None, m.groups())), text)
-    )
+    match = CLOCK.fullmatch(re.sub(r"^(\d\d)(\d\d)(\d\d)?$", lambda m: ":".join(filter(None, m.groups())), text))
     if not match:
         return None
     hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "second"))
@@ -66,11 +50,7 @@ def parse_clock(text: str) -> Clock | None:
     if not match["zone"]:
         return Clock(seconds, None)
     shift = re.search(r"([-+])(\d\d?):?(\d\d)?$", match["zone"])
-    offset = (
-        timedelta(hours=int(shift[2]), minutes=int(shift[3] or 0)) * int(f"{shift[1]}1")
-        if shift
-        else timedelta()
-    )
+    offset = timedelta(hours=int(shift[2]), minutes=int(shift[3] or 0)) * int(f"{shift[1]}1") if shift else timedelta()
     return Clock(seconds, offset) if abs(offset) <= timedelta(hours=14) else None
 
 
@@ -120,10 +100,7 @@ def split_timestamp(cell: str) -> tuple[dict[str, date], Clock | None]:
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:\d{3})?(?:\.\d+)?", text, re.ASCII):
         return _from_number(float(text.replace(",", ".")))
     if match := COMPACT.fullmatch(text):
-        days, rest = (
-            _candidate_days(*match.group(1, 2, 3)),
-            ":".join(filter(None, match.group(4, 5, 6))) + match[7],
-        )
+        days, rest = (_candidate_days(*match.group(1, 2, 3)), ":".join(filter(None, match.group(4, 5, 6))) + match[7])
     elif match := SPELLED.fullmatch(text):
         days, rest = _candidate_days(*match.group(1, 2, 3)), match[4]
     else:

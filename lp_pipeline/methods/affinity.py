@@ -103,12 +103,7 @@ def _representatives(points: Floats, most: int) -> tuple[Ints, Ints]:
 
 
 def affinity_groups(
-    points: Floats,
-    *,
-    damping: float = 0.9,
-    max_groups: int = 12,
-    max_iterations: int = 1000,
-    exact_limit: int = 1000,
+    points: Floats, *, damping: float = 0.9, max_groups: int = 12, max_iterations: int = 1000, exact_limit: int = 1000
 ) -> Grouping:
     """Cluster ``(points, dimensions)`` with similarity equal to minus the squared distance.
 

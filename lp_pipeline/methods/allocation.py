@@ -51,7 +51,7 @@ def pay_shares(annual_output: Floats, deviation_share: Floats) -> Floats:
 def entropy_pay_weight(pay_share: Floats, deviation_share: Floats, group: Ints) -> float:
     """The entropy weight of ability to pay, from the groups' two columns of shares."""
     _, row = np.unique(group, return_inverse=True)
-    totals = np.column_stack([np.bincount(row, pay_share), np.bincount(row, deviation_share)])
+    totals = np.column_stack([np.bincount(row, pay_share), np.bincount(row, deviation_share)]).astype(float)
     return float(entropy_weights(totals)[0])
 
 

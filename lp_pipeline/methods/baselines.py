@@ -73,9 +73,7 @@ class Settlement:
     is_valid: Mask
 
 
-def settle(
-    baseline_kw: Floats, actual_kw: Floats, window: slice, award_kw: Floats, valid_share: float
-) -> Settlement:
+def settle(baseline_kw: Floats, actual_kw: Floats, window: slice, award_kw: Floats, valid_share: float) -> Settlement:
     """Compare ``(customers, 96)`` baselines with actual load.
 
     A response is valid if its maximum and mean are below the baseline's, and it reaches the share of the award.
@@ -89,12 +87,7 @@ def settle(
 
 
 def satisfaction(
-    baseline_kw: Floats,
-    actual_kw: Floats,
-    window: slice,
-    comfort_kw: Floats,
-    comfort_weight: Floats,
-    rules: Response,
+    baseline_kw: Floats, actual_kw: Floats, window: slice, comfort_kw: Floats, comfort_weight: Floats, rules: Response
 ) -> Floats:
     """``R = w * comfort + (1 - w) * bill`` for one event day, from the selection paper.
 

@@ -13,9 +13,7 @@ from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import Floats, Ints
 
 LEAST_SD = 0.005
-NO_SHOW_SDS = (
-    2.5  # doing nothing leaves only baseline error, so an interval reaches this far below zero at most
-)
+NO_SHOW_SDS = 2.5  # doing nothing leaves only baseline error, so an interval reaches this far below zero at most
 PRIOR_LOADINGS, PRIOR_EVENTS = np.array([1.2, 0.115]), 4
 
 
@@ -56,9 +54,7 @@ class Calibration:
     def interval(self, forecast: Forecast) -> tuple[Floats, Floats]:
         reach = self.stretch * self.sd(forecast)
         no_show = -self.stretch * NO_SHOW_SDS * forecast.baseline_sd
-        return np.maximum(
-            forecast.mean - self.lower_sds * reach, no_show
-        ), forecast.mean + self.upper_sds * reach
+        return np.maximum(forecast.mean - self.lower_sds * reach, no_show), forecast.mean + self.upper_sds * reach
 
 
 def _fit_source_weights(sources: Floats, errors: Floats) -> Floats:
@@ -83,9 +79,7 @@ def _shared_loadings(exposures: Floats, errors: Floats, events: Ints) -> Floats:
     for event in np.unique(events):
         own = exposures[events == event]
         # The ridge keeps an event with few customers from giving wild coefficients.
-        coefficients.append(
-            np.linalg.solve(own.T @ own + np.diag(PRIOR_LOADINGS**-2), own.T @ errors[events == event])
-        )
+        coefficients.append(np.linalg.solve(own.T @ own + np.diag(PRIOR_LOADINGS**-2), own.T @ errors[events == event]))
     moments = np.array(coefficients).T @ coefficients / (len(np.unique(events)) + PRIOR_EVENTS)
     loadings = np.sqrt(np.diag(moments))
     # The two don't always come together, so their sum is scaled to be right for the customers that plans prefer.
@@ -107,9 +101,5 @@ def calibrate(forecast: Forecast, actual: Floats, events: Ints, probability: flo
     level = min(1.0, probability * (1 + 1 / len(actual)))
     stretch = float(np.quantile(stretch_needed, level, method="higher"))
     return Calibration(
-        weights,
-        lower_sds,
-        upper_sds,
-        stretch,
-        _shared_loadings(forecast.exposures / sd[:, None], standard, events),
+        weights, lower_sds, upper_sds, stretch, _shared_loadings(forecast.exposures / sd[:, None], standard, events)
     )

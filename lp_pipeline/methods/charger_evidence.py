@@ -134,9 +134,7 @@ def _examine(kw: Floats, charging_kw: Floats, standby_kw: float, warming_slots: 
                 low_total_kw += day[at]
         restless, restless_total_kw = _wandering_load(day, charging_kw[row], spell)
         # Load seen outside charging presumably runs under it too.
-        foreign_kw = (
-            low_total_kw / max(unexcused, 1) * (1 - restless / measured) + restless_total_kw / measured
-        )
+        foreign_kw = low_total_kw / max(unexcused, 1) * (1 - restless / measured) + restless_total_kw / measured
         never_idle = floor_kw > standby_kw and outside > 0
         if never_idle:
             foreign_kw = max(foreign_kw, floor_kw)
@@ -179,9 +177,7 @@ def misuse_score(points: Floats, rules: Chargers | None = None) -> Floats:
     rules, today = rules or Chargers(), points[:, 0]
     # Capped, so that one odd day can't carry a week.
     usual = mean_where(np.minimum(points, 1.5 * rules.evidence_slots))
-    persists = (
-        (points[:, :2] > 0).any(axis=1) & np.isfinite(today) & (np.isfinite(points).sum(axis=1) >= LEAST_DAYS)
-    )
+    persists = (points[:, :2] > 0).any(axis=1) & np.isfinite(today) & (np.isfinite(points).sum(axis=1) >= LEAST_DAYS)
     weight = np.maximum(today / rules.evidence_slots, persists * usual / rules.persistent_slots)
     return weight / (weight + 1)
 
@@ -191,9 +187,7 @@ def describe_evidence(evidence: Evidence, row: int, rules: Chargers) -> str:
     findings = []
     if evidence.low_slots[row]:
         least, most = evidence.low_range_kw[row]
-        findings.append(
-            f"{least:.2f} to {most:.2f} kW drawn in {evidence.low_slots[row]} slots outside charging"
-        )
+        findings.append(f"{least:.2f} to {most:.2f} kW drawn in {evidence.low_slots[row]} slots outside charging")
     if evidence.floor_kw[row] > rules.standby_kw:
         findings.append(f"never below {evidence.floor_kw[row]:.2f} kW all day")
     if evidence.restless_slots[row]:

@@ -12,12 +12,7 @@ from lp_pipeline.methods.validation import Suspects
 
 STATUSES = ("complete", "imputed", "idle", "rejected")
 COMPLETE, IMPUTED, IDLE, REJECTED = range(4)
-SPLINES = {
-    "similar_days": gaps.PCHIP,
-    "pchip": gaps.PCHIP,
-    "cubic": gaps.NATURAL_CUBIC,
-    "linear": gaps.LINEAR,
-}
+SPLINES = {"similar_days": gaps.PCHIP, "pchip": gaps.PCHIP, "cubic": gaps.NATURAL_CUBIC, "linear": gaps.LINEAR}
 
 History = Callable[[Ints], Floats]
 """Given row numbers, those meters' earlier days as ``(rows, days, 96)``, newest first."""

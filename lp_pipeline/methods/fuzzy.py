@@ -36,11 +36,7 @@ class FuzzyGroups:
 
 
 def refine_centres(
-    points: Floats,
-    centres: Floats,
-    fuzzifier: float = 2.0,
-    tolerance: float = 1e-6,
-    max_iterations: int = 1000,
+    points: Floats, centres: Floats, fuzzifier: float = 2.0, tolerance: float = 1e-6, max_iterations: int = 1000
 ) -> FuzzyGroups:
     """Alternate memberships and centres, from the given centres, until these stop moving."""
     converged = False

@@ -124,7 +124,7 @@ def _similar_shape(today: Floats, history: Floats, start: int, end: int, most: i
         return False
     donors, weights, count = np.empty((most, SLOTS), dtype=np.float32), np.zeros(most), 0
     while count < most and distances.min() < np.inf:
-        day = distances.argmin()
+        day = int(distances.argmin())
         weights[count] = ((nearest + 1e-9) / (distances[day] + 1e-9)) ** 2
         for at in range(SLOTS):
             donors[count, at] = history[day, at]

@@ -75,9 +75,7 @@ def negative_log_likelihood(logs: Floats, data: Observations) -> tuple[float, Fl
     covariance, terms = _covariance(data, model)
     factor = cholesky(covariance, lower=True)
     weights = cho_solve((factor, True), data.targets)
-    value = (
-        0.5 * data.targets @ weights + np.log(np.diag(factor)).sum() + 0.5 * len(weights) * np.log(2 * np.pi)
-    )
+    value = 0.5 * data.targets @ weights + np.log(np.diag(factor)).sum() + 0.5 * len(weights) * np.log(2 * np.pi)
     inverse = lapack.dpotri(factor, lower=True)[0]
     pull = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
     scaled, smooth_pull = data.features / np.array(model.length_scales), pull * terms[0]
@@ -92,9 +90,7 @@ def fit_hyperparameters(data: Observations) -> Hyperparameters:
     start = np.log([*START_SDS, *[START_LENGTH] * features])
     bounds = np.log([SD_BOUNDS] * len(START_SDS) + [LENGTH_BOUNDS] * features)
     options = {"maxiter": 40, "ftol": 1e-5}
-    best = minimize(
-        negative_log_likelihood, start, (data,), "L-BFGS-B", jac=True, bounds=bounds, options=options
-    )
+    best = minimize(negative_log_likelihood, start, (data,), "L-BFGS-B", jac=True, bounds=bounds, options=options)
     return Hyperparameters.from_logs(best.x)
 
 
@@ -111,9 +107,7 @@ class Posterior:
 
         With ``before_event``, only earlier events are used. Their factor is the top corner of the whole.
         """
-        rows = (
-            len(self._innovations) if before_event is None else int((self._data.events < before_event).sum())
-        )
+        rows = len(self._innovations) if before_event is None else int((self._data.events < before_event).sum())
         model, known = self._model, self._data.features[:rows]
         cross = model.smooth(known, features) + model.linear(known, features)
         reach = solve_triangular(self._factor[:rows, :rows], cross, lower=True)

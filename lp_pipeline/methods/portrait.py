@@ -15,6 +15,7 @@ from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.ranking import Ranking, rank_by_entropy_topsis
 from lp_pipeline.methods.slots import Floats, Ints
 
+THIRDS, HALVES = (1 / 6, 1 / 2, 5 / 6), (1 / 4, 3 / 4)
 LEVELS = np.array(["low", "medium", "high"])
 
 
@@ -68,14 +69,14 @@ def group_customers(scores: Floats, parameters: Portrait) -> Grouping:
 
 
 def number_groups(scores: Floats, exemplars: Ints) -> Ints:
-    """Each customer's group number, from 1 to 27.
+    """Each customer's group number, from 1 to 18.
 
-    A number is a fixed place in a 3 x 3 x 3 grid of score percentiles, and each group takes the free place
+    A number is a fixed place in a 3 x 3 x 2 grid of score percentiles, and each group takes the free place
     nearest to its members. Numbers so stay steady from night to night without one night reading the last.
     """
     percentiles = pd.DataFrame(scores).rank(pct=True).reindex(columns=range(3), fill_value=0.5)
     centres = percentiles.groupby(exemplars).mean()
-    places = np.array(list(itertools.product((1 / 6, 1 / 2, 5 / 6), repeat=3)))
+    places = np.array(list(itertools.product(THIRDS, THIRDS, HALVES)))
     sizes = np.unique(exemplars, return_counts=True)[1]
     _, place = linear_sum_assignment(cdist(centres, places, "sqeuclidean") * sizes[:, None])
     return place[np.searchsorted(centres.index, exemplars)] + 1

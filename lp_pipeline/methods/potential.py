@@ -50,9 +50,7 @@ def _features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
     The guess is the believable offer times the customer's own rate of delivery, drawn toward one half while
     its record is short.
     """
-    features = {
-        f"{name}_step": _share_of_baseline(table, f"{name}_step_kw") for name in ("low", "mid", "high")
-    }
+    features = {f"{name}_step": _share_of_baseline(table, f"{name}_step_kw") for name in ("low", "mid", "high")}
     offered_kw = {"with_bids": table.declared_kw, "without_bids": table.past_award_kw}.get(variant, np.nan)
     offer_kw = believable_kw(offered_kw, table)
     offer = ratio(offer_kw, table.baseline_kw, 0.0)
@@ -68,13 +66,9 @@ def _features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
         "baseline_noise": np.nan_to_num(_share_of_baseline(table, "baseline_sd_kw"), nan=0.2),
         "rest_day": ~table.is_workday.to_numpy(bool) * FEATURE_UNIT,
         "offer": offer,
-        "latest_excess": np.clip(
-            ratio(table.latest_kw - table.baseline_kw, table.baseline_kw, 0.0), -0.3, 0.3
-        ),
+        "latest_excess": np.clip(ratio(table.latest_kw - table.baseline_kw, table.baseline_kw, 0.0), -0.3, 0.3),
         "grid_exposure": np.nan_to_num(_share_of_baseline(table, "grid_sd_kw")),
-        "baseline_excess": np.clip(
-            ratio(table.baseline_kw - table.usual_kw, table.baseline_kw, 0.0), -0.3, 0.3
-        ),
+        "baseline_excess": np.clip(ratio(table.baseline_kw - table.usual_kw, table.baseline_kw, 0.0), -0.3, 0.3),
         "bid_rate": table.bid_rate,
         "valid_rate": table.valid_rate,
         "experience": experience,
@@ -128,12 +122,11 @@ class PotentialModel:
         self._posterior = Posterior(data.take(kept), self.hyperparameters)
 
         # Honest errors come from predicting each event from those before it.
-        rows = np.flatnonzero(events > max(events[-1] - CALIBRATION_EVENTS, 0))
+        rows: Ints = np.flatnonzero(events > max(events[-1] - CALIBRATION_EVENTS, 0))
         if len(rows) >= rules.min_responses:
             rows = _evenly(rows, CALIBRATION_ROWS)
             parts = [
-                self._posterior.predict(data.features[rows[events[rows] == e]], e)
-                for e in np.unique(events[rows])
+                self._posterior.predict(data.features[rows[events[rows] == e]], e) for e in np.unique(events[rows])
             ]
             correction, variance = np.concatenate(parts, axis=1)
         else:
@@ -160,10 +153,7 @@ class PotentialModel:
             "own record": features.own_sd.to_numpy() ** 2,
         }
         return Forecast(
-            mean,
-            np.column_stack(list(sources.values())),
-            np.hypot(noise, 0.01),
-            features.grid_exposure.to_numpy(),
+            mean, np.column_stack(list(sources.values())), np.hypot(noise, 0.01), features.grid_exposure.to_numpy()
         )
 
     @_one_thread
@@ -172,9 +162,7 @@ class PotentialModel:
         features = _features(table, self._variant)
         scaled = self._scaled(features)
         blocks = np.array_split(scaled, len(scaled) // 2000 + 1)
-        forecast = self._forecast(
-            features, *np.concatenate([self._posterior.predict(b) for b in blocks], axis=1)
-        )
+        forecast = self._forecast(features, *np.concatenate([self._posterior.predict(b) for b in blocks], axis=1))
         lower, upper = self.calibration.interval(forecast)
         sd, shared_sd = self.calibration.sd(forecast), self.calibration.shared_sd(forecast)
         return _in_kw(table, forecast.mean, sd, lower, upper, shared_sd)

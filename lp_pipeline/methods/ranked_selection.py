@@ -103,9 +103,7 @@ def ranked_plan(capacities_kw: Floats, gap_kw: float, tolerance_step: float = 0.
     return Plan(rows, levels, capacities_kw[rows, levels], "optimal", optimality_gap=0.0)
 
 
-def ranked_rounds(
-    capacities_kw: Floats, gap_kw: float, refuses: Mask, tolerance_step: float = 0.005
-) -> list[Plan]:
+def ranked_rounds(capacities_kw: Floats, gap_kw: float, refuses: Mask, tolerance_step: float = 0.005) -> list[Plan]:
     """Every round, given who refuses when asked."""
 
     def planner(free: Ints, _accepted: Ints, accepted_kw: float) -> Plan | None:

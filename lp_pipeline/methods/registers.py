@@ -56,9 +56,7 @@ def _rise(before: float, after: float, slots: int, usual_rise: float) -> float:
 
 
 @kernel
-def registers_to_kw(
-    readings: Floats, multipliers: Floats, interval_slots: Ints
-) -> tuple[Floats, Floats, Mask]:
+def registers_to_kw(readings: Floats, multipliers: Floats, interval_slots: Ints) -> tuple[Floats, Floats, Mask]:
     """Turn ``(meters, 97)`` readings in kWh, from 00:00 to 24:00, into each slot's mean power.
 
     Returns the power, the mean power across each gap that readings bracket, and which slots were lost to

@@ -19,12 +19,8 @@ from lp_pipeline.methods.slots import Floats, Ints, Mask
 SOLVER_CUSTOMERS = 60  # CP-SAT decides those nearest the margin; the clear cases keep the first plan's answer
 SOLVER_WORK = 0.1  # in CP-SAT's deterministic seconds, so that a slower machine gives the same plan
 SOLVER_UNITS = 100_000
-UNDELIVERED_COST = (
-    0.05  # for each kW awarded and not expected, so a huge empty bid is not called for a trifle
-)
-CALL_COST_KW = (
-    1.0  # each call costs as much as this much load at the price cap, so nobody is called for nothing
-)
+UNDELIVERED_COST = 0.05  # for each kW awarded and not expected, so a huge empty bid is not called for a trifle
+CALL_COST_KW = 1.0  # each call costs as much as this much load at the price cap, so nobody is called for nothing
 
 
 @dataclass(frozen=True)
@@ -62,12 +58,10 @@ class Offers:
 def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -> Offers:
     """Cost each candidate's expected load in money, discomfort and the burden of recent calls.
 
-    ``candidates`` has the columns of ``dr_potential``, ``declared_kw``, ``price_to_cap``, ``satisfaction`` and ``recent_share``.
-    An unknown price counts as the cap, and a customer never called as fully satisfied.
+    ``candidates`` has the columns of ``dr_potential``, ``declared_kw``, ``price_to_cap``, ``satisfaction`` and
+    ``recent_share``. An unknown price counts as the cap, and a customer never called as fully satisfied.
     """
-    mean_kw, sd_kw, shared_sd_kw = (
-        candidates[["mean_kw", "sd_kw", "shared_sd_kw"]].fillna(0).to_numpy(float).T
-    )
+    mean_kw, sd_kw, shared_sd_kw = candidates[["mean_kw", "sd_kw", "shared_sd_kw"]].fillna(0).to_numpy(float).T
     per_kw = (
         rules.load_weight
         + candidates.price_to_cap.fillna(1)
@@ -89,19 +83,17 @@ class _Problem:
         """The firm load as each customer of ``order`` joins the fixed ones."""
         offers = self.offers
         mean, own, shared = (
-            x[fixed].sum() + x[order].cumsum()
-            for x in (offers.mean_kw, offers.own_variance, offers.shared_sd_kw)
+            x[fixed].sum() + x[order].cumsum() for x in (offers.mean_kw, offers.own_variance, offers.shared_sd_kw)
         )
         return mean - self.z * np.sqrt(own + shared**2)
 
     def greedy(self, fixed: Ints, free: Ints) -> tuple[Ints, int, bool]:
         """The best of several orders by cost for risk-adjusted load, how many of it to call, and if that is enough."""
-        offers, tries = self.offers, []
+        offers = self.offers
+        tries: list[tuple[bool, float, int, Ints, int]] = []
         for spread_kw in self.gap_kw * np.geomspace(0.002, 2, 13):
             for shared_part in (0.3, 0.7, 1.0):
-                risk_kw = (
-                    offers.own_variance[free] / (2 * spread_kw) + shared_part * offers.shared_sd_kw[free]
-                )
+                risk_kw = offers.own_variance[free] / (2 * spread_kw) + shared_part * offers.shared_sd_kw[free]
                 worth = (offers.mean_kw[free] - self.z * risk_kw) / offers.cost[free]
                 order = free[np.argsort(-worth, kind="stable")]
                 firm_kw = self.firm_along(fixed, order)
@@ -130,14 +122,11 @@ class _Problem:
         for variable, value in zip(called, hint, strict=True):
             model.add_hint(variable, bool(value))
 
-        def total(values: Floats, offset: float = 0.0) -> tuple[cp_model.LinearExprT, int]:
-            terms, base = (
-                np.ceil(values[core]).astype(int).tolist(),
-                int(np.ceil(values[fixed].sum() + offset)),
-            )
+        def total(values: Floats, offset: float = 0.0) -> tuple[cp_model.LinearExpr, int]:
+            terms, base = (np.ceil(values[core]).astype(int).tolist(), int(np.ceil(values[fixed].sum() + offset)))
             return cp_model.LinearExpr.weighted_sum(called, terms) + base, base + sum(terms)
 
-        def square(value: cp_model.LinearExprT, most: int) -> cp_model.IntVar:
+        def square(value: cp_model.LinearExpr, most: int) -> cp_model.IntVar:
             root, squared = model.new_int_var(0, most, ""), model.new_int_var(0, most**2, "")
             model.add(root == value)
             model.add_multiplication_equality(squared, [root, root])
@@ -180,16 +169,10 @@ class _Problem:
             np.concatenate([fixed, order[:first]]), core, np.arange(len(core)) < count - first
         )
         cost = self.offers.cost
-        chosen = min(
-            np.concatenate([order[:first], picked]), order[:count], key=lambda rows: cost[rows].sum()
-        )
+        chosen = min(np.concatenate([order[:first], picked]), order[:count], key=lambda rows: cost[rows].sum())
         if proved and len(core) == len(free):
             return chosen, "optimal", 0.0
-        return (
-            chosen,
-            "feasible",
-            max(0.0, 1 - self.least_cost_bound(fixed, free, chosen) / cost[chosen].sum()),
-        )
+        return (chosen, "feasible", max(0.0, 1 - self.least_cost_bound(fixed, free, chosen) / cost[chosen].sum()))
 
 
 def reliable_rounds(

@@ -89,9 +89,7 @@ def load_shape(history_kw: Floats, rules: Response) -> LoadShape:
         day_kw = level_kw[:, None] + daily.mean(axis=1)
         smooth_kw[rows] = np.clip(smoothed, day_kw.min(axis=1)[:, None], day_kw.max(axis=1)[:, None])
     least_slots = -(-rules.step_minutes // SLOT_MINUTES)
-    return LoadShape(
-        scale_factor, smooth_kw, find_steps(smooth_kw, least_slots, step_tolerance_kw(smooth_kw, rules))
-    )
+    return LoadShape(scale_factor, smooth_kw, find_steps(smooth_kw, least_slots, step_tolerance_kw(smooth_kw, rules)))
 
 
 def interruptible_kw(shape: LoadShape, start_slot: int, rules: Response) -> Floats:
@@ -120,7 +118,7 @@ def summarise_steps(drops_kw: Floats) -> Floats:
 
 
 def window_variation(window_kw: Floats, system_kw: Floats) -> dict[str, Floats]:
-    """How a window's ``(customers, days)`` load, newest first, varies, and how much of that moves with the grid's own."""
+    """How a window's ``(customers, days)`` load, newest first, varies, and how much moves with the grid's."""
     known = ~np.isnan(window_kw)
     mean_kw, freedom = mean_where(window_kw), known.sum(axis=1) - 1
     own, grid = (np.where(known, kw - mean_where(kw, known)[:, None], 0.0) for kw in (window_kw, system_kw))
@@ -128,7 +126,5 @@ def window_variation(window_kw: Floats, system_kw: Floats) -> dict[str, Floats]:
         "usual_kw": mean_kw,
         "latest_kw": window_kw[:, 0],
         "baseline_sd_kw": np.sqrt(ratio((own**2).sum(axis=1), freedom)),
-        "grid_sd_kw": ratio(
-            (own * grid).sum(axis=1), np.sqrt((grid**2).sum(axis=1) * np.maximum(freedom, 0)), 0.0
-        ),
+        "grid_sd_kw": ratio((own * grid).sum(axis=1), np.sqrt((grid**2).sum(axis=1) * np.maximum(freedom, 0)), 0.0),
     }

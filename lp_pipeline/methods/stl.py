@@ -32,9 +32,7 @@ def _windows(length: int, span: int, jump: int, extend: bool = False) -> Windows
 
 
 @kernel
-def _line_at_zero(
-    total: float, sum_x: float, sum_xx: float, sum_y: float, sum_xy: float, length: int
-) -> float:
+def _line_at_zero(total: float, sum_x: float, sum_xx: float, sum_y: float, sum_xy: float, length: int) -> float:
     """From weighted sums, the least-squares line's value where x is 0; NaN if no point has weight."""
     mean_x, mean_y = sum_x / total, sum_y / total
     variance = sum_xx / total - mean_x**2
@@ -86,9 +84,7 @@ def _smooth_each_slot(y: Floats, robustness: Floats, windows: Windows, cycle: Fl
                 sum_xy[slot] += weight * x * values[slot]
         smoothed = cycle[i * SLOTS :]
         for slot in range(SLOTS):
-            smoothed[slot] = _line_at_zero(
-                total[slot], sum_x[slot], sum_xx[slot], sum_y[slot], sum_xy[slot], days
-            )
+            smoothed[slot] = _line_at_zero(total[slot], sum_x[slot], sum_xx[slot], sum_y[slot], sum_xy[slot], days)
         for slot in range(SLOTS if 0 < i <= days else 0):
             if total[slot] <= 0:
                 smoothed[slot] = y[(i - 1) * SLOTS + slot]
@@ -110,9 +106,7 @@ def _moving_average(x: Floats, width: int) -> Floats:
 
 
 @kernel
-def _fit(
-    load: Floats, robustness: Floats, windows: tuple[Windows, ...], trend: Floats, daily: Floats
-) -> None:
+def _fit(load: Floats, robustness: Floats, windows: tuple[Windows, ...], trend: Floats, daily: Floats) -> None:
     """STL's inner loop, for each row."""
     length = load.shape[1]
     rest, low, ones, cycle = np.empty(length), np.empty(length), np.ones(length), np.empty(length + 2 * SLOTS)

@@ -12,7 +12,8 @@ from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, Quality
 SENTINEL, SPIKE, STUCK = int(Quality.SENTINEL), int(Quality.SPIKE), int(Quality.STUCK)
 SPIKE_OVER_USUAL = 1.25  # a spike must also clear the highest load that the meter is known to reach
 LIVE_RATIO = 500.0  # beyond this the neighbours are as good as off, and say nothing about the load's size
-SMALL_LOAD_KW = 2.0  # any idle meter may start a load of about this size
+SMALL_LOAD_KW = 2.0  # any meter may start a load of about this size
+UNKNOWN_LOAD_KW = 1000.0  # and one that has not been seen running may be this large
 RESTLESS_SHARE = 0.75  # a meter can only look stuck if this share of its readings normally change
 WEEK_DAYS = 7
 
@@ -208,12 +209,13 @@ def _clear(
         if faults[row].max() < SPIKE:
             continue
         usual_kw = _usual_high_kw(today, faults[row], history)
+        scale_kw = max(usual_kw, SMALL_LOAD_KW) if usual_kw > idle_kw else UNKNOWN_LOAD_KW
         run_value, run_is_stuck = np.nan, False
         for at in range(SLOTS):
             size = abs(today[at])
             if faults[row, at] == SPIKE:
                 glitch = SPIKE_OVER_USUAL * usual_kw < size < LIVE_RATIO * around_kw[row, at // step]
-                if not glitch and size <= spike_ratio * max(usual_kw, SMALL_LOAD_KW):
+                if not glitch and size <= spike_ratio * scale_kw:
                     faults[row, at] = 0
             elif faults[row, at] == STUCK:
                 if today[at] != run_value:

@@ -14,11 +14,7 @@ DELIVERY_BOUNDS = (-1, 7)  # the upper is a flat load that shuts down altogether
 
 def learnable(settlements: pd.DataFrame) -> pd.Series:
     """Which settlements rest on measured load and a baseline, and so can be learned from."""
-    return (
-        settlements.response_kw.notna()
-        & ~settlements.is_imputed
-        & (settlements.baseline_kw > MIN_BASELINE_KW)
-    )
+    return settlements.response_kw.notna() & ~settlements.is_imputed & (settlements.baseline_kw > MIN_BASELINE_KW)
 
 
 def response_share(settlements: pd.DataFrame) -> pd.Series:

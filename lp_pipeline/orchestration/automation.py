@@ -54,9 +54,7 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
         if problems:
             raise dg.Failure("\n".join(problems))
 
-    @dg.job(
-        name=CATCH_UP_JOB, description="The same as `lp-pipeline run`.", executor_def=dg.in_process_executor
-    )
+    @dg.job(name=CATCH_UP_JOB, description="The same as `lp-pipeline run`.", executor_def=dg.in_process_executor)
     def catch_up() -> None:
         take_in_and_rebuild()
 
@@ -71,15 +69,11 @@ def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRe
     waiting = waiting_files(scan_inbox(site.inbox), site.ledger, site.settings, site.today)
     if not waiting:
         return dg.SkipReason("No new files."), ""
-    state = digest(
-        [(file.name, file.size, file.modified_ns) for file in waiting], site.settings.model_dump_json()
-    )
+    state = digest([(file.name, file.size, file.modified_ns) for file in waiting], site.settings.model_dump_json())
     seen, since = json.loads(cursor) if cursor else ("", now)
     since = since if seen == state else now
     if now - since < site.settings.operations.settle_seconds:
-        return dg.SkipReason(f"Waiting for {len(waiting)} files to stop changing."), json.dumps(
-            [state, since]
-        )
+        return dg.SkipReason(f"Waiting for {len(waiting)} files to stop changing."), json.dumps([state, since])
     return dg.RunRequest(run_key=f"{state}-{since}"), json.dumps([state, since])
 
 

@@ -27,7 +27,8 @@ class CheckFailed(UserError):
 
     def __init__(self, partition: Partition, check: str, found: str) -> None:
         super().__init__(
-            f"{partition[0]} for {partition[1]} failed the check {check} ({found}), so it was not published. Please report this."
+            f"{partition[0]} for {partition[1]} failed the check {check} ({found}), so it was not published. Please"
+            " report this."
         )
         self.check = check
 
@@ -49,9 +50,7 @@ def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
     fields = [field for field in table.schema if field.name != "day"]
     # A column with nothing in it has whatever type pandas gave it.
     columns = {
-        f.name: pa.array(rows[f.name], from_pandas=True)
-        if rows[f.name].notna().any()
-        else pa.nulls(len(rows))
+        f.name: pa.array(rows[f.name], from_pandas=True) if rows[f.name].notna().any() else pa.nulls(len(rows))
         for f in fields
     }
     typed = pa.table(columns).cast(pa.schema(fields))
@@ -77,8 +76,7 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
     stage = STAGES[name]
     provenance = Provenance(
         inputs=[
-            read.model_copy(update={"digest": planner.fingerprint(read)})
-            for read in planner.declared_inputs(partition)
+            read.model_copy(update={"digest": planner.fingerprint(read)}) for read in planner.declared_inputs(partition)
         ],
         references=site.references.hashes,
         settings=settings_name(site.settings),
@@ -94,22 +92,14 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
                 raise CheckFailed(partition, check.name, found)
 
     rows = stage.make(Build(site, day, provenance, map_batches))
-    write_partition(
-        site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify
-    )
+    write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
     planner.forget(partition)
 
 
-def refresh_partition(
-    planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False
-) -> bool:
+def refresh_partition(planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False) -> bool:
     """Build it if it belongs in the store and is stale or forced, and say whether it was. Its inputs must be fresh."""
     table, day = partition
-    if (
-        planner.is_closed(day)
-        or not planner.belongs(partition)
-        or (not force and planner.is_fresh(partition))
-    ):
+    if planner.is_closed(day) or not planner.belongs(partition) or (not force and planner.is_fresh(partition)):
         return False
     if planner.blocking_references and table not in METER_TABLES:
         raise UserError(blocked_by_references(planner))
@@ -120,4 +110,7 @@ def refresh_partition(
 
 
 def blocked_by_references(planner: Planner) -> str:
-    return f"Results wait until the refused {' and '.join(planner.blocking_references)} file is corrected or removed; only curves are built."
+    return (
+        f"Results wait until the refused {' and '.join(planner.blocking_references)} file is corrected or removed; only"
+        " curves are built."
+    )

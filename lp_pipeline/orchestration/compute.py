@@ -44,9 +44,7 @@ def _on_cluster(address: str) -> Iterator[MapBatches]:
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise UserError(
-            f"The Dask scheduler at {address} can't be reached ({error}). Start it, {remedy}."
-        ) from None
+        raise UserError(f"The Dask scheduler at {address} can't be reached ({error}). Start it, {remedy}.") from None
 
     def require_workers() -> None:
         try:

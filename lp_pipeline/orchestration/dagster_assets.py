@@ -82,12 +82,7 @@ def _check_results(
         outcomes = {day: _evaluate(check, planner, (table, day)) for day in days}
         for day, (passed, found) in outcomes.items() if not context.has_partition_key else ():
             evaluation = dg.AssetCheckEvaluation(
-                dg.AssetKey(table),
-                check.name,
-                passed,
-                severity=_severity(check),
-                description=found,
-                partition=str(day),
+                dg.AssetKey(table), check.name, passed, severity=_severity(check), description=found, partition=str(day)
             )
             context.log_event(evaluation)
         failures = [f"{day}: {found}" for day, (passed, found) in outcomes.items() if not passed]
@@ -97,21 +92,15 @@ def _check_results(
         )
 
 
-def _materialize(
-    context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]
-) -> Iterator[Any]:
+def _materialize(context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]) -> Iterator[Any]:
     planner = session.planner
     for day in days:
         # A run from the UI may select a table without what it reads. The planner fills that in.
-        for needed in (
-            planner.plan([(table, day)])[:-1] if planned_session.get() is None or session.failures else ()
-        ):
+        for needed in planner.plan([(table, day)])[:-1] if planned_session.get() is None or session.failures else ():
             if session.refresh(needed):
                 context.log_event(
                     dg.AssetMaterialization(
-                        needed[0],
-                        partition=str(needed[1]),
-                        metadata=partition_metadata(planner, needed, True),
+                        needed[0], partition=str(needed[1]), metadata=partition_metadata(planner, needed, True)
                     )
                 )
         try:
@@ -123,15 +112,11 @@ def _materialize(
                 )
             )
             raise
-        context.add_asset_metadata(
-            partition_metadata(planner, (table, day), was_built), partition_key=str(day)
-        )
+        context.add_asset_metadata(partition_metadata(planner, (table, day), was_built), partition_key=str(day))
     yield dg.MaterializeResult(check_results=list(_check_results(context, planner, table, days)))
 
 
-def _materialize_alone(
-    context: dg.AssetExecutionContext, root: Path, table: str, days: list[date]
-) -> Iterator[Any]:
+def _materialize_alone(context: dg.AssetExecutionContext, root: Path, table: str, days: list[date]) -> Iterator[Any]:
     """A step launched from Dagster itself, which has to take the lock and the inbox's files on its own."""
     site = Site.open(root)
     try:

@@ -58,11 +58,7 @@ class Launcher:
         self._site_tag = {PLANNED_TAG: digest(session.planner.site.root)}
         self._job = table_definitions(session.planner.site, last_day).resolve_job_def(TABLES_JOB)
         # Planned runs hold the lock, so any other that still looks alive was killed.
-        unfinished = [
-            dg.DagsterRunStatus.NOT_STARTED,
-            dg.DagsterRunStatus.STARTING,
-            dg.DagsterRunStatus.STARTED,
-        ]
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
         for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=self._site_tag)):
             instance.report_run_failed(run, "The process was stopped. A later run took up its work.")
 
@@ -75,10 +71,7 @@ class Launcher:
             planned_session.reset(token)
 
     def _run(self, tables: list[str], days: list[date]) -> None:
-        span = {
-            "dagster/asset_partition_range_start": str(days[0]),
-            "dagster/asset_partition_range_end": str(days[-1]),
-        }
+        span = {"dagster/asset_partition_range_start": str(days[0]), "dagster/asset_partition_range_end": str(days[-1])}
         known_failures = len(self._session.failures)
         with pooled_event_log(self._instance):
             result = self._job.execute_in_process(
@@ -92,9 +85,7 @@ class Launcher:
         errors = [event.step_failure_data.error for event in result.all_events if event.is_step_failure]
         if any(error and error.cls_name == "DagsterExecutionInterruptedError" for error in errors):
             raise KeyboardInterrupt
-        is_explained = len(self._session.failures) > known_failures or any(
-            map(self._session.planner.is_held, days)
-        )
+        is_explained = len(self._session.failures) > known_failures or any(map(self._session.planner.is_held, days))
         if not result.success and not is_explained:
             cause = errors[0].message.strip() if errors and errors[0] else "see the run in Dagster"
             self._session.failures.append(f"The run for {days[0]} to {days[-1]} failed: {cause}")

@@ -23,11 +23,11 @@ def dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
     return [
         dg.AssetDep(
             table,
-            partition_mapping=dg.TimeWindowPartitionMapping(
-                start_offset=-days, allow_nonexistent_upstream_partitions=True
-            )
-            if days
-            else None,
+            partition_mapping=(
+                dg.TimeWindowPartitionMapping(start_offset=-days, allow_nonexistent_upstream_partitions=True)
+                if days
+                else None
+            ),
         )
         for table, days in reach.items()
     ]
@@ -60,7 +60,7 @@ def partition_metadata(planner: Planner, partition: Partition, was_built: bool) 
     if provenance is None:
         state = "closed" if planner.is_closed(day) else "held back" if planner.is_held(day) else "missing"
         return {"state": f"{state}: nothing is stored for this day"}
-    metadata = {
+    metadata: dict[str, Any] = {
         "state": "built" if was_built else "already up to date",
         "dagster/row_count": provenance.rows,
         "dagster/partition_row_count": provenance.rows,

@@ -96,9 +96,7 @@ class Planner:
         return all(self.fingerprint(read) == read.digest for read in provenance.inputs)
 
     def _upstream(self, inputs: Iterable[Input]) -> list[Partition]:
-        return [
-            (read.source, day) for read in inputs if read.source in STAGES for day in read.among(self.days)
-        ]
+        return [(read.source, day) for read in inputs if read.source in STAGES for day in read.among(self.days)]
 
     def is_pending(self, partition: Partition) -> bool:
         """Whether it is missing or stale, or may become so once its inputs are rebuilt."""
@@ -111,9 +109,7 @@ class Planner:
         if self.is_closed(day):
             return False
         # A held day may pass its check once its curves are rebuilt.
-        return self.belongs(partition) or (
-            table not in METER_TABLES and self.is_pending(("clean_curves", day))
-        )
+        return self.belongs(partition) or (table not in METER_TABLES and self.is_pending(("clean_curves", day)))
 
     def _may_change(self, partition: Partition) -> bool:
         provenance = self.provenance(partition)
@@ -124,9 +120,7 @@ class Planner:
     def plan(self, targets: Iterable[Partition], force: bool = False) -> list[Partition]:
         """The targets that need building and all that they need, in an order in which they can be built."""
         queue = [
-            p
-            for p in targets
-            if self.is_pending(p) or (force and p[1] in self._day_set and not self.is_closed(p[1]))
+            p for p in targets if self.is_pending(p) or (force and p[1] in self._day_set and not self.is_closed(p[1]))
         ]
         needed = set(queue)
         while queue:
@@ -142,11 +136,7 @@ class Planner:
     def strays(self) -> list[Partition]:
         """Stored partitions of days that have since been withdrawn or held back."""
         stored = ((table, day) for table in STAGES for day in self.site.store.days(table))
-        return [
-            partition
-            for partition in stored
-            if not self.is_closed(partition[1]) and not self.belongs(partition)
-        ]
+        return [partition for partition in stored if not self.is_closed(partition[1]) and not self.belongs(partition)]
 
 
 def all_tables(days: Iterable[date]) -> list[Partition]:

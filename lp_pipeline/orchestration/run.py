@@ -41,11 +41,7 @@ class Outcome:
             curves = self.planner.provenance(("clean_curves", day))
             if curves and self.planner.is_held(day) and not self.planner.is_closed(day):
                 subject = Subject(
-                    STAGES["clean_curves"].table,
-                    day,
-                    site.store.partition("clean_curves", day),
-                    curves,
-                    site.settings,
+                    STAGES["clean_curves"].table, day, site.store.partition("clean_curves", day), curves, site.settings
                 )
                 problems.append(f"On {day}, {completeness(subject)[1]}.")
         return problems
@@ -96,25 +92,17 @@ def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "Dag
             progress.start("Cleaning curves", len(curves))
             launcher.launch(curves)
             results = [p for p in targets if p[0] not in METER_TABLES and planner.belongs(p)]
-            plan = [
-                partition for partition in planner.plan(results, force) if partition[0] not in METER_TABLES
-            ]
+            plan = [partition for partition in planner.plan(results, force) if partition[0] not in METER_TABLES]
         progress.start("Building tables", len(plan))
         launcher.launch(plan)
 
 
 def _run(
-    site: Site,
-    span: tuple[date, date] | None,
-    force: bool,
-    progress: Progress,
-    instance: "DagsterInstance | None",
+    site: Site, span: tuple[date, date] | None, force: bool, progress: Progress, instance: "DagsterInstance | None"
 ) -> Outcome:
     site.store.remove_leftovers()
     # Asking for a day by date vouches for it, even if this machine's clock has not reached it.
-    intake = take_in(
-        site.inbox, site.store, site.settings, max(site.today, span[1]) if span else site.today, progress
-    )
+    intake = take_in(site.inbox, site.store, site.settings, max(site.today, span[1]) if span else site.today, progress)
     refresh_warehouse(site.store)
     planner = Planner(site.reopened())
     remove_strays(planner)
@@ -122,17 +110,11 @@ def _run(
     outcome = Outcome(planner, days, intake.taken_in, intake.messages)
     if span and not days:
         asked = f"{span[0]}" if span[0] == span[1] else f"{span[0]} to {span[1]}"
-        known = (
-            f" The site has readings from {planner.days[0]} to {planner.days[-1]}." if planner.days else ""
-        )
-        outcome.failures.append(
-            f"There are no readings for {asked}.{known} Deliver them to {site.inbox / 'readings'}."
-        )
+        known = f" The site has readings from {planner.days[0]} to {planner.days[-1]}." if planner.days else ""
+        outcome.failures.append(f"There are no readings for {asked}.{known} Deliver them to {site.inbox / 'readings'}.")
     if planner.blocking_references:
         outcome.failures.append(blocked_by_references(planner))
-    late = {
-        day for d in intake.taken_in for parts in d.parts.values() for day in parts if planner.is_closed(day)
-    }
+    late = {day for d in intake.taken_in for parts in d.parts.values() for day in parts if planner.is_closed(day)}
     if late or (span and any(map(planner.is_closed, days))):
         outcome.messages.append(
             f"Retention has closed the days before {planner.site.ledger.closed_before}, so they are not rebuilt."
@@ -154,9 +136,7 @@ def bring_up_to_date(
     if span and span[1] < site.settings.site.first_day:
         raise UserError(f"{span[1]} is before the site's first_day, {site.settings.site.first_day}.")
     try:
-        with site.store.writing(
-            lambda: progress.say("Another run is writing to this site. Waiting for it to finish.")
-        ):
+        with site.store.writing(lambda: progress.say("Another run is writing to this site. Waiting for it to finish.")):
             outcome = _run(site.reopened(), span, force, progress, instance)
     except Exception as error:
         send_alert(site, [describe_error(error)])

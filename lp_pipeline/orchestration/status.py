@@ -20,9 +20,7 @@ def day_state(planner: Planner, day: date) -> tuple[str, str]:
     if pending and failure.exists():
         return "failed", failure.read_text(encoding="utf-8")
     if pending:
-        return "stale", "its inputs have changed" if any(
-            map(planner.provenance, pending)
-        ) else "not built yet"
+        return "stale", "its inputs have changed" if any(map(planner.provenance, pending)) else "not built yet"
     return ("failed", "held back by the completeness check") if planner.is_held(day) else ("done", "")
 
 

@@ -49,10 +49,7 @@ class Chart:
     """The first and last position of a band behind the curves, such as an event's window."""
 
     def data(self) -> dict[str, Any]:
-        series = [
-            {"label": s.label, "style": s.style, "values": [_rounded(v) for v in s.values]}
-            for s in self.series
-        ]
+        series = [{"label": s.label, "style": s.style, "values": [_rounded(v) for v in s.values]} for s in self.series]
         return {
             "labels": list(self.labels),
             "unit": self.unit,

@@ -52,9 +52,7 @@ class Day:
         pool = float(sum(rows.fee))
         flat_fee = (rows.flat_share * pool).round(2)
         groups = self.table("fuzzy_clusters").description
-        return rows.assign(
-            description=groups, flat_fee=flat_fee, change=(rows.fee.astype(float) - flat_fee).round(2)
-        )
+        return rows.assign(description=groups, flat_fee=flat_fee, change=(rows.fee.astype(float) - flat_fee).round(2))
 
     @cached_property
     def calls(self) -> pd.DataFrame:
@@ -62,9 +60,7 @@ class Day:
         keys = ["event_id", "customer_id"]
         posterior = self.table("dr_potential")[[*keys, "lower_kw", "upper_kw"]]
         bids = self.table("dr_features")[[*keys, "declared_kw"]]
-        return (
-            self.table("dr_selection").merge(posterior, how="left", on=keys).merge(bids, how="left", on=keys)
-        )
+        return self.table("dr_selection").merge(posterior, how="left", on=keys).merge(bids, how="left", on=keys)
 
     @cached_property
     def last_settlement(self) -> pd.DataFrame:

@@ -24,26 +24,17 @@ def _template() -> jinja2.Template:
     for kind in (Chart, Table, Row):
         environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
     library = files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
-    return environment.get_template(
-        "page.html", globals={"chart_library": Markup(library.read_text(encoding="utf-8"))}
-    )
+    return environment.get_template("page.html", globals={"chart_library": Markup(library.read_text(encoding="utf-8"))})
 
 
 def write_page(path: Path, day: Day, title: str, lead: str, sections: list[Section]) -> None:
     """``lead`` heads the list of every section's points for attention."""
     is_synthetic = day.site.settings.site.synthetic
-    notice = (
-        day.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
-    )
+    notice = day.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
     nothing = day.words("Nothing needs attention.")
     write_text(
         path,
         _template().render(
-            language=day.words.language,
-            title=title,
-            notice=notice,
-            lead=lead,
-            nothing=nothing,
-            sections=sections,
+            language=day.words.language, title=title, notice=notice, lead=lead, nothing=nothing, sections=sections
         ),
     )

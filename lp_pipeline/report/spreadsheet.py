@@ -53,9 +53,7 @@ def _rows_xml(columns: list[tuple[pd.Series, bool, int]], first_row: int) -> byt
     for position, (values, is_text, style) in enumerate(columns):
         if is_text:
             content = _escaped(
-                as_array(pa.array(values.astype("str").where(values.notna() & (values != "")))).cast(
-                    pa.string()
-                )
+                as_array(pa.array(values.astype("str").where(values.notna() & (values != "")))).cast(pa.string())
             )
             before, after = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
         else:
@@ -86,11 +84,7 @@ def _skeleton(
                         values.iloc[first : first + EXCEL_ROWS - 1],
                         book.add_format({"num_format": number_format}),
                     )
-                    widths = (
-                        len(str(text).encode()) + 2
-                        for text in own.iloc[:200].tolist()
-                        if number_format == TEXT
-                    )
+                    widths = (len(str(text).encode()) + 2 for text in own.iloc[:200].tolist() if number_format == TEXT)
                     sheet.set_column(position, position, min(max([14, *widths]), 70), style)
                     sheet.write_string(0, position, header, heading)
                     columns.append((own, number_format == TEXT, style))
@@ -117,9 +111,7 @@ def write_spreadsheet(path: Path, lists: list[WorkList], footer: str, created: d
                 if match := re.fullmatch(r"xl/worksheets/sheet(\d+)\.xml", name):
                     columns = sheets[int(match[1]) - 1]
                     rows, end = len(columns[0][0]), xml.index(b"</sheetData>")
-                    member.write(
-                        re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (rows + 1), xml[:end])
-                    )
+                    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (rows + 1), xml[:end]))
                     for first in range(0, rows, BLOCK_ROWS):
                         member.write(
                             _rows_xml(

@@ -41,9 +41,7 @@ def _load_control(day: Day) -> WorkList:
             (t("{potential} level", potential=potential).capitalize(), _translated(day, own.level), TEXT),
             (t("{potential} load", potential=potential).capitalize() + " (kW)", rows[size], ONE_PLACE),
         ]
-    return WorkList(
-        t("Load control"), [*columns, (t("Why there is no score"), _translated(day, rows.reason), TEXT)]
-    )
+    return WorkList(t("Load control"), [*columns, (t("Why there is no score"), _translated(day, rows.reason), TEXT)])
 
 
 def _fees(day: Day) -> WorkList:

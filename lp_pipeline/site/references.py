@@ -61,9 +61,7 @@ class References:
         """Every meter that either file lists, sorted, with its customer's category and contract capacity."""
         meters, customers = self.table("meters"), self.table("customers")
         meter_id = (
-            sorted_unique([meters["meter_id"], customers["customer_id"]])
-            if len(meters)
-            else customers["customer_id"]
+            sorted_unique([meters["meter_id"], customers["customer_id"]]) if len(meters) else customers["customer_id"]
         )
         own = positions(meter_id, meters["meter_id"])
         mapped = meters.take(pa.array(own, mask=own < 0))
@@ -107,11 +105,7 @@ _cached = lru_cache(maxsize=2)(References)
 def references_in(store: Store, ledger: Ledger, site: SiteSettings) -> References:
     """Parsed files never change, so one instance serves every step of a run."""
     files = tuple(
-        (
-            reference_name(delivery.file),
-            store.delivery_folder(delivery.folder) / REFERENCE_ROWS,
-            delivery.sha256,
-        )
+        (reference_name(delivery.file), store.delivery_folder(delivery.folder) / REFERENCE_ROWS, delivery.sha256)
         for delivery in ledger.deliveries
         if delivery.stream == "reference" and delivery.in_use
     )

@@ -29,9 +29,7 @@ class Site:
     def open(cls, root: Path) -> "Site":
         root = root.expanduser().resolve()
         if not (root / SETTINGS_FILE).is_file():
-            raise UserError(
-                f"{root} is not a site: it has no {SETTINGS_FILE}. Make one with `lp-pipeline init DIR`."
-            )
+            raise UserError(f"{root} is not a site: it has no {SETTINGS_FILE}. Make one with `lp-pipeline init DIR`.")
         site = cls(root, load_settings(root / SETTINGS_FILE))
         site.store.check_format()
         return site

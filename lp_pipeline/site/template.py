@@ -40,9 +40,7 @@ def setting_sections() -> Iterator[tuple[str, str, list[tuple[str, str | None, s
 
 
 def _commented_settings(first_day: date) -> str:
-    lines = [
-        "# Only first_day is required. The other keys are shown at their defaults; remove the # to change one."
-    ]
+    lines = ["# Only first_day is required. The other keys are shown at their defaults; remove the # to change one."]
     for header, description, keys in setting_sections():
         lines += ["", f"# {description}", f"# {header}" if header.startswith("[[") else header]
         for key, default, meaning in keys:

@@ -1,5 +1,7 @@
 """Between NumPy matrices and Arrow columns."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -7,7 +9,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.methods.slots import SLOTS, Ints, Mask
 
-ArrowColumn = pa.Array | pa.ChunkedArray
+ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def as_array(column: ArrowColumn) -> pa.Array:
@@ -20,7 +22,7 @@ def to_numpy(column: ArrowColumn) -> np.ndarray:
     return as_array(column).to_numpy(zero_copy_only=False)
 
 
-def list_column(matrix: np.ndarray, present: Mask | None = None) -> pa.Array:
+def list_column(matrix: np.ndarray, present: Mask | np.bool_ | None = None) -> pa.Array:
     """Each row as a list, with NaN as null. Rows that are not ``present`` are null themselves."""
     lengths = np.full(len(matrix), matrix.shape[1], dtype=np.int32)
     if present is not None:
@@ -28,9 +30,7 @@ def list_column(matrix: np.ndarray, present: Mask | None = None) -> pa.Array:
     flat = np.ascontiguousarray(matrix).ravel()
     if flat.dtype.kind == "f":
         known = pa.py_buffer(np.packbits(flat == flat, bitorder="little"))
-        values = pa.Array.from_buffers(
-            pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)]
-        )
+        values = pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)])
     else:
         values = pa.array(flat)
     offsets = pa.array(np.append(0, lengths.cumsum()), pa.int32())

@@ -69,6 +69,4 @@ class Ledger(BaseModel):
         return {delivery.file: delivery for delivery in self.deliveries}
 
     def refused(self) -> list[Delivery]:
-        return [
-            delivery for delivery in self.latest().values() if delivery.refusal and not delivery.withdrawn
-        ]
+        return [delivery for delivery in self.latest().values() if delivery.refusal and not delivery.withdrawn]

@@ -60,9 +60,7 @@ def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] 
     if (whole := read_if_small(path)) is not None:
         return ids.cut(whole.select([id_column, *columns]) if columns else whole, id_column)
     with pq.ParquetFile(path) as file:
-        groups = [
-            n for n, (low, high, _) in enumerate(_group_bounds(file, id_column)) if ids.overlaps(low, high)
-        ]
+        groups = [n for n, (low, high, _) in enumerate(_group_bounds(file, id_column)) if ids.overlaps(low, high)]
         table = file.read_row_groups(groups, columns and [id_column, *columns], use_threads=False)
     return ids.cut(table, id_column)
 
@@ -79,9 +77,7 @@ def read_ids(path: Path, id_column: str, ids: pa.Array, columns: Sequence[str]) 
             if len(inside):
                 rows = file.read_row_group(group, [id_column, *columns], use_threads=False)
                 same = rows[id_column].equals(inside)
-                parts.append(
-                    rows if same else rows.filter(pc.is_in(rows[id_column], inside.combine_chunks()))
-                )
+                parts.append(rows if same else rows.filter(pc.is_in(rows[id_column], inside.combine_chunks())))
     return pa.concat_tables(parts)
 
 

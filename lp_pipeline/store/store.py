@@ -69,9 +69,7 @@ class Store:
         return self.table_folder(table) / f"{day}.parquet"
 
     def days(self, table: str) -> list[date]:
-        return sorted(
-            date.fromisoformat(path.stem) for path in self.table_folder(table).glob("????-??-??.parquet")
-        )
+        return sorted(date.fromisoformat(path.stem) for path in self.table_folder(table).glob("????-??-??.parquet"))
 
     def read(self, table: str, day: date, columns: Sequence[str] | None = None) -> pa.Table:
         """One day of a table, or no rows if it has not been built."""

@@ -23,9 +23,7 @@ def bids(event_ids, customer_ids, declared_kw=200):
 def test_settlement_recovers_what_was_planted(tmp_path):
     ids, random = ["sheds", "ignores", "gappy", "silent", "new"], np.random.default_rng(0)
     load_kw = (
-        np.where([day.weekday() < 5 for day in DAYS], 1, 0.5)[:, None]
-        * SHIFT_KW
-        * random.normal(1, 0.005, (5, 21, 96))
+        np.where([day.weekday() < 5 for day in DAYS], 1, 0.5)[:, None] * SHIFT_KW * random.normal(1, 0.005, (5, 21, 96))
     )
     load_kw[0, [14, 17], 56:64] -= 150
     load_kw[0, 17, 40:44] -= 120
@@ -40,28 +38,21 @@ def test_settlement_recovers_what_was_planted(tmp_path):
         ("saturday", DAYS[19], "14:00", "16:00", 1),
     )
     write_reference(tmp_path, dr_events=held, dr_bids=bids(held.event_id, ids))
-    rows = sql(build(tmp_path, ["dr_settlement"]), "FROM dr_settlement").set_index(
-        ["event_id", "customer_id"]
-    )
-    assert list(rows.xs("sheds", level=1).response_kw[held.event_id]) == pytest.approx(
-        [150, 120, 150, 110], abs=4
-    )
+    rows = sql(build(tmp_path, ["dr_settlement"]), "FROM dr_settlement").set_index(["event_id", "customer_id"])
+    assert list(rows.xs("sheds", level=1).response_kw[held.event_id]) == pytest.approx([150, 120, 150, 110], abs=4)
     assert list(rows.xs("ignores", level=1).response_kw) == pytest.approx([0] * 4, abs=4)
     assert list(rows.is_valid["pm"][ids]) == [True, False, False, None, None]
     assert list(rows.is_imputed["pm"][ids[:3]]) == [False, False, True]
-    assert list(rows.reason["pm"][ids[3:]]) == [
-        "no usable readings on the day",
-        "too few days for a baseline",
-    ]
+    assert list(rows.reason["pm"][ids[3:]]) == ["no usable readings on the day", "too few days for a baseline"]
     assert list(rows.baseline_days["pm", "sheds"]) == [DAYS[n] for n in (8, 9, 10, 11, 15)]
     assert list(rows.baseline_days["saturday", "sheds"]) == [DAYS[n] for n in (6, 12, 13)]
 
 
 def test_a_first_event_gets_a_wide_prior_and_no_load_means_no_potential(tmp_path):
     ids = ["day", "night", "new", "declines"]
-    load_kw = np.stack([SHIFT_KW, 500 - SHIFT_KW, SHIFT_KW, SHIFT_KW])[:, None] * np.random.default_rng(
-        0
-    ).normal(1, 0.01, (4, 10, 96))
+    load_kw = np.stack([SHIFT_KW, 500 - SHIFT_KW, SHIFT_KW, SHIFT_KW])[:, None] * np.random.default_rng(0).normal(
+        1, 0.01, (4, 10, 96)
+    )
     load_kw[2, :9] = np.nan
     write_settings(tmp_path, MONDAY)
     write_load(tmp_path, ids, DAYS[:10], load_kw)
@@ -93,7 +84,8 @@ def test_the_published_selection_through_the_whole_pipeline(tmp_path):
     assert (
         sql(
             site,
-            "SELECT round, sum(kw), count(*), count(accepted) FROM dr_selection GROUP BY day, round ORDER BY day, round",
+            "SELECT round, sum(kw), count(*), count(accepted) FROM dr_selection GROUP BY day, round ORDER BY day,"
+            " round",
         ).values.tolist()
         == [[1, 8000, 10, 3], [2, 3000, 4, 0]] * 2
     )
@@ -111,8 +103,7 @@ def test_refusals_bring_a_second_round_and_leave_the_first_as_it_was_sent(tmp_pa
     )
     site = build(tmp_path, ["dr_selection"], [invited_on, eve])
     calls, plans = (
-        sql(site, f"FROM {table} WHERE day = '{eve}' ORDER BY round")
-        for table in ("dr_selection", "dr_plans")
+        sql(site, f"FROM {table} WHERE day = '{eve}' ORDER BY round") for table in ("dr_selection", "dr_plans")
     )
     assert set(calls.customer_id[calls["round"] == 1]) >= set(first.customer_id)
     assert calls.customer_id.is_unique

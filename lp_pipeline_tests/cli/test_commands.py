@@ -39,7 +39,7 @@ def test_select_gives_the_published_rounds(cli):
         (["run", "--from", "2025-02-01", "--to", "2025-01-01"], 2, "is after"),
         (["run", "--day", "2025-02-01", "--to", "2025-03-01"], 2, "not both"),
         (["portrait", "absent.csv"], 1, "no file absent.csv"),
-        (["portrait", CAPACITIES], 1, "no index columns"),
+        (["portrait", CAPACITIES], 1, "none of the indices"),
         (["select", EXAMPLES / "portrait_indices.csv", "--gap-kw", 1], 1, "no column low_kw"),
         (["select", CAPACITIES, "--gap-kw", "nan"], 2, "above 0"),
         (["select", CAPACITIES, "--gap-kw", 1, "--refused", "9"], 2, "no customer 9"),
@@ -75,8 +75,7 @@ def test_init_makes_a_site_that_runs_and_shows_the_true_defaults(cli, tmp_path, 
     assert cli("init", tmp_path)[0] == 0
     monkeypatch.chdir(tmp_path)
     assert [
-        cli(*arguments)[0]
-        for arguments in (["run"], ["status"], ["query", "FROM dr_plans"], ["report"], ["init", "."])
+        cli(*arguments)[0] for arguments in (["run"], ["status"], ["query", "FROM dr_plans"], ["report"], ["init", "."])
     ] == [0, 0, 0, 1, 1]
     text = (tmp_path / "settings.toml").read_text().replace('# pattern = "*"', "")
     assert (
@@ -87,14 +86,14 @@ def test_init_makes_a_site_that_runs_and_shows_the_true_defaults(cli, tmp_path, 
 
 def test_query_formats_and_that_it_cannot_write(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("LP_SITE", str(build(SmallProvince(1).write(tmp_path)).root))
-    statement = "SELECT '[b]x' AS id, 11.6::FLOAT AS kw, [1.1::FLOAT, NULL] AS curve, sum(fee) AS pool, 'nan'::DOUBLE AS odd FROM allocation_shares"
+    statement = (
+        "SELECT '[b]x' AS id, 11.6::FLOAT AS kw, [1.1::FLOAT, NULL] AS curve, sum(fee) AS pool, 'nan'::DOUBLE AS odd"
+        " FROM allocation_shares"
+    )
     assert json.loads(cli("query", statement, "--format", "json")[1]) == [
         {"id": "[b]x", "kw": 11.6, "curve": [1.1, None], "pool": 1e6, "odd": None}
     ]
-    assert (
-        cli("query", statement, "--format", "csv")[1].splitlines()[1]
-        == '[b]x,11.6,"[1.1, null]",1000000.00,nan'
-    )
+    assert cli("query", statement, "--format", "csv")[1].splitlines()[1] == '[b]x,11.6,"[1.1, null]",1000000.00,nan'
     assert "[b]x" in cli("query", statement)[1]
     assert "clean_curves_long" in cli("query", "SHOW TABLES")[1]
     assert "weight" in cli("query", "DESCRIBE entropy_weights")[1]
@@ -113,17 +112,11 @@ def test_query_formats_and_that_it_cannot_write(cli, tmp_path, monkeypatch):
 def test_inspect_and_trace(cli, tmp_path):
     path = SmallProvince(2).write(tmp_path) / "inbox" / "readings" / f"{MONDAY}.csv"
     out = cli("inspect", path)[1]
-    assert all(
-        words in out
-        for words in ("comma-separated", "wide", "kW (assumed)", "15 minutes", "40 (", str(MONDAY))
-    )
+    assert all(words in out for words in ("comma-separated", "wide", "kW (assumed)", "15 minutes", "40 (", str(MONDAY)))
     assert not (tmp_path / "store").exists()
     build(tmp_path)
     out = cli("status", "--site", tmp_path, "--day", MONDAY)[1]
     assert (f"readings/{MONDAY}.csv" in out, "2025-07-08.csv" in out) == (True, False)
     assert (
-        json.loads((tmp_path / re.search(r"store/settings/\w+.json", out)[0]).read_text())["portrait"][
-            "damping"
-        ]
-        == 0.9
+        json.loads((tmp_path / re.search(r"store/settings/\w+.json", out)[0]).read_text())["portrait"]["damping"] == 0.9
     )

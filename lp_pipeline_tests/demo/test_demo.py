@@ -23,9 +23,7 @@ def test_every_table_is_filled(demo):
     assert [table for table in TABLES if sql(demo, f"FROM {table} LIMIT 1").empty] == []
 
 
-@pytest.mark.parametrize(
-    ("potential", "planted"), [("rest", "closes_on_rest_days"), ("shift", "has_shiftable_load")]
-)
+@pytest.mark.parametrize(("potential", "planted"), [("rest", "closes_on_rest_days"), ("shift", "has_shiftable_load")])
 def test_planted_habits_rank_highest(demo, truth, potential, planted):
     scores = last_day(demo, "topsis_scores", f"potential = '{potential}'").score
     assert roc_auc_score(truth[planted][scores.index].astype(bool), scores) > 0.9
@@ -33,9 +31,7 @@ def test_planted_habits_rank_highest(demo, truth, potential, planted):
 
 def test_reliable_responders_are_expected_to_deliver_and_are_called(demo, truth):
     rows = last_day(
-        demo,
-        "dr_potential JOIN dr_features USING (day, event_id, customer_id)",
-        "declared_kw > 0 AND high_step_kw > 0",
+        demo, "dr_potential JOIN dr_features USING (day, event_id, customer_id)", "declared_kw > 0 AND high_step_kw > 0"
     )
     rows = rows.assign(kind=truth.responder, of_bid=rows.mean_kw / rows.declared_kw)
     assert set(rows.basis) == {"gaussian_process"}
@@ -53,11 +49,7 @@ def test_the_demo_refuses_a_real_site_and_a_demo_with_real_files(tmp_path, cli):
     cli("init", tmp_path)
     for _ in range(2):
         code, _, err = cli("demo", "--site", tmp_path)
-        assert (code, "will not overwrite" in err, (tmp_path / "inbox" / "customers.csv").exists()) == (
-            1,
-            True,
-            True,
-        )
+        assert (code, "will not overwrite" in err, (tmp_path / "inbox" / "customers.csv").exists()) == (1, True, True)
         (tmp_path / NOTICE_FILE).touch()
         (tmp_path / TRUTH_FOLDER).mkdir(exist_ok=True)
         (tmp_path / TRUTH_FOLDER / FILE_LIST).write_text("weather.csv")

@@ -50,13 +50,7 @@ def test_potential_is_calibrated_and_beats_the_other_methods(tmp_path):
 def test_evaluate_reports_every_test_on_the_demo(demo, cli):
     code, out, err = cli("evaluate", "--site", demo.root, "--days", 5, "--format", "json")
     assert (code, "synthetic" in err) == (0, True)
-    assert {row["test"] for row in json.loads(out)} == {
-        "imputation",
-        "baselines",
-        "response",
-        "plans",
-        "chargers",
-    }
+    assert {row["test"] for row in json.loads(out)} == {"imputation", "baselines", "response", "plans", "chargers"}
 
 
 def test_evaluate_says_what_it_lacks_on_real_buildings(cambridge, cli):

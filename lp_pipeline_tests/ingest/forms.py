@@ -104,9 +104,7 @@ class RandomExport:
         return text.translate(str.maketrans(".,", ",.")) if self.decimal == "," else text
 
     def stamp(self, step):
-        moment = datetime.combine(DAYS[0], time()) + timedelta(
-            minutes=self.interval * (step + self.end_labels)
-        )
+        moment = datetime.combine(DAYS[0], time()) + timedelta(minutes=self.interval * (step + self.end_labels))
         if self.clock == "utc":
             return moment.replace(tzinfo=ZONE).astimezone(UTC).isoformat()
         if self.clock == "24:00" and moment.time() == time():
@@ -120,9 +118,7 @@ class RandomExport:
         )
 
     def table(self):
-        values = (
-            self.kw * {"W": 1000, "kW": 1, "A": 1 / 0.22}.get(self.unit, self.interval / 60) / self.multiplier
-        )
+        values = self.kw * {"W": 1000, "kW": 1, "A": 1 / 0.22}.get(self.unit, self.interval / 60) / self.multiplier
         if self.unit == "register":
             values = 1234.5 + np.column_stack([np.zeros(len(IDS)), values.cumsum(axis=1)])
         elif self.interval == 15:
@@ -175,9 +171,7 @@ class RandomExport:
     def pack(self, header, rows):
         output, everything = io.BytesIO(), [*self.titles, header, *rows]
         if self.container == "parquet":
-            pq.write_table(
-                pa.table(dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))), output
-            )
+            pq.write_table(pa.table(dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))), output)
         elif self.container == "xlsx":
             with xlsxwriter.Workbook(output, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
                 sheet = book.add_worksheet()

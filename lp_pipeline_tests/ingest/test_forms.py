@@ -40,9 +40,7 @@ def test_the_sample_exports_all_give_the_same_readings(outside_data, tmp_path):
     samples = sorted((outside_data / "forms" / "same").iterdir())
     assert len(samples) == 14
     for path in samples:
-        site, found = read_back(
-            tmp_path / path.stem, {path.name: path.read_bytes()}, first_day=date(2025, 7, 13)
-        )
+        site, found = read_back(tmp_path / path.stem, {path.name: path.read_bytes()}, first_day=date(2025, 7, 13))
         assert site.ledger.deliveries[0].rejected_rows == 0
         assert len(found) == len(expected)
         for meter, day, *kw in expected.itertuples(index=False):
@@ -61,9 +59,7 @@ def test_the_sample_exports_all_give_the_same_readings(outside_data, tmp_path):
 def test_the_unsafe_samples_are_refused_and_change_nothing(outside_data, tmp_path, name, cause, remedy):
     read_back(tmp_path, {"good.csv": (outside_data / "forms" / "expected.csv").read_bytes()})
     before = contents(tmp_path)
-    site, _ = read_back(
-        tmp_path, {"bad.csv": (outside_data / "forms" / "refuse" / f"{name}.csv").read_bytes()}
-    )
+    site, _ = read_back(tmp_path, {"bad.csv": (outside_data / "forms" / "refuse" / f"{name}.csv").read_bytes()})
     (refused,) = site.ledger.refused()
     assert cause in refused.refusal
     assert remedy in refused.refusal

@@ -59,15 +59,7 @@ def test_bad_rows_are_listed_by_line_and_the_rest_is_used(tmp_path):
     assert list(rejected.line) == [6, 7, 8, 9, 10, 100, 101]
     for reason, words in zip(
         rejected.reason,
-        [
-            "'oops' is not a number",
-            "not a date",
-            "not an id",
-            "2 cells",
-            "4 cells",
-            "before first_day",
-            "future",
-        ],
+        ["'oops' is not a number", "not a date", "not an id", "2 cells", "4 cells", "before first_day", "future"],
         strict=True,
     ):
         assert words in reason
@@ -85,9 +77,9 @@ def test_blocks_passes_and_buffers_of_any_size_give_the_same(tmp_path, monkeypat
     lines = [
         line
         for m in range(12)
-        for line in long(np.tile(KW + m, 2), "", f"m{m},", spelling="%d/%m/%Y %H:%M", tail=',"two\nlines"|')[
-            1:
-        ].split("|\n")
+        for line in long(np.tile(KW + m, 2), "", f"m{m},", spelling="%d/%m/%Y %H:%M", tail=',"two\nlines"|')[1:].split(
+            "|\n"
+        )
         if line
     ]
     lines = sorted(np.random.default_rng(0).permutation(lines), key=lambda line: "13/07" in line)
@@ -113,9 +105,7 @@ def test_scattered_corrections_take_their_meters_interval(tmp_path):
 
 
 def test_a_meter_may_change_its_interval_within_a_file(tmp_path):
-    content = long(KW[:24], "meter_id,timestamp,kwh", minutes=60) + long(
-        KW / 4, "", start=datetime(2025, 7, 13)
-    )
+    content = long(KW[:24], "meter_id,timestamp,kwh", minutes=60) + long(KW / 4, "", start=datetime(2025, 7, 13))
     _, found = read_back(tmp_path, {"x.csv": content})
     assert (found["a", DAY] == np.repeat(KW[:24], 4)).all()
     assert (found["a", NEXT_DAY] == KW).all()
@@ -123,14 +113,7 @@ def test_a_meter_may_change_its_interval_within_a_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("flag", "stride", "first", "filler"),
-    [
-        (3, 4, 0, np.nan),
-        (3, 4, 3, 0),
-        (2, 2, 0, np.nan),
-        ("", 4, 0, np.nan),
-        ("", 4, 3, np.nan),
-        (3, 1, 0, np.nan),
-    ],
+    [(3, 4, 0, np.nan), (3, 4, 3, 0), (2, 2, 0, np.nan), ("", 4, 0, np.nan), ("", 4, 3, np.nan), (3, 1, 0, np.nan)],
 )
 def test_a_coarse_meter_in_96_columns(tmp_path, flag, stride, first, filler):
     count, values = 48 if flag == 2 else 24, np.full(96, filler, float)
@@ -138,7 +121,8 @@ def test_a_coarse_meter_in_96_columns(tmp_path, flag, stride, first, filler):
     _, found = read_back(
         tmp_path,
         {
-            "x.csv": f"ID,DATA_DATE,DATA_TYPE,DATA_POINT_FLAG,{P}\na,{DAY},1,{flag},{cells(values)}\na,{DAY},5,1,{cells(KW)}\n"
+            "x.csv": f"ID,DATA_DATE,DATA_TYPE,DATA_POINT_FLAG,{P}\na,{DAY},1,{flag},{cells(values)}\n"
+            f"a,{DAY},5,1,{cells(KW)}\n"
         },
     )
     assert (found["a", DAY] == np.repeat(KW[:count], 96 // count)).all()
@@ -157,12 +141,7 @@ def test_a_multiplier_applies_once_and_a_single_current_counts_its_phases(tmp_pa
     write_settings(tmp_path, DAY)
     write_reference(
         tmp_path,
-        meters={
-            "meter_id": list("abc"),
-            "customer_id": "x",
-            "multiplier": [40, 40, None],
-            "phases": [1, 1, 3],
-        },
+        meters={"meter_id": list("abc"), "customer_id": "x", "multiplier": [40, 40, None], "phases": [1, 1, 3]},
     )
     files = {
         "a.csv": long(KW),
@@ -207,7 +186,10 @@ def test_settings_settle_a_file_that_does_not_explain_itself(tmp_path):
         )
     }
     assert "RealPower" in read_back(tmp_path, files)[0].ledger.refused()[0].refusal
-    settings = '[[sources]]\npattern = "campus/*.csv"\nvalue_column = "RealPower"\nunit = "kW"\nstamp = "end"\ndate_order = "mdy"'
+    settings = (
+        '[[sources]]\npattern = "campus/*.csv"\nvalue_column = "RealPower"\nunit = "kW"\nstamp = "end"\ndate_order ='
+        ' "mdy"'
+    )
     site, found = read_back(tmp_path, {}, settings)
     assert (list(found), site.ledger.refused()) == ([("库房.1", DAY)], [])
     assert (found["库房.1", DAY] == KW).all()
@@ -262,9 +244,7 @@ def test_clock_changes(tmp_path, day, is_aware):
     """In spring the skipped hour is a gap. In autumn the repeated hour's two readings are averaged."""
     zone = ZoneInfo("Europe/London")
     start = datetime(day.year, day.month, day.day, tzinfo=zone).astimezone(UTC)
-    moments = [
-        (start + timedelta(minutes=15 * n)).astimezone(zone) for n in range(92 if day.month == 3 else 100)
-    ]
+    moments = [(start + timedelta(minutes=15 * n)).astimezone(zone) for n in range(92 if day.month == 3 else 100)]
     lines = [
         f"a,{moment.isoformat() if is_aware else moment.replace(tzinfo=None)},{10 + 4 * moment.fold}"
         for moment in moments
@@ -275,9 +255,7 @@ def test_clock_changes(tmp_path, day, is_aware):
         'timezone = "Europe/London"\ncountry = "GB"',
         day,
     )
-    assert found["a", day] == pytest.approx(
-        [10] * 4 + [np.nan if day.month == 3 else 12] * 4 + [10] * 88, nan_ok=True
-    )
+    assert found["a", day] == pytest.approx([10] * 4 + [np.nan if day.month == 3 else 12] * 4 + [10] * 88, nan_ok=True)
     assert site.ledger.deliveries[0].rejected_rows == 0
     assert len(sql(build(tmp_path), "SELECT * FROM allocation_shares")) == 1
 

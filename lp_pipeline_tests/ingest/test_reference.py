@@ -13,7 +13,8 @@ def read(root, name, content, encoding="utf-8"):
 
 
 def test_chinese_headers_and_values(tmp_path):
-    content = "用户档案\n户号;户名;用电类别;合同容量(MW);年产值（万元）;是否签约\n0012;甲厂;大工业;1,5;3;是\n12;乙;一般工商业;;;否\n7;丙;居民充电桩\n8;丁;居民\n"
+    content = "用户档案\n户号;户名;用电类别;合同容量(MW);年产值（万元）;是否签约\n"
+    content += "0012;甲厂;大工业;1,5;3;是\n12;乙;一般工商业;;;否\n7;丙;居民充电桩\n8;丁;居民\n"
     rows = read(tmp_path, "customers", content, "gb18030").references.table("customers").to_pydict()
     assert rows["customer_id"] == ["0012", "12", "7", "8"]
     assert rows["category"] == ["industrial", "commercial", "charger", "residential"]
@@ -48,11 +49,7 @@ def test_western_names_and_temperatures_with_units(tmp_path):
             "event_id,date,start,end\nE1,2025-07-09,22:00,24:00\nE2,2025-07-09,23:00,01:00",
             "crosses midnight",
         ),
-        (
-            "dr_events",
-            "event_id,date,start,end\nE1,2025-07-09,9:00,11:00\nE2,2025-07-09,9:10,11:00",
-            "quarter hours",
-        ),
+        ("dr_events", "event_id,date,start,end\nE1,2025-07-09,9:00,11:00\nE2,2025-07-09,9:10,11:00", "quarter hours"),
         ("dr_capacities", "customer_id,low_kw,mid_kw,high_kw\n1,1,2,3\n2,3,2,1", "must rise"),
         ("calendar", "date,is_workday\n2025-07-09,no\n2025-07-10,", "is empty"),
     ],

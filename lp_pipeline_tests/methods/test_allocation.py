@@ -69,9 +69,7 @@ def test_collapse_is_detected_and_few_points_are_fine():
 
 
 def test_transfer_rate_has_a_dead_zone_a_slope_and_saturation():
-    assert [labels.transfer_rate(gap, Tariff().industrial) for gap in (0.05, 0.35, 5)] == pytest.approx(
-        [0, 0.05, 0.15]
-    )
+    assert [labels.transfer_rate(gap, Tariff().industrial) for gap in (0.05, 0.35, 5)] == pytest.approx([0, 0.05, 0.15])
 
 
 def test_labels_tell_a_steady_night_user_from_an_erratic_day_user():
@@ -79,12 +77,8 @@ def test_labels_tell_a_steady_night_user_from_an_erratic_day_user():
     steady = np.tile(np.where(daytime, 10.0, 12.0), (28, 1))
     erratic = 1 + 20 * np.outer(is_workday * np.linspace(1, 2, 28), daytime)
     load = np.stack([steady, erratic])
-    daily = labels.DailyLoad(
-        load.mean(axis=2), load.max(axis=2), load.min(axis=2), load.std(axis=2), is_workday
-    )
-    found = labels.behaviour_labels(
-        daily, load.mean(axis=1), np.array([50, np.nan]), Tariff(), Tariff().industrial
-    )
+    daily = labels.DailyLoad(load.mean(axis=2), load.max(axis=2), load.min(axis=2), load.std(axis=2), is_workday)
+    found = labels.behaviour_labels(daily, load.mean(axis=1), np.array([50, np.nan]), Tariff(), Tariff().industrial)
     assert found["stability"] == pytest.approx([1, 0])
     assert found["price_sensitivity"][0] > found["price_sensitivity"][1]
     assert found["size_kw"] == pytest.approx([50, erratic.max()])

@@ -40,20 +40,11 @@ def test_honest_chargers_are_rarely_flagged():
 
 def test_a_coarse_meter_is_only_judged_on_reaching_standby():
     part_day = np.where(SLOT > 50, HOUSE_KW, 0)
-    assert list(weigh_evidence(np.vstack([part_day, HOUSE_KW]), coarse=True).points) == [
-        0,
-        Chargers().evidence_slots,
-    ]
+    assert list(weigh_evidence(np.vstack([part_day, HOUSE_KW]), coarse=True).points) == [0, Chargers().evidence_slots]
 
 
 def test_evidence_adds_up_over_days_and_fades():
     weeks = np.array(
-        [
-            [3, 0, 0, 0, 0],
-            [3, 9, 9, 9, 9],
-            [0, 0, 40, 40, 40],
-            [3, 90, 0, 0, 0],
-            [40, np.nan, np.nan, np.nan, np.nan],
-        ]
+        [[3, 0, 0, 0, 0], [3, 9, 9, 9, 9], [0, 0, 40, 40, 40], [3, 90, 0, 0, 0], [40, np.nan, np.nan, np.nan, np.nan]]
     )
     assert list(misuse_score(weeks) >= 0.5) == [False, True, False, False, True]

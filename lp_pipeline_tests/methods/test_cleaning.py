@@ -33,9 +33,7 @@ def test_splines_agree_with_scipy_and_hold_the_edges(method, reference):
     filled = clean_day(kw, Cleaning(method=method, validate_values=False)).kw
     for row, result in zip(kw, filled, strict=True):
         known = np.flatnonzero(~np.isnan(row))
-        assert result == pytest.approx(
-            reference(known, row[known])(np.clip(SLOT, known[0], known[-1])), abs=1e-4
-        )
+        assert result == pytest.approx(reference(known, row[known])(np.clip(SLOT, known[0], known[-1])), abs=1e-4)
 
 
 def test_statuses():
@@ -49,13 +47,7 @@ def test_statuses():
         ]
     )
     day = clean_day(kw)
-    assert [STATUSES[status] for status in day.status] == [
-        "complete",
-        "imputed",
-        "rejected",
-        "idle",
-        "rejected",
-    ]
+    assert [STATUSES[status] for status in day.status] == ["complete", "imputed", "rejected", "idle", "rejected"]
     assert np.isnan(day.kw[2, :29]).all()
 
 
@@ -117,6 +109,11 @@ def test_real_load_survives(name, slots, value, is_habit):
 def test_a_chargers_first_plateau_and_short_charge_survive():
     kw = np.where((SLOT < 40) | (SLOT == 70), 7.0, 0.02).astype(np.float32)
     assert (clean(kw, np.full((14, 96), 0.02), plausible_kw=25, can_stick=False).kw[0] == kw).all()
+
+
+def test_load_just_before_a_first_day_of_zeros_survives():
+    kw = np.where(SLOT < 8, 62.0, 0.0)
+    assert (clean_day(kw[None], interval_minutes=60).kw[0] == kw).all()
 
 
 def register_day(change):

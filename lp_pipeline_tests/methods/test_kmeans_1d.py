@@ -20,9 +20,7 @@ def brute_force(values, k):
 def test_clusters_are_optimal(values, k):
     values = np.array(values) / 3
     labels = cluster_1d(values, k)
-    assert cost(values[labels == label] for label in set(labels)) == pytest.approx(
-        brute_force(values, k), abs=1e-9
-    )
+    assert cost(values[labels == label] for label in set(labels)) == pytest.approx(brute_force(values, k), abs=1e-9)
 
 
 def test_the_count_is_the_least_within_tolerance():

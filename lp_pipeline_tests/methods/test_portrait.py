@@ -59,12 +59,8 @@ def test_entropy_and_topsis_agree_with_pymcdm(seed):
     matrix, more_is_better = random.lognormal(size=(random.integers(3, 60), 4)), random.random(4) < 0.7
     weights = entropy_weights(matrix)
     assert weights == pytest.approx(reference_entropy_weights(matrix))
-    expected = TOPSIS(vector_normalization)(
-        matrix, weights, np.where(more_is_better, 1, -1), validation=False
-    )
-    assert topsis(weights * matrix / np.linalg.norm(matrix, axis=0), more_is_better) == pytest.approx(
-        expected
-    )
+    expected = TOPSIS(vector_normalization)(matrix, weights, np.where(more_is_better, 1, -1), validation=False)
+    assert topsis(weights * matrix / np.linalg.norm(matrix, axis=0), more_is_better) == pytest.approx(expected)
 
 
 def test_a_skewed_column_is_floored_and_a_constant_one_weighs_nothing():
@@ -88,9 +84,7 @@ def test_identical_customers_have_a_defined_result(count):
 @pytest.mark.parametrize("seed", range(5))
 def test_affinity_propagation_agrees_with_scikit_learn(seed):
     points = np.random.default_rng(seed).random((120, 3))
-    reference = AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(
-        points
-    )
+    reference = AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(points)
     assert list(affinity_groups(points, max_groups=99).exemplars) == list(
         reference.cluster_centers_indices_[reference.labels_]
     )
@@ -99,9 +93,7 @@ def test_affinity_propagation_agrees_with_scikit_learn(seed):
 def test_groups_are_capped_and_failure_to_converge_is_reported():
     points = np.random.default_rng(0).random((400, 3))
     assert (
-        len(set(affinity_groups(points, max_groups=99).exemplars))
-        > 12
-        >= len(set(affinity_groups(points).exemplars))
+        len(set(affinity_groups(points, max_groups=99).exemplars)) > 12 >= len(set(affinity_groups(points).exemplars))
     )
     assert not affinity_groups(points, max_iterations=5).converged
 
@@ -148,10 +140,4 @@ def test_temperature_correlation_skips_gaps():
 
 def test_a_missing_index_takes_the_industrys_median():
     table = pd.DataFrame({"rest_kw": [1, 3, np.nan, 100, np.nan]})
-    assert list(indices.fill_from_industry(table, pd.Series(["a", "a", "a", "b", None])).rest_kw) == [
-        1,
-        3,
-        2,
-        100,
-        3,
-    ]
+    assert list(indices.fill_from_industry(table, pd.Series(["a", "a", "a", "b", None])).rest_kw) == [1, 3, 2, 100, 3]

@@ -8,12 +8,7 @@ from statsmodels.tsa.seasonal import STL
 
 from lp_pipeline.methods import steps
 from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
-from lp_pipeline.methods.gaussian_process import (
-    Hyperparameters,
-    Observations,
-    Posterior,
-    negative_log_likelihood,
-)
+from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, negative_log_likelihood
 from lp_pipeline.methods.parameters import Baseline, Response
 from lp_pipeline.methods.stl import decompose
 
@@ -25,9 +20,7 @@ STAIRS = np.repeat([100.0, 250, 400, 320, 400, 100], [28, 8, 12, 6, 18, 24])
 def test_stl_agrees_with_statsmodels(days, passes, jump):
     load = STAIRS + 10 * np.random.default_rng(days).standard_t(3, (2, days, 96))
     for series, trend, daily in zip(load, *decompose(load, passes, jump), strict=True):
-        reference = STL(series.ravel(), period=96, robust=True, trend_jump=jump, low_pass_jump=jump).fit(
-            2, passes
-        )
+        reference = STL(series.ravel(), period=96, robust=True, trend_jump=jump, low_pass_jump=jump).fit(2, passes)
         assert trend.ravel() == pytest.approx(reference.trend, abs=1e-6)
         assert daily.ravel() == pytest.approx(reference.seasonal, abs=1e-6)
 
@@ -89,9 +82,9 @@ def test_one_day_is_no_baseline():
 def test_same_day_adjustment(preset, morning, expected):
     actual = np.zeros((1, 96))
     actual[0, 40:48] = morning
-    assert adjust_baseline(np.full((1, 96), 100.0), actual, WINDOW, Baseline(preset=preset))[
-        0
-    ] == pytest.approx(expected)
+    assert adjust_baseline(np.full((1, 96), 100.0), actual, WINDOW, Baseline(preset=preset))[0] == pytest.approx(
+        expected
+    )
 
 
 def test_a_response_is_valid_only_if_low_enough_throughout_and_large_enough():
@@ -107,9 +100,7 @@ def test_satisfaction_worked_by_hand():
     actual = np.full((1, 96), 100.0)
     actual[:, WINDOW] = 40
     comfort, bill = 1 - 480 / 9600, 1 - (8800 + 320 * 0.6 - 9600) / 9600
-    found = satisfaction(
-        np.full((1, 96), 100.0), actual, WINDOW, np.array([15.0]), np.array([0.8]), Response()
-    )
+    found = satisfaction(np.full((1, 96), 100.0), actual, WINDOW, np.array([15.0]), np.array([0.8]), Response())
     assert found[0] == pytest.approx(0.8 * comfort + 0.2 * bill)
 
 
@@ -130,13 +121,11 @@ def test_the_gaussian_process_agrees_with_scikit_learn():
     kernel = 0.49 * RBF(model.length_scales) + 0.04 * DotProduct(1)
     new = np.random.default_rng(1).normal(size=(5, 3))
     for before_event, rows in ((None, 60), (2, 30)):
-        reference = GaussianProcessRegressor(
-            kernel, alpha=0.01 + data.known_variance[:rows], optimizer=None
-        ).fit(data.features[:rows], data.targets[:rows])
-        mean, variance = Posterior(data, model).predict(new, before_event)
-        assert np.vstack([mean, np.sqrt(variance)]) == pytest.approx(
-            np.vstack(reference.predict(new, return_std=True))
+        reference = GaussianProcessRegressor(kernel, alpha=0.01 + data.known_variance[:rows], optimizer=None).fit(
+            data.features[:rows], data.targets[:rows]
         )
+        mean, variance = Posterior(data, model).predict(new, before_event)
+        assert np.vstack([mean, np.sqrt(variance)]) == pytest.approx(np.vstack(reference.predict(new, return_std=True)))
     logs = np.log([0.7, 0.2, 1e-9, 0.1, 1, 2, 3])
     assert -negative_log_likelihood(logs, data.take(np.arange(30)))[0] == pytest.approx(
         reference.log_marginal_likelihood_value_

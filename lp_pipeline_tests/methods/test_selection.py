@@ -28,18 +28,10 @@ def test_the_published_example():
 def ranked_by_enumeration(capacities, gap):
     """Every choice of level, with the tolerance grown step by step as the paper does."""
     count = max(ceil(len(capacities) / 2), int(np.argmax(capacities[:, 2].cumsum() >= gap)) + 1)
-    plans = [
-        levels
-        for levels in product(range(-1, 3), repeat=count)
-        if list(levels) == sorted(levels, reverse=True)
-    ]
-    totals = {
-        plan: sum(capacities[row, level] for row, level in enumerate(plan) if level >= 0) for plan in plans
-    }
+    plans = [levels for levels in product(range(-1, 3), repeat=count) if list(levels) == sorted(levels, reverse=True)]
+    totals = {plan: sum(capacities[row, level] for row, level in enumerate(plan) if level >= 0) for plan in plans}
     step = 1
-    while not (
-        feasible := [plan for plan, total in totals.items() if 200 * gap <= 200 * total <= gap * (200 + step)]
-    ):
+    while not (feasible := [plan for plan, total in totals.items() if 200 * gap <= 200 * total <= gap * (200 + step)]):
         step += 1
     best = min(feasible, key=lambda plan: (plan.count(-1), plan.count(2), plan.count(1), totals[plan]))
     return [level for level in best if level >= 0]
@@ -50,13 +42,10 @@ def test_ranked_equals_brute_force(seed):
     random = np.random.default_rng(seed)
     for _ in range(25):
         capacities = (
-            np.sort(random.integers([0, 0, 1], random.choice([5, 60]), (random.integers(1, 8), 3)), axis=1)
-            * 10
+            np.sort(random.integers([0, 0, 1], random.choice([5, 60]), (random.integers(1, 8), 3)), axis=1) * 10
         )
         gap = int(random.integers(1, capacities[:, 2].sum() + 1))
-        assert list(ranked_plan(capacities.astype(float), gap).levels) == ranked_by_enumeration(
-            capacities, gap
-        )
+        assert list(ranked_plan(capacities.astype(float), gap).levels) == ranked_by_enumeration(capacities, gap)
 
 
 def test_a_gap_that_cannot_be_met_gets_everything_there_is():
@@ -71,11 +60,7 @@ def offers(count, seed):
     random = np.random.default_rng(seed)
     mean_kw = random.lognormal(4, 1, count)
     return Offers(
-        mean_kw,
-        mean_kw * random.uniform(0.1, 0.8, count),
-        0.08 * mean_kw,
-        mean_kw * random.uniform(1, 2, count),
-        10,
+        mean_kw, mean_kw * random.uniform(0.1, 0.8, count), 0.08 * mean_kw, mean_kw * random.uniform(1, 2, count), 10
     )
 
 

@@ -94,20 +94,14 @@ def test_a_result_that_fails_its_check_is_not_published(tmp_path, cli, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(allocation, "blend", lambda pay, deviation, weight: pay * 1.01)
         code, _, err = cli("run", "--site", province.write(tmp_path))
-    assert (code, "shares_sum_to_one" in err, Site.open(tmp_path).store.days("allocation_shares")) == (
-        1,
-        True,
-        [],
-    )
+    assert (code, "shares_sum_to_one" in err, Site.open(tmp_path).store.days("allocation_shares")) == (1, True, [])
     assert states(tmp_path, province.dates)[0] == "failed"
     assert cli("run", "--site", tmp_path)[0] == 0
 
 
 def test_a_refused_file_fails_the_run_but_not_the_other_files(tmp_path, cli):
     province = SmallProvince(1)
-    (province.write(tmp_path) / "inbox/readings/bad.csv").write_text(
-        "meter_id,timestamp,value\na,2025-07-07 00:00,1\n"
-    )
+    (province.write(tmp_path) / "inbox/readings/bad.csv").write_text("meter_id,timestamp,value\na,2025-07-07 00:00,1\n")
     code, _, err = cli("run", "--site", tmp_path)
     assert (code, "Refused readings/bad.csv" in err, states(tmp_path, province.dates)) == (1, True, ["done"])
     assert "nothing gives the unit" in cli("status", "--site", tmp_path)[1]
@@ -121,11 +115,7 @@ def test_results_wait_for_a_refused_customer_list(tmp_path, cli):
     assert cli("run", "--site", tmp_path)[0] == 1
     assert (len(sql(tmp_path, "FROM raw_readings")), len(sql(tmp_path, "FROM allocation_shares"))) == (40, 0)
     assert cli("run", "--site", province.write(tmp_path, []))[0] == 0
-    assert set(sql(tmp_path, "FROM allocation_shares").category) == {
-        "residential",
-        "commercial",
-        "industrial",
-    }
+    assert set(sql(tmp_path, "FROM allocation_shares").category) == {"residential", "commercial", "industrial"}
 
 
 def test_a_chinese_site_runs_in_2027(tmp_path, cli):

@@ -12,15 +12,7 @@ import pytest
 from benchmarks.sites import build
 from lp_pipeline.store import files
 from lp_pipeline.store.registry import TABLES
-from lp_pipeline_tests.support import (
-    PROGRAM,
-    SmallProvince,
-    assert_same_tables,
-    contents,
-    run_program,
-    sql,
-    started,
-)
+from lp_pipeline_tests.support import PROGRAM, SmallProvince, assert_same_tables, contents, run_program, sql, started
 
 KILLS = int(os.environ.get("LP_TEST_KILLS", 3))
 
@@ -87,10 +79,5 @@ def test_two_runs_at_once_take_turns(undisturbed, tmp_path):
     ) as first:
         second = run_program("run", "--site", tmp_path)
         said = first.communicate()[1] + second.stderr
-    assert (first.returncode, second.returncode, said.count("Built "), said.count("up to date")) == (
-        0,
-        0,
-        1,
-        1,
-    )
+    assert (first.returncode, second.returncode, said.count("Built "), said.count("up to date")) == (0, 0, 1, 1)
     assert_same_tables(contents(tmp_path), expected)

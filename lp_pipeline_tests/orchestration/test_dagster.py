@@ -18,9 +18,7 @@ from lp_pipeline_tests.support import PROGRAM, ROOT, SmallProvince, free_port, s
 
 def graphql(port, query, **variables):
     body = json.dumps({"query": query, "variables": variables}).encode()
-    request = urllib.request.Request(
-        f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"}
-    )
+    request = urllib.request.Request(f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"})
     with urllib.request.urlopen(request, timeout=60) as reply:
         return json.load(reply)["data"]
 
@@ -38,9 +36,7 @@ def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
         assert upstream <= set(list(STAGES)[: list(STAGES).index(name)])
         for origin in (origin for column in TABLES[name].columns for origin in column.derived_from.split()):
             table, column = origin.split(".")
-            assert (table in upstream, column in TABLES[table].schema.names) == (True, True), (
-                f"{name} from {origin}"
-            )
+            assert (table in upstream, column in TABLES[table].schema.names) == (True, True), f"{name} from {origin}"
 
 
 def test_one_asset_launched_alone_builds_what_it_reads(tmp_path):
@@ -75,13 +71,11 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
     store = Site.open(root).store
 
     def runs(tag):
-        found = graphql(port, "{ runsOrError { ... on Runs { results { status tags { key } } } } }")[
-            "runsOrError"
-        ]["results"]
+        found = graphql(port, "{ runsOrError { ... on Runs { results { status tags { key } } } } }")["runsOrError"][
+            "results"
+        ]
         return [
-            run["status"]
-            for run in found
-            if {"key": tag} in run["tags"] and run["status"] in ("SUCCESS", "FAILURE")
+            run["status"] for run in found if {"key": tag} in run["tags"] and run["status"] in ("SUCCESS", "FAILURE")
         ]
 
     with started([*PROGRAM, "ui", "--site", root, "--port", port], tmp_path / "log"):
@@ -91,11 +85,16 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
         for day in province.dates:
             store.partition("allocation_shares", day).unlink(missing_ok=True)
         selection = [{"path": [name]} for name in ("typical_days", "fuzzy_clusters", "allocation_shares")]
-        launch = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } } }"
+        launch = (
+            "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on"
+            " LaunchBackfillSuccess { backfillId } } }"
+        )
         backfill = graphql(
             port, launch, p={"assetSelection": selection, "partitionNames": [*map(str, province.dates[:4])]}
         )
-        ask = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+        ask = (
+            "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+        )
 
         def finished():
             status = graphql(port, ask, id=backfill["launchPartitionBackfill"]["backfillId"])[
@@ -118,15 +117,11 @@ def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
     port, home = free_port(), tmp_path / "home"
     home.mkdir()
     (home / "dagster.yaml").write_text((ROOT / "dagster.yaml").read_text())
-    environment = (
-        os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})
-    )
+    environment = os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})
     with started([*command, "--port", port], tmp_path / "log", cwd=ROOT, env=environment):
         wait_for(lambda: len(graphql(port, "{ assetNodes { id } }")["assetNodes"]) == len(TABLES))
         page = browser.new_page(viewport={"width": 1600, "height": 1000})
-        page.route(
-            lambda url: not url.startswith((f"http://127.0.0.1:{port}", "blob:")), lambda route: route.abort()
-        )
+        page.route(lambda url: not url.startswith((f"http://127.0.0.1:{port}", "blob:")), lambda route: route.abort())
         page.goto(f"http://127.0.0.1:{port}/asset-groups")
         for group in {table.group for table in TABLES.values()}:
             page.get_by_text(group, exact=True).first.wait_for(timeout=90_000)

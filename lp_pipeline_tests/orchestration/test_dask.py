@@ -12,14 +12,7 @@ from lp_pipeline.orchestration import compute
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import (
-    SmallProvince,
-    assert_same_tables,
-    contents,
-    free_port,
-    started,
-    wait_for,
-)
+from lp_pipeline_tests.support import SmallProvince, assert_same_tables, contents, free_port, started, wait_for
 
 
 def province(root, settings):
@@ -35,20 +28,8 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path):
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
     on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
-        stack.enter_context(
-            started([*dask, "scheduler", "--port", port, *on_loopback], tmp_path / "scheduler.log")
-        )
-        worker = [
-            *dask,
-            "worker",
-            address,
-            "--no-nanny",
-            "--nthreads",
-            1,
-            "--local-directory",
-            tmp_path,
-            *on_loopback,
-        ]
+        stack.enter_context(started([*dask, "scheduler", "--port", port, *on_loopback], tmp_path / "scheduler.log"))
+        worker = [*dask, "worker", address, "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path, *on_loopback]
         workers = [stack.enter_context(started(worker, tmp_path / f"worker{n}.log")) for n in range(2)]
         local = build(province(tmp_path / "local", "")).root
         client = stack.enter_context(Client(address, timeout=60, set_as_default=False))

@@ -69,9 +69,10 @@ def test_settings_and_customers_rewrite_history_only_when_forced(province_copy, 
     assert "--force" in cli("run", "--site", root)[2]
     assert set(sql(root, "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day").pool) == {1_000_000}
     assert cli("run", "--site", root, "--day", province.dates[-1], "--force")[0] == 0
-    assert list(
-        sql(root, "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day ORDER BY day").pool[-2:]
-    ) == [1_000_000, 50]
+    assert list(sql(root, "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day ORDER BY day").pool[-2:]) == [
+        1_000_000,
+        50,
+    ]
 
 
 def test_a_withdrawn_file_leaves_no_trace_and_can_be_put_back(province_copy, cli):

@@ -31,9 +31,7 @@ def open_offline(browser, path):
     page, trouble = browser.new_context(offline=True).new_page(), []
     page.on("console", lambda message: trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(str(error)))
-    page.on(
-        "request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url)
-    )
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
     page.goto(path.as_uri())
     drawn, text = page.eval_on_selector_all("canvas", DRAWN), page.inner_text("body")
     page.context.close()
@@ -61,9 +59,7 @@ def test_the_reports_figures_are_the_tables(demo):
     usable = len(sql(demo, f"FROM clean_curves WHERE {LAST} AND status <> 'rejected'"))
     plan = sql(demo, f"FROM dr_plans WHERE {LAST} ORDER BY round DESC").iloc[0]
     best = sql(demo, f"FROM topsis_scores WHERE {LAST} AND rank = 1")
-    fees = sql(
-        demo, f"SELECT sum(fee) AS fee FROM allocation_shares WHERE {LAST} GROUP BY category, cluster"
-    ).fee
+    fees = sql(demo, f"SELECT sum(fee) AS fee FROM allocation_shares WHERE {LAST} GROUP BY category, cluster").fee
     case = sql(demo, f"FROM charger_cases WHERE {LAST} AND rank = 1").iloc[0]
     expected = [
         f"{usable:,} meters are usable",
@@ -74,24 +70,16 @@ def test_the_reports_figures_are_the_tables(demo):
     ]
     assert [
         text
-        for text in [
-            *expected,
-            *(f">{fee:,.2f}<" for fee in fees),
-            *(f">{score:.3f}<" for score in best.score),
-        ]
+        for text in [*expected, *(f">{fee:,.2f}<" for fee in fees), *(f">{score:.3f}<" for score in best.score)]
         if text not in page
     ] == []
 
-    charts = {
-        title: json.loads(data)
-        for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)
-    }
+    charts = {title: json.loads(data) for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)}
     weights = sql(demo, f"FROM entropy_weights WHERE {LAST} AND potential = 'shift'").weight
     assert charts["Weights: shift"]["series"][0]["values"] == pytest.approx(list(100 * weights), abs=1e-3)
     event = next(chart for title, chart in charts.items() if title.startswith("Last event"))
     settled = sql(
-        demo,
-        "SELECT sum(actual_kw) AS kw FROM dr_settlement WHERE response_kw NOTNULL GROUP BY day ORDER BY day DESC",
+        demo, "SELECT sum(actual_kw) AS kw FROM dr_settlement WHERE response_kw NOTNULL GROUP BY day ORDER BY day DESC"
     ).kw[0]
     assert pd.Series(event["series"][0]["values"]).loc[slice(*event["shaded"])].mean() == pytest.approx(
         settled, rel=1e-4
@@ -105,10 +93,7 @@ def test_the_workbooks_figures_are_the_tables(demo):
             "Load control",
             "Rest score",
         ): f"SELECT score FROM topsis_scores WHERE {LAST} AND potential = 'rest' ORDER BY customer_id",
-        (
-            "Fees",
-            "Fee (currency)",
-        ): f"SELECT fee::DOUBLE FROM allocation_shares WHERE {LAST} ORDER BY customer_id",
+        ("Fees", "Fee (currency)"): f"SELECT fee::DOUBLE FROM allocation_shares WHERE {LAST} ORDER BY customer_id",
         ("Dispatch", "Planned (kW)"): f"SELECT kw FROM dr_selection WHERE {LAST} ORDER BY round, customer_id",
         ("Visits", "Other load (kWh)"): f"SELECT foreign_kwh FROM charger_cases WHERE {LAST} ORDER BY rank",
     }
@@ -130,7 +115,8 @@ def test_a_list_too_long_for_a_sheet_is_split(demo, tmp_path, monkeypatch):
 def test_explanations(demo, browser, cli):
     called = sql(
         demo,
-        f"SELECT customer_id FROM dr_selection WHERE {LAST} INTERSECT SELECT customer_id FROM dr_settlement WHERE {LAST} ORDER BY 1",
+        f"SELECT customer_id FROM dr_selection WHERE {LAST} INTERSECT SELECT customer_id FROM dr_settlement WHERE"
+        f" {LAST} ORDER BY 1",
     ).customer_id[0]
     fee = sql(demo, f"FROM allocation_shares WHERE {LAST} AND customer_id = '{called}'").fee[0]
     charger = sql(demo, f"FROM charger_cases WHERE {LAST} AND rank = 1").meter_id[0]
@@ -149,9 +135,7 @@ def test_explanations(demo, browser, cli):
 def test_users_text_stays_text(tmp_path, browser, cli):
     province, texts = SmallProvince(6), ["<b>A&B</b>", "=1+1", "O'Neil; --", "</script>{x}", "../a", "0012"]
     province.ids[: len(texts)] = texts
-    province.customers = province.customers.assign(
-        customer_id=province.ids, name=province.ids, dr_enrolled=True
-    )
+    province.customers = province.customers.assign(customer_id=province.ids, name=province.ids, dr_enrolled=True)
     site = build(province.write(tmp_path / "site"), days=province.dates[-1:])
     assert set(texts) <= set(sql(site, "FROM allocation_shares").customer_id)
     cells = {
@@ -168,23 +152,15 @@ def test_users_text_stays_text(tmp_path, browser, cli):
 
 
 def test_every_phrase_has_chinese_with_the_same_fields():
-    phrases = {
-        *FINDINGS,
-        *INDICES,
-        *(word for pair in LABEL_WORDS.values() for word in pair),
-        *translations("en"),
-    }
+    phrases = {*FINDINGS, *INDICES, *(word for pair in LABEL_WORDS.values() for word in pair), *translations("en")}
     for path in (ROOT / "lp_pipeline" / "report").rglob("*.py"):
         calls = (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Call))
         phrases |= {call.args[0].value for call in calls if ast.unparse(call.func) in ("t", "day.words")}
     chinese = translations("zh")
     assert phrases - chinese.keys() == set()
     for pair in chinese.items():
-        english, translated = (
-            {field for _, field, _, _ in string.Formatter().parse(text) if field} for text in pair
-        )
+        english, translated = ({field for _, field, _, _ in string.Formatter().parse(text) if field} for text in pair)
         assert english == translated
     assert (
-        Words("zh").stored("never below 0.31 kW all day; small, flat")
-        == "全天负荷从未低于 0.31 kW；规模小、曲线平坦"
+        Words("zh").stored("never below 0.31 kW all day; small, flat") == "全天负荷从未低于 0.31 kW；规模小、曲线平坦"
     )

@@ -62,10 +62,7 @@ def _load_features(
     customers: pd.Index,
 ) -> pd.DataFrame:
     """For occasions of one kind of day. ``paths`` is newest first, and its first ``shape_days`` may be decomposed."""
-    rules, history_kw = (
-        settings.response,
-        load_history(list(paths.values()), "customer_id", text_array(customers)),
-    )
+    rules, history_kw = (settings.response, load_history(list(paths.values()), "customer_id", text_array(customers)))
     candidates = history_kw[:, : max(shape_days, 1)]
     usable_first = np.argsort(np.isnan(candidates[:, :, 0]), axis=1, kind="stable")[:, : rules.feature_days]
     recent_kw = np.take_along_axis(candidates, usable_first[:, :, None], axis=1)
@@ -73,10 +70,7 @@ def _load_features(
     typical_kw, has_shape = mean_where(recent_kw, axis=1), np.isfinite(shape.scale_factor)
     tables = []
     for occasion in occasions:
-        window, allowed = (
-            occasion.window,
-            np.array([day in occasion.baseline_days for day in paths] or [False]),
-        )
+        window, allowed = (occasion.window, np.array([day in occasion.baseline_days for day in paths] or [False]))
         baseline = select_baseline(
             np.where(allowed[:, None], history_kw, np.nan), window, occasion.is_workday, settings.baseline
         )
@@ -96,8 +90,7 @@ def _load_features(
             **window_variation(window_kw, grid_kw),
             "scale_factor": shape.scale_factor,
             "smooth_kw": [
-                row if known else None
-                for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
+                row if known else None for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
             ],
             "interruptible_kw": [np.append(0, row[row > 0]) for row in drops_kw],
             **dict(zip(("low_step_kw", "mid_step_kw", "high_step_kw"), levels_kw.T, strict=True)),
@@ -125,11 +118,7 @@ def _outlook_window(build: Build) -> slice:
 
 
 def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
-    references, rule, enrolled = (
-        build.references,
-        build.settings.baseline,
-        enrolled_customers(build.site, build.day),
-    )
+    references, rule, enrolled = (build.references, build.settings.baseline, enrolled_customers(build.site, build.day))
     occasions = [
         _Occasion(
             event.event_id,
@@ -148,23 +137,15 @@ def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
 
 def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event]) -> pd.DataFrame:
     nobody = build.references.table("dr_bids").slice(0, 0).to_pandas().set_index("customer_id")
-    invitations = pd.concat(
-        [nobody, *(event.bids for event in past_events(build.site, build.day))]
-    ).reset_index()
-    features = features.join(
-        track_record(invitations, past_settlements(build.site, build.day)), on="customer_id"
-    )
+    invitations = pd.concat([nobody, *(event.bids for event in past_events(build.site, build.day))]).reset_index()
+    features = features.join(track_record(invitations, past_settlements(build.site, build.day)), on="customer_id")
     bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
     features = features.merge(
-        pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index(),
-        how="left",
-        on=["event_id", "customer_id"],
+        pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index(), how="left", on=["event_id", "customer_id"]
     )
     return features.fillna({"invitations": 0, "responses": 0}).assign(
         event_day=[*map({event.event_id: event.day for event in events}.get, features.event_id)],
-        declared_to_contract=ratio(
-            features.declared_kw, build.references.describe(features.customer_id).contract_kw
-        ),
+        declared_to_contract=ratio(features.declared_kw, build.references.describe(features.customer_id).contract_kw),
         price_to_cap=ratio(features.declared_price, features.price_cap),
     )
 
@@ -184,7 +165,8 @@ def dr_features(build: Build) -> pd.DataFrame | None:
     occasions = _occasions(build, events)
     if not occasions:
         build.note(
-            "Demand response needs customers: set dr_enrolled in customers.csv, or supply dr_events.csv and dr_bids.csv."
+            "Demand response needs customers: set dr_enrolled in customers.csv, or supply dr_events.csv and"
+            " dr_bids.csv."
         )
         return None
     batches = []
@@ -194,11 +176,7 @@ def dr_features(build: Build) -> pd.DataFrame | None:
         paths = {day: path for day in days if (path := build.path("customer_curves", day))}
         shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
         system_kw = _system_days(build, list(paths))
-        customers = (
-            alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
-        )
+        customers = alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
         for first in range(0, len(customers), BATCH_CUSTOMERS):
-            batches.append(
-                (alike, paths, system_kw, shape_days, settings, customers[first : first + BATCH_CUSTOMERS])
-            )
+            batches.append((alike, paths, system_kw, shape_days, settings, customers[first : first + BATCH_CUSTOMERS]))
     return _with_willingness(build, pd.concat(build.map_batches(_load_features, batches)), events)

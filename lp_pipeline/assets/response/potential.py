@@ -6,13 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from lp_pipeline.assets.response.scope import (
-    ALL_EVENTS,
-    PAST_FEATURES,
-    PAST_SETTLEMENTS,
-    event_eves,
-    past_settlements,
-)
+from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SETTLEMENTS, event_eves, past_settlements
 from lp_pipeline.assets.stage import Build, examples, stage
 from lp_pipeline.methods.gaussian_process import Hyperparameters
 from lp_pipeline.methods.parameters import Response
@@ -38,9 +32,7 @@ def past_responses(site: Site, day: date) -> pd.DataFrame:
         share=response_share(known)
     )
     features = site.store.frame("dr_features", event_eves(site, day), FEATURE_COLUMNS)
-    rows = outcomes.merge(
-        features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"]
-    )
+    rows = outcomes.merge(features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"])
     return rows[rows.baseline_kw > MIN_BASELINE_KW].sort_values(["event", "customer_id"], ignore_index=True)
 
 
@@ -89,15 +81,14 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
     has_bid = features.declared_kw > 0
     if models.empty:
         build.note(
-            f"With fewer than {rules.min_responses} settled responses to learn from, potential is a wide prior from the load steps."
+            f"With fewer than {rules.min_responses} settled responses to learn from, potential is a wide prior from the"
+            " load steps."
         )
     training = past_responses(build.site, build.day)
     for fit in models.itertuples():
         rows = features[has_bid == (fit.variant == "with_bids")]
         if len(rows):
-            fitted = Hyperparameters(
-                fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales)
-            )
+            fitted = Hyperparameters(fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales))
             potential.loc[rows.index] = (
                 _model(training, rules, fit.variant, fitted).predict(rows).assign(basis=GAUSSIAN_PROCESS)
             )
@@ -109,7 +100,5 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
     potential.loc[declined, "basis"] = "no_bid"
     potential.loc[features.baseline_kw <= MIN_BASELINE_KW, "basis"] = "no_load"
     if len(ids := features.customer_id[unknown & ~declined].unique()):
-        build.note(
-            f"Customers with too few days for a baseline have no potential yet: {examples(ids, len(ids))}."
-        )
+        build.note(f"Customers with too few days for a baseline have no potential yet: {examples(ids, len(ids))}.")
     return potential.join(features[["event_id", "customer_id"]])

@@ -12,18 +12,9 @@ from lp_pipeline.site.events import Event
 OUTLOOK = "outlook"
 DAYS_AHEAD = 2
 ONE_DAY = timedelta(days=1)
-SETTLED_COLUMNS = [
-    "day",
-    "event_id",
-    "customer_id",
-    "award_kw",
-    "baseline_kw",
-    "headroom_kw",
-    "response_kw",
-    "is_valid",
-    "is_imputed",
-    "satisfaction",
-]
+SETTLED_COLUMNS = (
+    "day event_id customer_id award_kw baseline_kw headroom_kw response_kw is_valid is_imputed satisfaction"
+).split()
 
 
 def history_back(settings: Settings) -> int:
@@ -44,9 +35,7 @@ def event_days(site: Site, day: date) -> list[date]:
 
 def event_eves(site: Site, day: date) -> list[date]:
     """The days whose features describe the past events."""
-    return sorted(
-        {event_day - ahead * ONE_DAY for event_day in event_days(site, day) for ahead in (1, DAYS_AHEAD)}
-    )
+    return sorted({event_day - ahead * ONE_DAY for event_day in event_days(site, day) for ahead in (1, DAYS_AHEAD)})
 
 
 ALL_EVENTS = Read(EVENTS, history_back, DAYS_AHEAD)
@@ -65,9 +54,7 @@ def enrolled_customers(site: Site, day: date) -> pd.Index:
 
 
 def past_settlements(site: Site, day: date) -> pd.DataFrame:
-    """What ``PAST_SETTLEMENTS`` declares: every one up to the day, in the order of the events, which ``event`` numbers."""
+    """What ``PAST_SETTLEMENTS`` declares: every one up to the day, in order, with ``event`` as a number."""
     order = {event.event_id: number for number, event in enumerate(past_events(site, day))}
     rows = site.store.frame("dr_settlement", event_days(site, day), SETTLED_COLUMNS)
-    return rows.assign(event=rows.event_id.map(order)).sort_values(
-        ["event", "customer_id"], ignore_index=True
-    )
+    return rows.assign(event=rows.event_id.map(order)).sort_values(["event", "customer_id"], ignore_index=True)

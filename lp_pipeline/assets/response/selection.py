@@ -29,18 +29,13 @@ LEVEL_COLUMNS = [f"{level}_kw" for level in LEVELS]
 
 def _planning_days(site: Site, day: date) -> list[date]:
     """This day and, once customers have answered a plan, the day before, whose plan it may have been."""
-    answered = any(
-        len(event.answers) for event in site.references.events.between(day + ONE_DAY, day + ONE_DAY)
-    )
+    answered = any(len(event.answers) for event in site.references.events.between(day + ONE_DAY, day + ONE_DAY))
     return [day, day - ONE_DAY] if answered else [day]
 
 
 def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
     """The bidders, or everyone invited if nobody has bid yet, with all that was known of them on a day."""
-    features, potential = (
-        build.frame("dr_features", FEATURE_COLUMNS, [day]),
-        build.frame("dr_potential", days=[day]),
-    )
+    features, potential = (build.frame("dr_features", FEATURE_COLUMNS, [day]), build.frame("dr_potential", days=[day]))
     rows = (
         features[features.event_id == event.event_id]
         .merge(potential, on=["day", "event_id", "customer_id"])
@@ -56,18 +51,11 @@ def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
     )
     settled = past_settlements(build.site, build.day)
     history = call_history(settled[settled.day <= day])
-    return (
-        rows.join(history).assign(price=event.bids.declared_price).fillna({"satisfaction": 1.0, "calls": 0})
-    )
+    return rows.join(history).assign(price=event.bids.declared_price).fillna({"satisfaction": 1.0, "calls": 0})
 
 
 def _rounds(
-    event: Event,
-    rows: pd.DataFrame,
-    plans: list[Plan],
-    refuses: Mask,
-    offers: Offers | None,
-    confidence: float,
+    event: Event, rows: pd.DataFrame, plans: list[Plan], refuses: Mask, offers: Offers | None, confidence: float
 ) -> list[dict[str, Any]]:
     hours = (event.window.stop - event.window.start) * SLOT_HOURS
     standing, standing_kw, rounds = np.empty(0, dtype=int), np.empty(0), []
@@ -95,17 +83,12 @@ def _rounds(
 
 def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
     rules, rows = build.settings.selection, _candidates(build, event, day)
-    is_reliable = rules.policy == "reliable" or (
-        rules.policy == "auto" and (rows.basis == GAUSSIAN_PROCESS).any()
-    )
+    is_reliable = rules.policy == "reliable" or (rules.policy == "auto" and (rows.basis == GAUSSIAN_PROCESS).any())
     if not is_reliable:
         rows = rows.sort_values(
             ["satisfaction", "calls", "last_called", "customer_id"], ascending=[False, True, True, True]
         )
-    refuses, capacities_kw = (
-        rows.index.isin(event.answers.index[~event.answers]),
-        rows[LEVEL_COLUMNS].to_numpy(float),
-    )
+    refuses, capacities_kw = (rows.index.isin(event.answers.index[~event.answers]), rows[LEVEL_COLUMNS].to_numpy(float))
     offers = None
     if is_reliable:
         # Without a cap, prices are compared with the dearest bid.
@@ -120,16 +103,11 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
 
 def _unasked(event: Event, rounds: list[dict[str, Any]]) -> int:
     """How many customers have answered although the plan doesn't call them."""
-    return len(
-        event.answers.index.difference([customer for one in rounds for customer in one["customer_ids"]])
-    )
+    return len(event.answers.index.difference([customer for one in rounds for customer in one["customer_ids"]]))
 
 
 @stage(
-    *(
-        Read(table, lambda _: 1, only=_planning_days)
-        for table in ("dr_features", "dr_potential", "dr_models")
-    ),
+    *(Read(table, lambda _: 1, only=_planning_days) for table in ("dr_features", "dr_potential", "dr_models")),
     PAST_SETTLEMENTS,
     ALL_EVENTS,
 )
@@ -159,16 +137,10 @@ def dr_plans(build: Build) -> pd.DataFrame | None:
 @stage("dr_plans", Read(EVENTS, days_ahead=DAYS_AHEAD))
 def dr_selection(build: Build) -> pd.DataFrame:
     names = {"customer_ids": "customer_id", "levels": "level", "calls_kw": "kw"}
-    calls = (
-        build.frame("dr_plans", ["event_id", "round", *names])
-        .explode(list(names))
-        .dropna()
-        .rename(columns=names)
-    )
+    calls = build.frame("dr_plans", ["event_id", "round", *names]).explode(list(names)).dropna().rename(columns=names)
     answers = {event.event_id: event.answers.to_dict() for event in coming_events(build.site, build.day)}
     return calls.assign(
         accepted=[
-            answers[event].get(customer)
-            for event, customer in zip(calls.event_id, calls.customer_id, strict=True)
+            answers[event].get(customer) for event, customer in zip(calls.event_id, calls.customer_id, strict=True)
         ]
     )

@@ -43,9 +43,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     comparable = np.ones((len(ids), SLOTS), dtype=bool)
     for other in references.events.between(build.day, build.day):
         comparable[called.isin(other.awards_kw.index), other.window] = False
-    chosen = select_baseline(
-        load_history(earlier, "customer_id", ids), window, references.is_workday(build.day), rule
-    )
+    chosen = select_baseline(load_history(earlier, "customer_id", ids), window, references.is_workday(build.day), rule)
     baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, rule, comparable)
     result = settle(baseline_kw, actual_kw, window, event.awards_kw.to_numpy(), rules.valid_share)
 
@@ -55,7 +53,8 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     unsettled = np.isnan(result.response_kw)
     if unsettled.any():
         build.note(
-            f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled], unsettled.sum())}."
+            f"Called customers that could not be settled for {event.event_id}:"
+            f" {examples(called[unsettled], unsettled.sum())}."
         )
     numbers = {
         "baseline_kw": result.baseline_kw,
@@ -77,9 +76,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
             ),
             "baseline_curve_kw": list_column(baseline_kw.astype(np.float32), ~np.isnan(result.baseline_kw)),
             "actual_curve_kw": list_column(actual_kw, ~np.isnan(result.actual_kw)),
-            "reason": pa.array(
-                np.where(np.isnan(result.actual_kw), NO_READINGS, NO_BASELINE), mask=~unsettled
-            ),
+            "reason": pa.array(np.where(np.isnan(result.actual_kw), NO_READINGS, NO_BASELINE), mask=~unsettled),
         }
     )
 
@@ -91,7 +88,8 @@ def dr_settlement(build: Build) -> Iterator[pa.Table]:
         build.note("Settlement needs dr_events.csv, and dr_bids.csv to say who was called.")
     if events.unknown_ids:
         build.note(
-            f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids, len(events.unknown_ids))}."
+            "Bids or feedback name events that are not in dr_events.csv:"
+            f" {examples(events.unknown_ids, len(events.unknown_ids))}."
         )
     for event in sorted(events.between(build.day, build.day), key=lambda event: event.event_id):
         if event.awards_kw.empty:

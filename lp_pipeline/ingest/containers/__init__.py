@@ -19,20 +19,7 @@ from lp_pipeline.ingest.containers.text import TextSheet
 from lp_pipeline.ingest.containers.workbook import workbook_sheets
 from lp_pipeline.ingest.problems import Refusal
 
-SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".psv",
-    ".gz",
-    ".zip",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".ods",
-    ".parquet",
-}
+SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".psv", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
 GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, pa.ArrowException, NotImplementedError, UnicodeError)
 
@@ -55,24 +42,15 @@ def is_ignored(name: str) -> bool:
     return hidden or parts[-1] in ("thumbs.db", "desktop.ini")
 
 
-def _sheets(
-    open_stream: Opener, name: str, stem: str, encoding: str | None, packed_bytes: int
-) -> list[Sheet]:
+def _sheets(open_stream: Opener, name: str, stem: str, encoding: str | None, packed_bytes: int) -> list[Sheet]:
     with open_stream() as stream:
         start = stream.read(4)
         if start in (ZIP, OLD_EXCEL, PARQUET):
             content = start + stream.read(
-                min(
-                    limits.MAX_WORKBOOK_BYTES,
-                    limits.RATIO_FREE_BYTES + limits.MAX_PACKING_RATIO * packed_bytes,
-                )
+                min(limits.MAX_WORKBOOK_BYTES, limits.RATIO_FREE_BYTES + limits.MAX_PACKING_RATIO * packed_bytes)
             )
             limits.check_unpacked(len(content), packed_bytes, limits.MAX_WORKBOOK_BYTES)
-            return (
-                [ParquetSheet(content, name, stem)]
-                if start == PARQUET
-                else workbook_sheets(content, name, stem)
-            )
+            return [ParquetSheet(content, name, stem)] if start == PARQUET else workbook_sheets(content, name, stem)
     if start.startswith(GZIP):
         raise Refusal("it holds one archive inside another", "Unpack the outer one")
     return [TextSheet(open_stream, name, stem, Decoder(encoding, packed_bytes))]

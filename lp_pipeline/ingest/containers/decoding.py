@@ -40,7 +40,7 @@ def guess_encoding(lines: bytes) -> str:
     sample = b"\n".join(line for line in lines.split(b"\n", 200_000)[:200_000] if not line.isascii()) or lines
     text = sample.decode("utf-8", "replace")
     damaged = text.count("\ufffd")
-    if damaged * 10 <= sum(character > "\x7f" for character in text):
+    if damaged * 4 <= sum(character > "\x7f" for character in text):
         return "utf-8"
     pairs = len(CHINESE_PAIR.findall(sample)) - len(PAIR_INSIDE_WORD.findall(sample))
     return "gb18030" if 2 * pairs > 0.6 * sum(byte > 0x7F for byte in sample) else "cp1252"

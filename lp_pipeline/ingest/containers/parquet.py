@@ -38,9 +38,7 @@ class ParquetSheet(Sheet):
     def blocks(self, request: Request) -> Iterator[Block]:
         names, line = self.preview[0], 1
         with self._open() as file:
-            for batch in file.iter_batches(
-                BLOCK_CELLS // request.width, columns=[names[n] for n in request.columns]
-            ):
+            for batch in file.iter_batches(BLOCK_CELLS // request.width, columns=[names[n] for n in request.columns]):
                 columns = {}
                 for n in request.columns:
                     column = batch[names[n]]

@@ -17,9 +17,7 @@ from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS, MAX_LINE_BYTES, check_
 from lp_pipeline.ingest.problems import Refusal
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
-NULL_SPELLINGS = sorted(
-    {spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"}
-)
+NULL_SPELLINGS = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"})
 SMALL_BLOCK_BYTES = 1 << 18
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
@@ -144,9 +142,7 @@ class TextSheet(Sheet):
                         check_utf8=False,
                     ),
                 )
-                overflows = width > request.width and any(
-                    table[names[-1]].cast(pa.string()).unique().to_pylist()
-                )
+                overflows = width > request.width and any(table[names[-1]].cast(pa.string()).unique().to_pylist())
                 if len(table) != count or overflows:
                     return None
                 return Block({n: table[str(n)] for n in request.columns}, np.arange(line, line + count))

@@ -65,7 +65,8 @@ def _check_size(content: bytes) -> None:
                 > limits.MAX_SHEET_CELLS
             ):
                 raise Refusal(
-                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of {limits.MAX_SHEET_CELLS:,} cells",
+                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of"
+                    f" {limits.MAX_SHEET_CELLS:,} cells",
                     "Delete any stray cells, or export it as CSV",
                 )
 
@@ -82,9 +83,6 @@ def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
         raise
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise Refusal(
-            f"the workbook is damaged or has a password ({error})",
-            "Save it again without one, or export it as CSV",
+            f"the workbook is damaged or has a password ({error})", "Save it again without one, or export it as CSV"
         ) from None
-    return [
-        WorkbookSheet(sheet, f"{name} sheet {sheet.name}".strip(), stem) for sheet in sheets if sheet.height
-    ]
+    return [WorkbookSheet(sheet, f"{name} sheet {sheet.name}".strip(), stem) for sheet in sheets if sheet.height]

@@ -1,11 +1,9 @@
 """Read the columns that every layout shares from one block of rows."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.ingest.cells import RowFilter, distinct, plain
+from lp_pipeline.ingest.cells import RowFilter, code, distinct
 from lp_pipeline.ingest.containers.sheet import Block
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
@@ -17,13 +15,7 @@ from lp_pipeline.ingest.times import number_of
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, Ints
 
 ERROR_CODES = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -9999999.0, -99999999.0)
-POSITIVE_ERROR_CODES = (
-    999999.0,
-    9999999.0,
-    99999999.0,
-    2147483647.0,
-    4294967295.0,
-)  # a register may pass these
+POSITIVE_ERROR_CODES = (999999.0, 9999999.0, 99999999.0, 2147483647.0, 4294967295.0)  # a register may pass these
 PHASE_CODES = {"0": 0, "n": 0, "零线": 0, "零序": 0} | {
     name: number
     for number, letter in enumerate("abc", 1)
@@ -43,8 +35,7 @@ class BlockReader:
 
     def _coded(self, column: int, codes: dict[str, int]) -> Ints:
         cells, rows = distinct(self._block.columns[column])
-        keys = (plain(re.sub(r"[.,]0+$", "", cell.strip())) for cell in cells.to_pylist())
-        return np.array([codes.get(key, UNKNOWN) for key in keys], dtype=np.int32)[rows]
+        return np.array([codes.get(code(cell), UNKNOWN) for cell in cells.to_pylist()], dtype=np.int32)[rows]
 
     def meters(self) -> tuple[pa.Array, Ints]:
         if self._layout.meter is None:
@@ -69,9 +60,7 @@ class BlockReader:
                 bool(c.as_py().strip()) and (u is None or u.unit != layout.quantity.unit)
                 for c, u in zip(cells, units, strict=True)
             ]
-            self.rows.reject(
-                np.array(differs)[rows], layout.unit, f"is not the file's unit, {layout.quantity.unit}"
-            )
+            self.rows.reject(np.array(differs)[rows], layout.unit, f"is not the file's unit, {layout.quantity.unit}")
 
     def phases(self) -> Ints:
         """1 to 3 for a phase, and 0 if the sheet has totals. The neutral is left out."""
@@ -80,7 +69,8 @@ class BlockReader:
             return np.zeros(len(self.lines), dtype=np.int32)
         if self._layout.quantity.measure != "current":
             raise Refusal(
-                f"it has a column {shown(self._layout.header[column])}, but its values don't say that they are currents",
+                f"it has a column {shown(self._layout.header[column])}, but its values don't say that they are"
+                " currents",
                 "Export only the total active value or, if they are currents, say so",
                 unit="A",
             )
@@ -115,10 +105,7 @@ class BlockReader:
             clock_cells, clock_rows = distinct(self._block.columns[layout.clock])
             clocks = clock_cells.to_pylist()
             pairs, rows = np.unique(rows.astype(np.int64) * len(clocks) + clock_rows, return_inverse=True)
-            moments = [
-                times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)])
-                for pair in pairs.tolist()
-            ]
+            moments = [times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)]) for pair in pairs.tolist()]
         minutes = np.array([max(m.minute, UNKNOWN) if m else UNKNOWN for m in moments], dtype=np.int32)[rows]
         self.rows.reject(
             minutes == UNKNOWN,
@@ -133,9 +120,7 @@ class BlockReader:
         for column in self._layout.multipliers:
             factor, unreadable = parse_numbers(self._block.columns[column], self._conventions.decimal)
             self.rows.reject(unreadable | (factor <= 0), column, "is not a multiplier above 0")
-            product = np.where(np.isnan(product), factor, product * np.nan_to_num(factor, nan=1.0)).astype(
-                np.float32
-            )
+            product = np.where(np.isnan(product), factor, product * np.nan_to_num(factor, nan=1.0)).astype(np.float32)
         return product
 
     def values(self, multipliers: Floats) -> Floats:
@@ -148,9 +133,7 @@ class BlockReader:
             by_column[position], unreadable = parse_numbers(
                 self._block.columns[column], self._conventions.decimal, rf"\s*{quantity.unit.lower()}$"
             )
-            self.rows.reject(
-                unreadable, column, "is not a number", whole_row=layout.form != "meters as columns"
-            )
+            self.rows.reject(unreadable, column, "is not a number", whole_row=layout.form != "meters as columns")
         values = np.ascontiguousarray(by_column.T)
         is_register = quantity.measure == "register"
         lowest, highest = np.fmin.reduce(values, None, initial=0), np.fmax.reduce(values, None, initial=0)

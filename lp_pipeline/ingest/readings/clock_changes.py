@@ -28,7 +28,5 @@ def clock_changes(zone: ZoneInfo, first_day: date, last_day: date) -> tuple[Ints
         )
         origin = (midnight - EPOCH) // MINUTE
         for periods, mask in ((skipped, shifts > 0), (repeated, shifts < 0)):
-            periods += [
-                (origin + start * SLOT_MINUTES, origin + end * SLOT_MINUTES) for start, end in stretches(mask)
-            ]
+            periods += [(origin + start * SLOT_MINUTES, origin + end * SLOT_MINUTES) for start, end in stretches(mask)]
     return np.array(skipped, dtype=np.int64).reshape(-1, 2), np.array(repeated, dtype=np.int64).reshape(-1, 2)

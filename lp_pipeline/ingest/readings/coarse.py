@@ -15,9 +15,9 @@ def _stride_shown(values: Floats) -> Ints:
     for stride in (2, 4):
         counts = known[suspects].reshape(-1, SLOTS // stride, stride).sum(axis=1)
         at_an_end = np.maximum(counts[:, 0], counts[:, -1])
-        strides[
-            suspects[(at_an_end == counts.sum(axis=1)) & (at_an_end * stride >= LEAST_FILLED_SHARE * SLOTS)]
-        ] = stride
+        strides[suspects[(at_an_end == counts.sum(axis=1)) & (at_an_end * stride >= LEAST_FILLED_SHARE * SLOTS)]] = (
+            stride
+        )
     return strides
 
 

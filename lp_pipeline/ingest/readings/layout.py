@@ -81,9 +81,7 @@ class _Header:
         self.names = [plain(re.sub(r"[(（\[].*", "", cell)) for cell in self.cells]
         self._titles = [cell for above in sheet.preview[:row] for cell in above if cell.strip()]
         below = sheet.preview[row + 1] if row + 1 < len(sheet.preview) else []
-        if any(plain(cell) in words.UNIT_SPELLINGS for cell in below) and not re.search(
-            r"\d", "".join(below)
-        ):
+        if any(plain(cell) in words.UNIT_SPELLINGS for cell in below) and not re.search(r"\d", "".join(below)):
             self.cells = [
                 f"{cell} ({unit})" if unit.strip() else cell
                 for cell, unit in zip(self.cells, below + [""] * len(self.cells), strict=False)
@@ -99,18 +97,12 @@ class _Header:
         name = getattr(self.source, key)
         column = next((n for n, cell in enumerate(self.cells) if name and plain(cell) == plain(name)), None)
         if name and column is None:
-            raise Refusal(
-                f"it has no column {shown(name)}; {self.listing}", f"Correct {key} in settings.toml"
-            )
+            raise Refusal(f"it has no column {shown(name)}; {self.listing}", f"Correct {key} in settings.toml")
         return column
 
     @property
     def listing(self) -> str:
-        return (
-            "its columns are "
-            + ", ".join(map(shown, self.cells[:8]))
-            + (", ..." if len(self.cells) > 8 else "")
-        )
+        return "its columns are " + ", ".join(map(shown, self.cells[:8])) + (", ..." if len(self.cells) > 8 else "")
 
     def has_dates(self, column: int) -> bool:
         return any(split_timestamp(row[column])[0] for row in self.rows)
@@ -162,9 +154,7 @@ def _meter_columns(header: _Header, others: list[int]) -> list[int]:
 
 
 def _columns_quantity(header: _Header, columns: list[int]) -> Quantity:
-    units = {words.unit_in(header.cells[n]) for n in columns if re.search(r"[(（\[]", header.cells[n])} - {
-        None
-    }
+    units = {words.unit_in(header.cells[n]) for n in columns if re.search(r"[(（\[]", header.cells[n])} - {None}
     if len(units) > 1:
         raise Refusal("its meters are in different units", "Deliver one file for each unit")
     return next(iter(units), None) or header.titled_quantity() or ASSUMED_KW
@@ -173,18 +163,10 @@ def _columns_quantity(header: _Header, columns: list[int]) -> Quantity:
 def _value_column(header: _Header, others: list[int]) -> tuple[int, Quantity | None]:
     """A long table's values. Power is preferred to energy, energy to a register, and that to current."""
     given, stated = header.named("value_column"), header.stated_unit()
-    candidates = (
-        [n for n in others if not words.is_other_quantity(header.cells[n])] if given is None else [given]
-    )
-    known = {
-        n: words.quantity_in(header.cells[n], stated)
-        for n in candidates
-        if words.quantity_in(header.cells[n])
-    }
+    candidates = [n for n in others if not words.is_other_quantity(header.cells[n])] if given is None else [given]
+    known = {n: words.quantity_in(header.cells[n], stated) for n in candidates if words.quantity_in(header.cells[n])}
     if not known and len(candidates) > 1:
-        candidates = [
-            n for n in candidates if words.BARE_QUANTITY_WORDS.search(header.names[n])
-        ] or candidates
+        candidates = [n for n in candidates if words.BARE_QUANTITY_WORDS.search(header.names[n])] or candidates
     for measure in words.MEASURES:
         if matches := [n for n, quantity in known.items() if quantity and quantity.measure == measure]:
             candidates = matches
@@ -226,25 +208,16 @@ def _layout(header: _Header) -> Layout:
     form: Form
     quantity: Quantity | None
     if slots:
-        form, values, quantity, clock = (
-            "wide",
-            list(slots.columns),
-            given or _wide_quantity(header, slots),
-            None,
-        )
+        form, values, quantity, clock = ("wide", list(slots.columns), given or _wide_quantity(header, slots), None)
     elif meter is None and (values := _meter_columns(header, others)):
         form, quantity = "meters as columns", given or _columns_quantity(header, values)
     else:
         column, quantity = _value_column(header, others)
         form, values, quantity = "long", [column], given or quantity
     if quantity is None:
-        raise Refusal(
-            f"nothing gives the unit of its column {shown(header.cells[values[0]])}", SET_UNIT, unit="kW"
-        )
+        raise Refusal(f"nothing gives the unit of its column {shown(header.cells[values[0]])}", SET_UNIT, unit="kW")
     time_name = header.names[time if clock is None else clock]
-    named_stamp = (
-        "end" if time_name in words.END_NAMES else "start" if time_name in words.START_NAMES else None
-    )
+    named_stamp = "end" if time_name in words.END_NAMES else "start" if time_name in words.START_NAMES else None
     return Layout(
         header.sheet, form, header.cells, header.first_row, quantity, tuple(values), time, clock, meter,
         multipliers, data_type, phase if quantity.measure == "current" or data_type is None else None,
@@ -261,9 +234,7 @@ def find_layout(sheet: Sheet, source: Source) -> Layout | None:
         header = _Header(sheet, row, source)
         is_labelled = keys & set(header.names) or (header.names[:1] == [""] and header.has_dates(0))
         # A title such as "Date:,2025-07-13" has a known name in it too, but holds a value beside it.
-        has_values = len(header.cells) < 20 and any(
-            re.search(r"\d[-/年.]\d+[-/月.]\d", cell) for cell in header.cells
-        )
+        has_values = len(header.cells) < 20 and any(re.search(r"\d[-/年.]\d+[-/月.]\d", cell) for cell in header.cells)
         if len(header.cells) > 1 and is_labelled and not has_values:
             try:
                 return _layout(header)

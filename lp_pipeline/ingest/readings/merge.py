@@ -65,11 +65,7 @@ class _Layer:
 
 class _Merger:
     def __init__(self, layers: list[_Layer], multiplier: Floats, phases: Floats) -> None:
-        self._layers, self._multiplier, self._listed_phases = (
-            layers,
-            np.nan_to_num(multiplier, nan=1.0),
-            phases,
-        )
+        self._layers, self._multiplier, self._listed_phases = (layers, np.nan_to_num(multiplier, nan=1.0), phases)
         self._count = len(multiplier)
         self.phases = np.nan_to_num(phases, nan=1.0).astype(np.int32)
         self.interval = np.zeros(self._count, dtype=np.int32)
@@ -82,9 +78,7 @@ class _Merger:
             shown = ~layer.has(RowFlag.SPARSE)
             np.maximum.at(self.interval, layer.rows[shown], layer.interval[shown].astype(np.int32))
         for layer in own:
-            self.interval[layer.rows] = np.where(
-                self.interval[layer.rows], self.interval[layer.rows], layer.interval
-            )
+            self.interval[layer.rows] = np.where(self.interval[layer.rows], self.interval[layer.rows], layer.interval)
 
     def _in_kw(self, layer: _Layer) -> tuple[Floats, Floats]:
         """The layer's values, with sparse readings spread over their meter's interval, and each row's scale."""
@@ -116,9 +110,7 @@ class _Merger:
         totals = by_phase.reshape(-1, 3, SLOTS).sum(axis=1, where=live[:, :, None])
         totals[~(live.sum(axis=1) >= np.nan_to_num(self._listed_phases, nan=1.0))] = np.nan
         drawing = (by_phase > 0).any(axis=1).reshape(-1, 3).sum(axis=1)
-        self.phases = np.where(np.isnan(self._listed_phases), np.maximum(drawing, 1), self.phases).astype(
-            np.int32
-        )
+        self.phases = np.where(np.isnan(self._listed_phases), np.maximum(drawing, 1), self.phases).astype(np.int32)
         self.present |= seen.any(axis=1)
         return totals
 
@@ -128,10 +120,7 @@ class _Merger:
             columns, count = (slice(SLOTS, None), 1) if layer.part.closes_day else (slice(SLOTS), SLOTS)
             for target, start in ((readings, 0), (multipliers, SLOTS)):
                 _overlay(
-                    target[:, columns],
-                    layer.rows,
-                    layer.values[:, start : start + count],
-                    np.ones(len(layer.rows)),
+                    target[:, columns], layer.rows, layer.values[:, start : start + count], np.ones(len(layer.rows))
                 )
         readings[readings == SENTINEL] = np.nan
         # A file that gives the multiplier on one reading of the day means it for the others too.
@@ -172,7 +161,9 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
         _Layer(
             part,
             positions(table["meter_id"], meter_id).astype(np.int64),
-            *(to_numpy(table[name]) for name in ("phase", "interval_minutes", "flags")),
+            to_numpy(table["phase"]),
+            to_numpy(table["interval_minutes"]),
+            to_numpy(table["flags"]),
             stored_values(table, part.kind),
         )
         for part, table in zip(parts, tables, strict=True)

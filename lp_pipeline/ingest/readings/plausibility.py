@@ -26,15 +26,12 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
             falling += (steps < 0).mean() > 0.25
             goes_on = 0 < last_seen.get(meter, np.inf) <= values[0]
             climbing += (steps > 0).all() and (
-                goes_on
-                or (values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean())
+                goes_on or (values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean())
             )
             last_seen[meter] = values[-1]
     if quantity.measure == "register" and falling > moving / 2:
         raise Refusal(
-            "its header names a cumulative register, but its values often fall",
-            "Say what they are",
-            unit="kWh",
+            "its header names a cumulative register, but its values often fall", "Say what they are", unit="kWh"
         )
     if quantity.measure != "register" and moving and climbing >= moving / 2:
         raise Refusal(

@@ -40,9 +40,7 @@ class PointSpill:
         self.stamp = layout.stamp
         self.interval_minutes = context.source.interval_minutes
 
-    def add(
-        self, ids: pa.Array, id_rows: Ints, phase: Ints | int, columns: dict[str, np.ndarray | float]
-    ) -> None:
+    def add(self, ids: pa.Array, id_rows: Ints, phase: Ints | int, columns: dict[str, np.ndarray | float]) -> None:
         """``id_rows`` places each point among ``ids``. ``columns`` are the other fields of ``POINT``."""
         if len(id_rows) == 0:
             return
@@ -100,9 +98,7 @@ class PointSpill:
         keep = kernels.settle_repeats(points, repeated, is_register)
         superseded = points["line"][points["series"] == kernels.SUPERSEDED]
         check_conflicts(len(superseded), len(points), self._layout.meter is not None)
-        self._problems.reject(
-            superseded, "a later line gives another value for the same meter and time, and wins"
-        )
+        self._problems.reject(superseded, "a later line gives another value for the same meter and time, and wins")
         return points if keep.all() else points.take(np.flatnonzero(keep))
 
     def _intervals(self, points: Points, end_labels: bool) -> tuple[Ints, Ints, Mask]:
@@ -123,9 +119,7 @@ class PointSpill:
                 interval_minutes=SLOT_MINUTES,
             )
         common = np.bincount(usual[is_proven]).argmax() if is_proven.any() else 0
-        guess = np.repeat(np.where(usual > 0, common or usual, common or SLOT_MINUTES), sizes).astype(
-            np.uint8
-        )
+        guess = np.repeat(np.where(usual > 0, common or usual, common or SLOT_MINUTES), sizes).astype(np.uint8)
         off_grid = np.add.reduceat(points["minute"] % SLOT_MINUTES, starts[:-1]) > 0
         is_guess = np.repeat(~is_proven, sizes)
         is_sparse = is_guess & np.isin(guess, (15, 30, 60)) & ~np.repeat(off_grid, sizes)
@@ -164,11 +158,5 @@ class PointSpill:
                 + int(RowFlag.SPARSE) * is_sparse[heads[:, 0]]
             )
             yield DayRows(
-                self._ids.take(meter),
-                heads[:, 1],
-                phase,
-                intervals[heads[:, 0]],
-                row_flags,
-                first["line"],
-                values,
+                self._ids.take(meter), heads[:, 1], phase, intervals[heads[:, 0]], row_flags, first["line"], values
             )

@@ -45,26 +45,20 @@ class DayRows:
     """96 float32 in kW. For registers, 96 float64 readings from 00:00, then their 96 multipliers."""
 
     def take(self, rows: Ints) -> "DayRows":
-        return DayRows(
-            self.meter_id.take(rows), *(getattr(self, field.name)[rows] for field in fields(self)[1:])
-        )
+        return DayRows(self.meter_id.take(rows), *(getattr(self, field.name)[rows] for field in fields(self)[1:]))
 
     @staticmethod
     def join(parts: list["DayRows"]) -> "DayRows":
         if len(parts) == 1:
             return parts[0]
-        arrays = (
-            np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(DayRows)[1:]
-        )
+        arrays = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(DayRows)[1:])
         return DayRows(pa.concat_arrays([part.meter_id for part in parts]), *arrays)
 
     def to_table(self) -> pa.Table:
         """The values are one binary cell a row, which Parquet writes several times faster than a list."""
         values = np.ascontiguousarray(self.values)
         cells = pa.Array.from_buffers(pa.binary(values[0].nbytes), len(values), [None, pa.py_buffer(values)])
-        small = {
-            name: getattr(self, name).astype(np.uint8) for name in ("phase", "interval_minutes", "flags")
-        }
+        small = {name: getattr(self, name).astype(np.uint8) for name in ("phase", "interval_minutes", "flags")}
         return pa.table({"meter_id": self.meter_id, **small, "values": cells})
 
 
@@ -72,7 +66,7 @@ def stored_values(table: pa.Table, kind: Kind) -> Floats:
     """The matrix behind a stored table's ``values``."""
     cells = as_array(table["values"])
     dtype, width = (np.float64, 2 * SLOTS) if kind == "register" else (np.float32, SLOTS)
-    flat = np.frombuffer(
+    flat: np.ndarray = np.frombuffer(
         cells.buffers()[1] or b"", dtype, len(cells) * width, cells.offset * cells.type.byte_width
     )
     return flat.reshape(-1, width)
@@ -99,9 +93,7 @@ def reject_out_of_range(days: Ints, context: Context, reject: Callable[[Mask, st
 class RowSink:
     """Buffers one file's rows, and hands them on sorted, a day at a time."""
 
-    def __init__(
-        self, context: Context, problems: Problems, write: Callable[[date, Kind, pa.Table], None]
-    ) -> None:
+    def __init__(self, context: Context, problems: Problems, write: Callable[[date, Kind, pa.Table], None]) -> None:
         self._context, self._problems, self._write = context, problems, write
         self._buffer: list[DayRows] = []
         self._kind: Kind = "power"
@@ -156,8 +148,7 @@ class RowSink:
         conflicts = repeats[(np.isfinite(earlier) & np.isfinite(later) & (earlier != later)).any(axis=1)]
         check_conflicts(len(conflicts), len(rows.day), not self.named_by_file)
         reasons = [
-            f"line {line} gives other values for the same meter and day, and wins"
-            for line in rows.line[conflicts + 1]
+            f"line {line} gives other values for the same meter and day, and wins" for line in rows.line[conflicts + 1]
         ]
         self._problems.reject(rows.line[conflicts], reasons)
 

@@ -42,8 +42,7 @@ def label_evidence(points: Points, starts: Ints) -> tuple[bool, bool]:
                 after = points[i + 1].minute - minute if i + 1 < starts[series + 1] else 0
                 midnights += 1
                 late_midnights += (
-                    0 < DAY_MINUTES - before <= LONGEST_INTERVAL
-                    or 0 < DAY_MINUTES - after <= LONGEST_INTERVAL
+                    0 < DAY_MINUTES - before <= LONGEST_INTERVAL or 0 < DAY_MINUTES - after <= LONGEST_INTERVAL
                 )
         if last - first >= DAY_MINUTES // 2:
             whole_days = (last - first + step) % DAY_MINUTES == 0 and last % 60 == 0 and first % 60 != 0
@@ -147,7 +146,7 @@ def resample(
     """
     row, series, day = -1, -1, 0
     for i in range(len(points)):
-        point, interval = points[i], np.int64(intervals[i])
+        point, interval = points[i], intervals[i]
         start = _snapped(point.minute, interval) - interval * end_labels
         power = point.value * 60 / interval if is_energy else point.value
         for slot in range(start // SLOT_MINUTES, (start + interval - 1) // SLOT_MINUTES + 1):

@@ -23,9 +23,7 @@ from lp_pipeline.store.ledger import Kind
 
 
 class SheetReader:
-    def __init__(
-        self, layout: Layout, context: Context, problems: Problems, sink: RowSink, scratch: Path
-    ) -> None:
+    def __init__(self, layout: Layout, context: Context, problems: Problems, sink: RowSink, scratch: Path) -> None:
         self._layout, self._context, self._problems, self._sink = layout, context, problems, sink
         self._spill = PointSpill(scratch, layout, context, problems)
         self._measure = layout.quantity.measure
@@ -36,9 +34,7 @@ class SheetReader:
         self._has_clock = layout.slots is not None
 
     def read(self, conventions: Conventions) -> None:
-        kind: Kind = (
-            "register" if self._measure == "register" else "power" if self._layout.phase is None else "phase"
-        )
+        kind: Kind = "register" if self._measure == "register" else "power" if self._layout.phase is None else "phase"
         for number, rows in enumerate(self._day_rows(conventions)):
             if number == 0 and self._context.source.unit is None:
                 check_measure(rows, self._layout.quantity)
@@ -75,9 +71,7 @@ class SheetReader:
         if layout.form == "long":
             id_rows = id_rows[:, None]
         else:
-            ids = clean_ids(
-                pa.array([re.sub(r"\s*[(（\[].*", "", layout.header[column]) for column in layout.values])
-            )
+            ids = clean_ids(pa.array([re.sub(r"\s*[(（\[].*", "", layout.header[column]) for column in layout.values]))
             id_rows = np.arange(len(ids))[None, :]
             if ids.null_count:
                 raise Refusal("a meter's column has no usable id in its header", "Correct the header")
@@ -122,9 +116,7 @@ class SheetReader:
             first = slots.interval_minutes if stamp == "end" and not has_both_midnights else 0
         return first, stamp or ("end" if first else "start")
 
-    def _wide_block(
-        self, reader: BlockReader, slots: SlotColumns, ids: pa.Array, id_rows: Ints
-    ) -> Iterator[DayRows]:
+    def _wide_block(self, reader: BlockReader, slots: SlotColumns, ids: pa.Array, id_rows: Ints) -> Iterator[DayRows]:
         days = reader.days()
         self._sink.check_days(days, reader.rows.reject_all)
         phases, multipliers, declared = reader.phases(), reader.multipliers(), reader.declared_strides()
@@ -138,9 +130,7 @@ class SheetReader:
         first, stamp = self._first_label(slots)
         fills_its_day = len(slots.columns) in (24, 48, 96) and (first > 0) == (stamp == "end")
         if self._measure == "register" or not fills_its_day:
-            labels = (days * DAY_MINUTES + first)[:, None] + np.arange(
-                len(slots.columns)
-            ) * slots.interval_minutes
+            labels = (days * DAY_MINUTES + first)[:, None] + np.arange(len(slots.columns)) * slots.interval_minutes
             # A coarse reading that stood last in its interval was taken at that interval's end.
             labels += (were_last * (strides * SLOT_MINUTES - first))[:, None]
             self._spill.stamp = stamp

@@ -65,9 +65,7 @@ def find_slot_columns(header: list[str]) -> SlotColumns | None:
     for column, cell in enumerate(header):
         if label := _label(cell):
             groups[label[:2]].append((label[2], column))
-    large = sorted(
-        (key for key in groups if len(groups[key]) >= LEAST_COLUMNS), key=lambda key: key[0] != "p"
-    )
+    large = sorted((key for key in groups if len(groups[key]) >= LEAST_COLUMNS), key=lambda key: key[0] != "p")
     if not large:
         return None
     found = groups[large[0]]

@@ -8,73 +8,19 @@ from typing import Literal
 from lp_pipeline.ingest.cells import plain
 
 # Within each list, an earlier name is preferred.
-METER_NAMES = [
-    "meterid",
-    "meter",
-    "meterno",
-    "meternumber",
-    "metercode",
-    "meterserial",
-    "serialnumber",
-    "assetno",
-    "assetid",
-    "mpid",
-    "mpno",
-    "mpan",
-    "nmi",
-    "deviceid",
-    "电能表资产编号",
-    "电表资产编号",
-    "资产编号",
-    "资产号",
-    "电能表编号",
-    "电表编号",
-    "电表号",
-    "表计编号",
-    "表号",
-    "计量点编号",
-    "计量点号",
-    "测量点编号",
-]
-CUSTOMER_NAMES = [
-    "customerid",
-    "customer",
-    "customerno",
-    "customernumber",
-    "consno",
-    "consid",
-    "accountid",
-    "accountno",
-    "account",
-    "userid",
-    "用户编号",
-    "户号",
-    "用户号",
-    "客户编号",
-    "用电户号",
-]
+METER_NAMES = (
+    "meterid meter meterno meternumber metercode meterserial serialnumber assetno assetid "
+    "mpid mpno mpan nmi deviceid 电能表资产编号 电表资产编号 资产编号 资产号 电能表编号 电表编号 "
+    "电表号 表计编号 表号 计量点编号 计量点号 "
+    "测量点编号"
+).split()
+CUSTOMER_NAMES = (
+    "customerid customer customerno customernumber consno consid accountid accountno "
+    "account userid 用户编号 户号 用户号 客户编号 用电户号"
+).split()
 ID_NAMES = [*METER_NAMES, *CUSTOMER_NAMES, "id", "编号"]
-START_NAMES = [
-    "intervalstart",
-    "starttime",
-    "startdatetime",
-    "periodstart",
-    "start",
-    "from",
-    "开始时间",
-    "起始时间",
-]
-END_NAMES = [
-    "intervalend",
-    "intervalending",
-    "endtime",
-    "enddatetime",
-    "periodend",
-    "periodending",
-    "end",
-    "结束时间",
-    "截止时间",
-]
+START_NAMES = ["intervalstart", "starttime", "startdatetime", "periodstart", "start", "from", "开始时间", "起始时间"]
+END_NAMES = ("intervalend intervalending endtime enddatetime periodend periodending end 结束时间 截止时间").split()
 STAMP_NAMES = [
     *[
         "timestamp",
@@ -94,35 +40,11 @@ STAMP_NAMES = [
     *END_NAMES,
     *["time", "时间", "时刻", "采集时间", "抄表时间"],
 ]
-DATE_NAMES = [
-    "date",
-    "datadate",
-    "day",
-    "ymd",
-    "readingdate",
-    "readdate",
-    "statdate",
-    "数据日期",
-    "日期",
-    "统计日期",
-    "抄表日期",
-]
+DATE_NAMES = ("date datadate day ymd readingdate readdate statdate 数据日期 日期 统计日期 抄表日期").split()
 MULTIPLIER_NAMES = ["multiplier", "综合倍率", "倍率", "tfactor", "metermultiplier", "ratio"]
 TRANSFORMER_NAMES = (["ct", "ctratio", "ct变比", "ct倍率"], ["pt", "ptratio", "vtratio", "pt变比", "pt倍率"])
 TYPE_NAMES = ["datatype", "数据类型"]
-TOTAL_ACTIVE_CODES = [
-    "1",
-    "01",
-    "total",
-    "active",
-    "activepower",
-    "总",
-    "总有功",
-    "有功功率",
-    "总有功功率",
-    "正向有功",
-    "正向有功总",
-]
+TOTAL_ACTIVE_CODES = ("1 total active activepower 总 总有功 有功功率 总有功功率 正向有功 正向有功总").split()
 PHASE_NAMES = ["phaseflag", "phase", "相位", "相别", "相序", "相位标志"]
 POINT_FLAG_NAMES = ["datapointflag", "数据点标志", "数据点数标志"]
 UNIT_NAMES = ["unit", "units", "uom", "单位"]
@@ -205,9 +127,7 @@ def quantity_in(text: str, stated_unit: Quantity | None = None) -> Quantity | No
     """
     name, unit = plain(re.sub(r"(?i)[(（\[].*|kwh$", "", text)), unit_in(text) or stated_unit
     if REGISTER_WORDS.search(name) and (unit.measure == "energy" if unit else not name.isascii()):
-        return (
-            Quantity("register", unit.unit, unit.scale) if unit else Quantity("register", "kWh", assumed=True)
-        )
+        return Quantity("register", unit.unit, unit.scale) if unit else Quantity("register", "kWh", assumed=True)
     if unit:
         return unit
     for measure, words in MEASURE_WORDS.items():

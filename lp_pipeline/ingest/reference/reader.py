@@ -15,17 +15,16 @@ from lp_pipeline.ingest.containers.sheet import Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import Problems, Refusal, shown
-from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, Field, Spec
+from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
+from lp_pipeline.methods.indices import INDICES
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
 from lp_pipeline.store.columns import to_numpy
 
 
 def schema_of(spec: Spec) -> pa.Schema:
     """The spec's fields, and the line that each row came from."""
-    return pa.schema(
-        [*((field.name, ARROW_TYPES[field.kind]) for field in spec.fields), ("line", pa.int64())]
-    )
+    return pa.schema([*((field.name, ARROW_TYPES[field.kind]) for field in spec.fields), ("line", pa.int64())])
 
 
 @dataclass(frozen=True)
@@ -71,9 +70,7 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     texts = tuple(n for n in columns.values() if n not in numbers)
     request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
     return _Table(
-        Region(sheet, request, tuple(n for field, n in columns.items() if field.kind == "date")),
-        header,
-        columns,
+        Region(sheet, request, tuple(n for field, n in columns.items() if field.kind == "date")), header, columns
     )
 
 
@@ -82,20 +79,15 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
     if spec is CAPACITIES:
         low, mid, high = (to_numpy(values[name]) for name in ("low_kw", "mid_kw", "high_kw"))
         rows.reject_all((low > mid) | (mid > high), "the levels must rise from low to high")
+    if spec is INDEX_TABLE:
+        has_value = [to_numpy(values[name].is_valid()) for name in INDICES]
+        rows.reject_all(~np.any(has_value, axis=0), f"it has none of the indices {', '.join(INDICES)}")
     if spec is EVENTS:
-        values["end"] = pc.if_else(
-            pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"]
-        )
+        values["end"] = pc.if_else(pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"])
         start, end = to_numpy(values["start"]), to_numpy(values["end"])
-        rows.reject_all(
-            end <= start, "the event must end after it starts; split one that crosses midnight in two"
-        )
-        rows.reject_all(
-            start % SLOT_MINUTES + end % SLOT_MINUTES > 0, "the event must start and end on quarter hours"
-        )
-        rows.reject_all(
-            to_numpy(pc.equal(values["event_id"], "outlook")), "the event id 'outlook' is reserved"
-        )
+        rows.reject_all(end <= start, "the event must end after it starts; split one that crosses midnight in two")
+        rows.reject_all(start % SLOT_MINUTES + end % SLOT_MINUTES > 0, "the event must start and end on quarter hours")
+        rows.reject_all(to_numpy(pc.equal(values["event_id"], "outlook")), "the event id 'outlook' is reserved")
 
 
 def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:
@@ -111,10 +103,7 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
     repeated = same_as_next(spec.key) if len(table) > 1 else np.zeros(0, dtype=bool)
     if not repeated.any():
         return table
-    conflicts, lines = (
-        np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1])),
-        to_numpy(table["line"]),
-    )
+    conflicts, lines = (np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1])), to_numpy(table["line"]))
     problems.reject(
         lines[conflicts],
         [f"line {line} has the same {' and '.join(spec.key)}, and wins" for line in lines[conflicts + 1]],
@@ -142,17 +131,11 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                 rows = RowFilter(block, table.header, problems)
                 values = {field.name: pa.nulls(len(block.lines), field.type) for field in schema}
                 for field, n in table.columns.items():
-                    values[field.name] = read_field(
-                        field, n, block.columns[n], table.header[n], rows, conventions
-                    )
+                    values[field.name] = read_field(field, n, block.columns[n], table.header[n], rows, conventions)
                 _check_rows(spec, values, rows)
                 parts.append(pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good))
     problems.place = ""
-    result = _without_repeats(
-        pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems
-    )
+    result = _without_repeats(pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems)
     if len(result) == 0 and problems.rejected:
-        raise Refusal(
-            f"none of its rows can be read ({problems.examples[0]})", "Correct it and deliver it again"
-        )
+        raise Refusal(f"none of its rows can be read ({problems.examples[0]})", "Correct it and deliver it again")
     return result

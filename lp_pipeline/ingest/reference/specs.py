@@ -44,9 +44,7 @@ CUSTOMERS = Spec(
     ("customer_id",),
     (
         Field("customer_id", "id", " ".join([CUSTOMER.aliases, *METER_NAMES]), "value"),
-        Field(
-            "category", "category", "type class customertype 用电类别 用户类别 用户类型 类别 类型", "value"
-        ),
+        Field("category", "category", "type class customertype 用电类别 用户类别 用户类型 类别 类型", "value"),
         Field("name", "text", "customername consname 户名 用户名称 客户名称 名称"),
         Field("industry", "text", "sector 行业 行业类别 行业分类"),
         REGION,
@@ -74,18 +72,12 @@ WEATHER = Spec(
     (
         DATE,
         Field(
-            "temp_max_c",
-            "number",
-            "tempmax maxtemp tmax maxtemperature 最高气温 最高温度 最高温",
-            "column",
-            (-70, 60),
+            "temp_max_c", "number", "tempmax maxtemp tmax maxtemperature 最高气温 最高温度 最高温", "column", (-70, 60)
         ),
         REGION,
     ),
 )
-CALENDAR = Spec(
-    "calendar", ("date",), (DATE, Field("is_workday", "yes_no", "workday 是否工作日 工作日", "value"))
-)
+CALENDAR = Spec("calendar", ("date",), (DATE, Field("is_workday", "yes_no", "workday 是否工作日 工作日", "value")))
 EVENTS = Spec(
     "dr_events",
     ("event_id",),
@@ -134,8 +126,7 @@ INSPECTIONS = Spec(
     ),
 )
 SPECS = {
-    spec.name: spec
-    for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS)
+    spec.name: spec for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS)
 }
 
 INDEX_TABLE = Spec(

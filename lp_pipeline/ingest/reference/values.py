@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import PADDING, RowFilter, distinct, plain
+from lp_pipeline.ingest.cells import PADDING, RowFilter, code, distinct, plain
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
@@ -33,20 +33,8 @@ CATEGORY_PATTERNS = {
 }
 YES_NO = dict.fromkeys(
     ["1", "true", "t", "yes", "y", "是", "接受", "同意", "属实", "工作日", "已签约"], True
-) | dict.fromkeys(
-    ["0", "false", "f", "no", "n", "否", "拒绝", "不同意", "不属实", "休息日", "节假日", "未签约"], False
-)
-PHASE_COUNTS = {
-    "1": 1,
-    "single": 1,
-    "单相": 1,
-    "2": 2,
-    "3": 3,
-    "three": 3,
-    "三相": 3,
-    "三相四线": 3,
-    "三相三线": 3,
-}
+) | dict.fromkeys(["0", "false", "f", "no", "n", "否", "拒绝", "不同意", "不属实", "休息日", "节假日", "未签约"], False)
+PHASE_COUNTS = {"1": 1, "single": 1, "单相": 1, "2": 2, "3": 3, "three": 3, "三相": 3, "三相四线": 3, "三相三线": 3}
 EXPECTED = {
     "category": "is not residential, commercial, industrial or charger",
     "yes_no": "is not yes or no",
@@ -59,9 +47,7 @@ MONEY = r"^[¥$€£]\s*|\s*(?:[¥$€£元]|元/kwh|cny|rmb)$"
 
 
 def _category(cell: str) -> str | None:
-    return next(
-        (name for name, pattern in CATEGORY_PATTERNS.items() if re.search(pattern, plain(cell))), None
-    )
+    return next((name for name, pattern in CATEGORY_PATTERNS.items() if re.search(pattern, plain(cell))), None)
 
 
 def _minute(cell: str) -> int | None:
@@ -117,14 +103,12 @@ def read_field(
             return texts.take(positions)
         parsers: dict[str, Callable[[str], object]] = {
             "category": _category,
-            "yes_no": lambda cell: YES_NO.get(plain(re.sub(r"[.,]0+$", "", cell))),
-            "phases": lambda cell: PHASE_COUNTS.get(plain(re.sub(r"[.,]0+$", "", cell))),
+            "yes_no": lambda cell: YES_NO.get(code(cell)),
+            "phases": lambda cell: PHASE_COUNTS.get(code(cell)),
             "date": conventions.times.day,
             "clock": _minute,
         }
-        parsed = pa.array(
-            [cell and parsers[field.kind](cell) for cell in texts.to_pylist()], ARROW_TYPES[field.kind]
-        )
+        parsed = pa.array([cell and parsers[field.kind](cell) for cell in texts.to_pylist()], ARROW_TYPES[field.kind])
         rows.reject(to_numpy(pc.and_not(parsed.is_null(), is_empty))[positions], column, EXPECTED[field.kind])
         values = parsed.take(positions)
     if field.need == "value":

@@ -39,7 +39,7 @@ class Portrait(Parameters):
     """The same for the avoid potential."""
     damping: Probability = 0.9
     """Damping of affinity propagation."""
-    max_groups: Annotated[int, Field(ge=1, le=27)] = 12
+    max_groups: Annotated[int, Field(ge=1, le=18)] = 12
     """The preference is lowered until there are no more groups than this."""
     max_iterations: PositiveInt = 1000
     """Affinity propagation that has not settled by then is reported as not converged."""

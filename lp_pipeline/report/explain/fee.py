@@ -28,16 +28,16 @@ def fee_section(day: Day, subject: Subject) -> Section | None:
     if pd.notna(own.pay_share):
         outputs = day.site.references.describe(category.customer_id).annual_output
         of_known = category.deviation_share[outputs.notna().to_numpy()].sum()
-        by_output = (
-            f"{subject.details.annual_output:,.0f} ÷ {outputs.sum():,.0f}"
-            + f" × {_percent(of_known)}" * bool(outputs.isna().any())
+        by_output = f"{subject.details.annual_output:,.0f} ÷ {outputs.sum():,.0f}" + f" × {_percent(of_known)}" * bool(
+            outputs.isna().any()
         )
         working = (
-            by_output
-            if pd.notna(subject.details.annual_output)
-            else t("no output data, so the deviation share stands")
+            by_output if pd.notna(subject.details.annual_output) else t("no output data, so the deviation share stands")
         )
-        mix = f"{own.pay_weight:.6f} × {_percent(own.pay_share)} + {1 - own.pay_weight:.6f} × {_percent(own.deviation_share)}"
+        mix = (
+            f"{own.pay_weight:.6f} × {_percent(own.pay_share)} + {1 - own.pay_weight:.6f} ×"
+            f" {_percent(own.deviation_share)}"
+        )
         steps += [
             [t("Ability to pay: its annual output, over its category's"), working, _percent(own.pay_share)],
             [t("Blend"), mix, _percent(blended)],
@@ -51,11 +51,7 @@ def fee_section(day: Day, subject: Subject) -> Section | None:
         [t("Fee, to the cent"), f"{_percent(own.share)} × {pool}", figure(own.fee, ",.2f")],
     ]
     section = Section("fee", t("Fee"))
-    facts = {
-        "fee": figure(own.fee, ",.2f"),
-        "share": figure(own.share, ".4%"),
-        "flat": figure(own.flat_fee, ",.2f"),
-    }
+    facts = {"fee": figure(own.fee, ",.2f"), "share": figure(own.share, ".4%"), "flat": figure(own.flat_fee, ",.2f")}
     section.attention.append(
         t("{fee}, which is {share} of the pool. One flat rate per kWh would give {flat}.", **facts)
     )

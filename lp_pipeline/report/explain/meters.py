@@ -16,36 +16,24 @@ SHOWN_DAYS, SHOWN_METERS = 7, 10
 
 def _recent_rows(day: Day, table: str, subject: Subject, columns: list[str], days: int) -> pd.DataFrame:
     paths = filter(None, (day.site.store.existing(table, date) for date in days_back(day.date, days)[::-1]))
-    parts = [
-        read_ids(path, "meter_id", text_array(subject.meter_ids), ["day", *columns]).to_pandas()
-        for path in paths
-    ]
+    parts = [read_ids(path, "meter_id", text_array(subject.meter_ids), ["day", *columns]).to_pandas() for path in paths]
     return pd.concat(parts) if parts else pd.DataFrame(columns=["meter_id", "day", *columns])
 
 
 def curves_section(day: Day, subject: Subject) -> Section:
-    t, section, dates = (
-        day.words,
-        Section("curves", day.words("Curves")),
-        days_back(day.date, SHOWN_DAYS)[::-1],
-    )
+    t, section, dates = (day.words, Section("curves", day.words("Curves")), days_back(day.date, SHOWN_DAYS)[::-1])
     rows = _recent_rows(day, "clean_curves", subject, ["status", "kw", "quality"], SHOWN_DAYS)
     labels = [f"{date:%m-%d} {time}" for date in dates for time in CLOCK_LABELS]
     for meter_id, own in list(rows.groupby("meter_id"))[:SHOWN_METERS]:
         kw, imputed = np.full((SHOWN_DAYS, SLOTS), np.nan), np.zeros((SHOWN_DAYS, SLOTS), dtype=bool)
         at = [dates.index(date) for date in own.day]
         kw[at], imputed[at] = np.stack(own.kw), np.stack(own.quality) >= int(Quality.MISSING)
-        series = [
-            Series(t("Load"), kw.ravel()),
-            Series(t("Imputed"), np.where(imputed, kw, np.nan).ravel(), "dots"),
-        ]
+        series = [Series(t("Load"), kw.ravel()), Series(t("Imputed"), np.where(imputed, kw, np.nan).ravel(), "dots")]
         section.add(Chart(t("Meter {meter}", meter=meter_id), "kW", series, labels))
     usable = rows[rows.status != "rejected"]
     filled = sum(int((quality >= int(Quality.MISSING)).sum()) for quality in usable.quality)
     facts = {"usable": len(usable), "all": SHOWN_DAYS * len(subject.meter_ids), "filled": filled}
-    section.attention.append(
-        t("{usable} of the last {all} meter-days are usable. Imputed slots: {filled}.", **facts)
-    )
+    section.attention.append(t("{usable} of the last {all} meter-days are usable. Imputed slots: {filled}.", **facts))
     return section
 
 
@@ -70,9 +58,7 @@ def charger_section(day: Day, subject: Subject) -> Section | None:
     if own_cases.empty:
         section.attention.append(t("It is not on the visit list."))
     visits = day.site.references.frame("inspections")
-    for visit in (
-        visits[visits.meter_id.isin(subject.meter_ids) & (visits.date <= day.date)].tail(1).itertuples()
-    ):
+    for visit in visits[visits.meter_id.isin(subject.meter_ids) & (visits.date <= day.date)].tail(1).itertuples():
         text = (
             t("An inspection on {day} confirmed misuse.", day=visit.date)
             if visit.confirmed

@@ -56,16 +56,10 @@ def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]
 def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
     """The 5th and 95th percentile of the customer's rank over the draws, with everyone else held as they are."""
     names = [name for name in POTENTIALS[potential] if scored[name].notna().any()]
-    values, more_is_better, ranks = (
-        scored[names].to_numpy(float, copy=True),
-        np.array(names) != LESS_IS_BETTER,
-        [],
-    )
+    values, more_is_better, ranks = (scored[names].to_numpy(float, copy=True), np.array(names) != LESS_IS_BETTER, [])
     for drawn in draws.reindex(columns=names).fillna(scored[names].iloc[row]).to_numpy():
         values[row] = drawn
-        scores = rank_by_entropy_topsis(
-            values, more_is_better, day.site.settings.portrait.rescale_mean
-        ).scores
+        scores = rank_by_entropy_topsis(values, more_is_better, day.site.settings.portrait.rescale_mean).scores
         ranks.append(1 + (scores > scores[row]).sum())
     return np.quantile(ranks, [0.05, 0.95], method="nearest")
 
@@ -78,8 +72,7 @@ def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
     weights, rows = day.table("entropy_weights"), []
     for name in (name for name in INDICES if pd.notna(own[name])):
         counts = ", ".join(
-            f"{t.stored(w.potential)} {w.weight:.0%}"
-            for w in weights[weights.index_name == name].itertuples()
+            f"{t.stored(w.potential)} {w.weight:.0%}" for w in weights[weights.index_name == name].itertuples()
         )
         label = t.stored(name) + (
             " " + t("(the industry's median, for want of data)") if name in own.filled_indices else ""
@@ -95,9 +88,7 @@ def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
             ]
         )
     headers = [t("Index"), t("This customer"), t("Peers' median"), t("Peers below it"), t("Weight")]
-    return Table(
-        t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows
-    )
+    return Table(t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows)
 
 
 def rank_section(day: Day, subject: Subject) -> Section | None:
@@ -114,13 +105,18 @@ def rank_section(day: Day, subject: Subject) -> Section | None:
         best, worst = _rank_range(day, scored, subject.rows(scored).index[0], draws, score.potential)
         section.attention.append(
             t(
-                "Rank {rank} of {count} for {potential}: score {score}, {level}. With its days resampled, rank {best} to {worst}.",
-                rank=figure(score.rank), count=figure(len(scored)), potential=t.stored(score.potential), score=figure(score.score, ".3f"),
-                level=t.stored(score.level), best=figure(best), worst=figure(worst),
+                "Rank {rank} of {count} for {potential}: score {score}, {level}. "
+                "With its days resampled, rank {best} to {worst}.",
+                rank=figure(score.rank),
+                count=figure(len(scored)),
+                potential=t.stored(score.potential),
+                score=figure(score.score, ".3f"),
+                level=t.stored(score.level),
+                best=figure(best),
+                worst=figure(worst),
             )
-        )  # fmt: skip
+        )
     method = t(
-        "The range of ranks holds 90% of {draws} draws of this customer's days, with all others unchanged.",
-        draws=DRAWS,
+        "The range of ranks holds 90% of {draws} draws of this customer's days, with all others unchanged.", draws=DRAWS
     )
     return section.add(chart, _peer_table(day, scored, own), method)

@@ -61,7 +61,8 @@ def _add_potential(day: Day, subject: Subject, section: Section) -> None:
             "delivered": figure(own.past_delivery, ".0%"),
         }
         text = t(
-            "Of {count} earlier invitations it bid on {bids} and responded validly to {valid}. It delivered {delivered} of its awards, counting only load that was there to shed.",
+            "Of {count} earlier invitations it bid on {bids} and responded validly to {valid}. It delivered {delivered}"
+            " of its awards, counting only load that was there to shed.",
             count=own.invitations,
             **record,
         )

@@ -10,22 +10,18 @@ TOP = 8
 
 def _changes(day: Day, title: str, rows: pd.DataFrame) -> Table:
     t = day.words
-    cells = [
-        [f"{r.customer_id} {r.name}", figure(r.fee, ",.2f"), figure(r.change, "+,.2f")]
-        for r in rows.itertuples()
-    ]
+    cells = [[f"{r.customer_id} {r.name}", figure(r.fee, ",.2f"), figure(r.change, "+,.2f")] for r in rows.itertuples()]
     return Table(title, [t("Customer"), t("Fee"), t("Against a flat rate")], cells)
 
 
 def allocation_section(day: Day) -> Section:
     t, section, fees = day.words, Section("allocation", day.words("Cost allocation")), day.fees
     if fees.empty:
-        return section.add(
-            t("No fees yet. They need readings of residential, commercial or industrial customers.")
-        )
+        return section.add(t("No fees yet. They need readings of residential, commercial or industrial customers."))
     section.add(
         t(
-            "A pool of {pool} is split among {count} customers. Against one flat rate per kWh, {more} pay more and {less} pay less.",
+            "A pool of {pool} is split among {count} customers. Against one flat rate per kWh, {more} pay more and"
+            " {less} pay less.",
             pool=figure(sum(fees.fee), ",.2f"),
             count=figure(len(fees)),
             more=figure((fees.change > 0).sum()),
@@ -47,17 +43,10 @@ def allocation_section(day: Day) -> Section:
             t("Deviation"): own.deviation_share,
             t("Ability to pay"): own.pay_share,
         }
-        series = [
-            Series(name, 100 * values, "bar") for name, values in shares.items() if values.notna().any()
-        ]
+        series = [Series(name, 100 * values, "bar") for name, values in shares.items() if values.notna().any()]
         labels = [t("Group {number}", number=number) for number in own.cluster]
         charts.append(
-            Chart(
-                t("Shares by group: {category}", category=t.stored(category)),
-                t("% of the category"),
-                series,
-                labels,
-            )
+            Chart(t("Shares by group: {category}", category=t.stored(category)), t("% of the category"), series, labels)
         )
     rows = [
         [
@@ -82,10 +71,6 @@ def allocation_section(day: Day) -> Section:
     ]
     more, less = fees[fees.change > 0].nlargest(TOP, "change"), fees[fees.change < 0].nsmallest(TOP, "change")
     changes = [
-        _changes(day, title, own)
-        for title, own in ((t("Largest rises"), more), (t("Largest falls"), less))
-        if len(own)
+        _changes(day, title, own) for title, own in ((t("Largest rises"), more), (t("Largest falls"), less)) if len(own)
     ]
-    return section.add(
-        Row(charts, 3 if len(charts) == 3 else 2), Table(t("Groups"), headers, rows), Row(changes)
-    )
+    return section.add(Row(charts, 3 if len(charts) == 3 else 2), Table(t("Groups"), headers, rows), Row(changes))

@@ -41,7 +41,8 @@ def charger_section(day: Day) -> Section:
         )
     section.add(
         t(
-            "{screened} chargers were in use and screened, and {flagged} are flagged today. A visit needs flags on {least} of the last {window} days. A flag is a reason for a visit, not a finding of guilt.",
+            "{screened} chargers were in use and screened, and {flagged} are flagged today. A visit needs flags on"
+            " {least} of the last {window} days. A flag is a reason for a visit, not a finding of guilt.",
             screened=figure(len(flagged)),
             flagged=figure(pc.sum(flagged, min_count=0).as_py()),
             least=rules.case_min_days,
@@ -56,12 +57,10 @@ def charger_section(day: Day) -> Section:
         "money": figure(cases.recoverable.sum(), ",.2f"),
     }
     section.attention.append(
-        t(
-            "Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.",
-            **facts,
-        )
+        t("Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.", **facts)
     )
-    top, curves = cases.nsmallest(TOP, "rank"), {}
+    top = cases.nsmallest(TOP, "rank")
+    curves: dict[str, list[Series]] = {}
     for on, own in top.groupby("last_flagged"):
         curves |= meter_curves(day, list(own.meter_id), on)
     charts = [
@@ -79,6 +78,4 @@ def charger_section(day: Day) -> Section:
         )
         for r in top.itertuples()
     ]
-    return section.add(
-        t("The first {count} follow; the workbook has the whole list.", count=len(top)), Row(charts, 3)
-    )
+    return section.add(t("The first {count} follow; the workbook has the whole list.", count=len(top)), Row(charts, 3))

@@ -16,7 +16,8 @@ def health_section(day: Day) -> Section:
     imputed = figure(today["imputed_share"], ".1%")
     section.add(
         t(
-            "{usable} meters are usable and {rejected} were rejected for missing too much. {imputed} of the usable slots are imputed.",
+            "{usable} meters are usable and {rejected} were rejected for missing too much. {imputed} of the usable"
+            " slots are imputed.",
             usable=figure(today["usable_meters"]),
             rejected=figure(today["rejected_meters"]),
             imputed=imputed,
@@ -32,13 +33,7 @@ def health_section(day: Day) -> Section:
                 Chart(
                     t("Slots imputed"),
                     "%",
-                    [
-                        Series(
-                            t("Slots imputed"),
-                            [100 * m["imputed_share"] if m else None for m in history],
-                            "dots",
-                        )
-                    ],
+                    [Series(t("Slots imputed"), [100 * m["imputed_share"] if m else None for m in history], "dots")],
                     labels,
                 ),
             ]
@@ -46,10 +41,7 @@ def health_section(day: Day) -> Section:
     )
     if today["completeness"] < NOTABLE_COMPLETENESS:
         section.attention.append(
-            t(
-                "Usable meters are only {share} of the recent median.",
-                share=figure(today["completeness"], ".0%"),
-            )
+            t("Usable meters are only {share} of the recent median.", share=figure(today["completeness"], ".0%"))
         )
     if today["imputed_share"] > day.site.settings.checks.max_imputed_share:
         section.attention.append(t("{share} of slots are imputed.", share=imputed))
@@ -66,9 +58,7 @@ def health_section(day: Day) -> Section:
     files = [[delivery.file, t("Refused: {why}", why=delivery.refusal)] for delivery in refused]
     files += [[d.file, t("Rows in rejected_rows: {count}", count=figure(d.rejected_rows))] for d in partial]
     if refused:
-        section.attention.append(
-            t("Refused files: {count}. Their data is not in these results.", count=len(refused))
-        )
+        section.attention.append(t("Refused files: {count}. Their data is not in these results.", count=len(refused)))
     return section.add(
         Table(t("Files with problems"), [t("File"), t("Problem")], files[:SHOWN_FILES])
         if files

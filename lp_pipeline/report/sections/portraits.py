@@ -23,9 +23,7 @@ def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
     for number, members in clusters.groupby("cluster"):
         own, first = rows[members.index], members.iloc[0]
         peak_kw = workday_kw[own].max(axis=1, keepdims=True)
-        workday, rest_day = (
-            100 * mean_where(ratio(kw[own], peak_kw), axis=0) for kw in (workday_kw, rest_day_kw)
-        )
+        workday, rest_day = (100 * mean_where(ratio(kw[own], peak_kw), axis=0) for kw in (workday_kw, rest_day_kw))
         tags = [
             f"{t.stored(name)} {t.stored(first[f'{name}_tag'])}"
             for name in POTENTIALS
@@ -47,13 +45,12 @@ def portrait_section(day: Day) -> Section:
     scores, weights, clusters = map(day.table, ("topsis_scores", "entropy_weights", "portrait_clusters"))
     if scores.empty:
         least = day.site.settings.portrait.min_workdays
-        return section.add(
-            t("No business has a score yet. Each needs {days} usable workdays of readings.", days=least)
-        )
+        return section.add(t("No business has a score yet. Each needs {days} usable workdays of readings.", days=least))
     scored = scores.customer_id.nunique()
     section.add(
         t(
-            "Who can shift load away from the peak, rest on another day, or avoid the peak altogether. Businesses scored: {scored}; with too few days: {unscored}.",
+            "Who can shift load away from the peak, rest on another day, or avoid the peak altogether. Businesses"
+            " scored: {scored}; with too few days: {unscored}.",
             scored=figure(scored),
             unscored=figure(len(day.table("potential_indices")) - scored),
         )
@@ -71,9 +68,7 @@ def portrait_section(day: Day) -> Section:
                 sideways=True,
             )
         )
-        rows = [
-            [figure(r.rank), f"{r.customer_id} {r.name}", figure(r.score, ".3f")] for r in top.itertuples()
-        ]
+        rows = [[figure(r.rank), f"{r.customer_id} {r.name}", figure(r.score, ".3f")] for r in top.itertuples()]
         lists.append(
             Table(
                 t("Highest potential: {potential}", potential=t.stored(name)),

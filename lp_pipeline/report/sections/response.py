@@ -20,22 +20,12 @@ def event_title(event: Event) -> str:
 
 
 def _potential_chart(day: Day, event_id: str, title: str) -> Chart:
-    t, potential = (
-        day.words,
-        day.table("dr_potential").assign(declared_kw=day.table("dr_features").declared_kw),
-    )
+    t, potential = (day.words, day.table("dr_potential").assign(declared_kw=day.table("dr_features").declared_kw))
     rows = potential[potential.event_id == event_id].dropna(subset="mean_kw")
     has_bids = rows.declared_kw.notna().any()
-    top = (
-        rows.dropna(subset="declared_kw").nlargest(TOP, "declared_kw")
-        if has_bids
-        else rows.nlargest(TOP, "mean_kw")
-    )
+    top = rows.dropna(subset="declared_kw").nlargest(TOP, "declared_kw") if has_bids else rows.nlargest(TOP, "mean_kw")
     interval = t("{share} interval", share=figure(day.site.settings.response.interval, ".0%"))
-    series = [
-        Series(t("Expected"), top.mean_kw, "dots"),
-        *[Series(t("Bid"), top.declared_kw, "dots")] * bool(has_bids),
-    ]
+    series = [Series(t("Expected"), top.mean_kw, "dots"), *[Series(t("Bid"), top.declared_kw, "dots")] * bool(has_bids)]
     series.append(Series(interval, list(zip(top.lower_kw, top.upper_kw, strict=True)), "range"))
     caption = t("Expected from all: {kw} kW.", kw=amount(rows.mean_kw.sum()))
     if (rows.basis == "prior").any():
@@ -96,8 +86,7 @@ def _add_plan(day: Day, section: Section, event: Event, rounds: pd.DataFrame) ->
         t("Upper (kW)"),
     ]
     section.add(
-        summary,
-        Row([_potential_chart(day, event.event_id, t("Potential against the largest bids")), against_gap]),
+        summary, Row([_potential_chart(day, event.event_id, t("Potential against the largest bids")), against_gap])
     )
     section.add(Table(t("The largest calls; the workbook has them all"), headers, rows))
 
@@ -136,9 +125,7 @@ def response_section(day: Day) -> Section:
                 t("{event} has no plan. Supply its gap_kw in dr_events.csv.", event=event_title(event))
             )
             section.add(_potential_chart(day, event.event_id, event_title(event)))
-    charts = (
-        [_potential_chart(day, "outlook", t("Outlook for the usual peak"))] if "outlook" in event_ids else []
-    )
+    charts = [_potential_chart(day, "outlook", t("Outlook for the usual peak"))] if "outlook" in event_ids else []
     for event_id, rows in day.last_settlement.groupby("event_id"):
         settled, past = rows.dropna(subset="response_kw"), find_event(day, str(event_id))
         if past and len(settled):

@@ -7,7 +7,7 @@ function dataset(series, position) {
   const styles = {
     line: { type: "line", pointRadius: 0, borderWidth: 1.8, pointStyle: "line" },
     dashed: { type: "line", pointRadius: 0, borderWidth: 1.8, borderDash: [5, 3], pointStyle: "dash", order: -1 },
-    dots: { type: "line", showLine: false, pointRadius: 3.5, pointStyle: position % 2 ? "rectRot" : "circle" },
+    dots: { type: "line", showLine: false, pointRadius: 3.5, order: -1, pointStyle: position % 2 ? "rectRot" : "circle" },
     bar: { type: "bar", pointStyle: "rect", maxBarThickness: 40 },
     range: { type: "bar", pointStyle: "rect", backgroundColor: COLOURS[0] + "44", barPercentage: 0.6, order: 1 },
   };

@@ -7,11 +7,7 @@ DAILY = "customer_curves.mean_kw customer_curves.max_kw customer_curves.min_kw c
 LABEL_COLUMNS = (
     number("size_kw", "`contract_kw`, or else the peak load.", "customer_curves.max_kw"),
     number("energy_kwh", "Energy over the window, at the rate of the customer's usable days.", MEAN_DAY),
-    number(
-        "growth",
-        "Change of workday load between the window's halves, within -1 and 1.",
-        "customer_curves.mean_kw",
-    ),
+    number("growth", "Change of workday load between the window's halves, within -1 and 1.", "customer_curves.mean_kw"),
     number("peak_valley_rate", "(max - min) / max of the mean day.", MEAN_DAY),
     number("stability", "From 0 to 1 within the category; higher is steadier.", DAILY),
     number("price_sensitivity", "From 0 to 1 within the category.", MEAN_DAY),
@@ -48,21 +44,14 @@ TABLES = (
         (CUSTOMER_ID,),
         CATEGORY,
         count("cluster", CLUSTER.meaning, "fuzzy_clusters.cluster"),
-        number(
-            "pay_share",
-            "Its share of the category by ability to pay; null if the category has no output data.",
-        ),
+        number("pay_share", "Its share of the category by ability to pay; null if the category has no output data."),
         number("deviation_share", "Its share of the category by the deviation principle.", AT_PEAK),
         number("share", "Its share of the whole pool.", BLENDED),
         Column("fee", "DECIMAL(18,2)", "Its fee. A day's fees add up to the pool exactly.", BLENDED),
         number("pay_weight", "The weight of `pay_share` in the blend.", BLENDED),
         number("category_part", "The category's part of the pool."),
         number("peak_kwh", "Energy drawn in the system's peak slots on the mean day.", AT_PEAK),
-        number(
-            "deviation_kwh",
-            "The paper's A on the mean day. The lower, the more it adds to the peak.",
-            AT_PEAK,
-        ),
+        number("deviation_kwh", "The paper's A on the mean day. The lower, the more it adds to the peak.", AT_PEAK),
         number("flat_share", "Its share of the pool under one flat rate per kWh, for comparison.", MEAN_DAY),
     ),
 )

@@ -27,11 +27,7 @@ TABLES = (
         "What a charger's curve shows on this day alone. Idle and rejected days are left out.",
         (METER_ID,),
         *_rule_columns(None),
-        count(
-            "points",
-            "Slots that nothing honest explains, and a flag's worth for never reaching standby.",
-            MEASURED,
-        ),
+        count("points", "Slots that nothing honest explains, and a flag's worth for never reaching standby.", MEASURED),
         count("low_slots", "Those between standby and charging power.", MEASURED),
         number("floor_kw", "The day's lowest reading.", MEASURED),
         number("foreign_kwh", "Estimated energy that was not charging.", MEASURED),
@@ -51,9 +47,7 @@ TABLES = (
             "charger_evidence.finding",
         ),
         number(
-            "foreign_kwh",
-            "Estimated energy that was not charging; 0 unless flagged.",
-            "charger_evidence.foreign_kwh",
+            "foreign_kwh", "Estimated energy that was not charging; 0 unless flagged.", "charger_evidence.foreign_kwh"
         ),
     ),
     daily(

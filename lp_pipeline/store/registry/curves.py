@@ -1,16 +1,6 @@
 """Tables of load curves."""
 
-from lp_pipeline.store.registry.schema import (
-    CUSTOMER_ID,
-    METER_ID,
-    Column,
-    Table,
-    count,
-    curve,
-    daily,
-    number,
-    text,
-)
+from lp_pipeline.store.registry.schema import CUSTOMER_ID, METER_ID, Column, Table, count, curve, daily, number, text
 
 INTERVAL = count("interval_minutes", "The meter's own interval; the coarsest, if files differ.")
 PHASES = count("phases", "From `meters.csv` or from current curves; otherwise 1.")
@@ -37,11 +27,7 @@ TABLES = (
         INTERVAL,
         PHASES,
         count("slots_read", "How many slots have a value."),
-        Column(
-            "faults",
-            "UTINYINT[]",
-            "Quality codes of slots lost to a sentinel or register glitch; null if none.",
-        ),
+        Column("faults", "UTINYINT[]", "Quality codes of slots lost to a sentinel or register glitch; null if none."),
         curve("gap_kw", "Mean power across gaps that register readings bracket; null if there are none."),
     ),
     daily(
@@ -50,11 +36,7 @@ TABLES = (
         "A meter's validated curve, with gaps filled.",
         (METER_ID,),
         text("status", "`complete`, `imputed`, `idle` or `rejected`.", "raw_readings.kw"),
-        curve(
-            "kw",
-            "Mean power in each slot. A rejected day keeps its nulls.",
-            "raw_readings.kw raw_readings.gap_kw",
-        ),
+        curve("kw", "Mean power in each slot. A rejected day keeps its nulls.", "raw_readings.kw raw_readings.gap_kw"),
         Column(
             "quality",
             "UTINYINT[]",
@@ -72,9 +54,7 @@ TABLES = (
         "The grid's curve.",
         (),
         curve("kw", "Mean power in each slot.", "clean_curves.kw"),
-        text(
-            "source", "`grid` if from `system_load.csv`; `customers` if it is the sum of the usable meters."
-        ),
+        text("source", "`grid` if from `system_load.csv`; `customers` if it is the sum of the usable meters."),
     ),
     daily(
         "customer_curves",
@@ -83,10 +63,7 @@ TABLES = (
         (CUSTOMER_ID,),
         curve("kw", "Mean power in each slot.", "clean_curves.kw"),
         Column(
-            "imputed",
-            "BOOLEAN[]",
-            "The slots in which any meter was filled; null if none.",
-            "clean_curves.quality",
+            "imputed", "BOOLEAN[]", "The slots in which any meter was filled; null if none.", "clean_curves.quality"
         ),
         number("mean_kw", "The day's mean.", "clean_curves.kw"),
         number("max_kw", "Its maximum.", "clean_curves.kw"),
@@ -98,9 +75,7 @@ TABLES = (
         "curves",
         "A customer's slot-wise mean days over the trailing window.",
         (CUSTOMER_ID,),
-        curve(
-            "workday_kw", "The typical workday, leaving out the customer's event days.", "customer_curves.kw"
-        ),
+        curve("workday_kw", "The typical workday, leaving out the customer's event days.", "customer_curves.kw"),
         curve("rest_day_kw", "The typical rest day, likewise.", "customer_curves.kw"),
         curve(
             "mean_day_kw",

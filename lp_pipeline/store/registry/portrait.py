@@ -9,18 +9,12 @@ WEEK = f"{WORKDAY} typical_days.rest_day_kw"
 
 INDEX_COLUMNS = (
     number("volatility", "Standard deviation over mean of the typical workday.", WORKDAY),
-    number(
-        "shiftable_kw", "Peak-period load less the lower of the loads one period earlier and later.", AT_PEAK
-    ),
+    number("shiftable_kw", "Peak-period load less the lower of the loads one period earlier and later.", AT_PEAK),
     number("peak_valley_rate", "(max - min) / max of the typical workday.", WORKDAY),
     number("rest_kw", "Mean workday load less mean rest-day load.", WEEK),
     number("rest_rate", "`rest_kw` over mean workday load, no lower than -1.", WEEK),
     number("peak_excess", "(Peak-period load - all-day mean) / max.", AT_PEAK),
-    number(
-        "temperature_corr",
-        "Absolute correlation of workday maxima with temperature.",
-        "customer_curves.max_kw",
-    ),
+    number("temperature_corr", "Absolute correlation of workday maxima with temperature.", "customer_curves.max_kw"),
     number("avoidable_kw", "Peak-period load above the safety load.", AT_PEAK),
     number("output_per_kwh", "`annual_output` over `annual_kwh`. Less is better."),
 )
@@ -33,9 +27,7 @@ TABLES = (
         "A business's nine load-control indices. An index that nobody has is null.",
         (CUSTOMER_ID,),
         *INDEX_COLUMNS,
-        Column(
-            "filled_indices", "VARCHAR[]", "The indices that are the industry's median, for want of data."
-        ),
+        Column("filled_indices", "VARCHAR[]", "The indices that are the industry's median, for want of data."),
         text("reason", "Why the customer has no indices and no score; otherwise null."),
     ),
     daily(
@@ -62,7 +54,7 @@ TABLES = (
         (CUSTOMER_ID,),
         count(
             "cluster",
-            "From 1 to 27, not consecutive: a number stands for a place among the scores.",
+            "From 1 to 18, not consecutive: a number stands for a place among the scores.",
             "topsis_scores.score",
         ),
         text("exemplar_id", "The customer that stands for the group.", "topsis_scores.score"),

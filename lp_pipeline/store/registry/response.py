@@ -1,22 +1,10 @@
 """Tables of demand response."""
 
-from lp_pipeline.store.registry.schema import (
-    CUSTOMER_ID,
-    EVENT_ID,
-    Column,
-    count,
-    curve,
-    daily,
-    flag,
-    number,
-    text,
-)
+from lp_pipeline.store.registry.schema import CUSTOMER_ID, EVENT_ID, Column, count, curve, daily, flag, number, text
 
 LOAD = "customer_curves.kw"
 SETTLED = "dr_settlement.response_kw dr_settlement.baseline_kw"
-MODELLED = (
-    "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_delivery dr_models.length_scales"
-)
+MODELLED = "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_delivery dr_models.length_scales"
 EVENT_DAY = Column("event_day", "DATE", "The event's date; null for the outlook.")
 ROUND = count("round", "1 for the first plan, and one more after each set of refusals.")
 HEADROOM = number("headroom_kw", "The baseline in the window less its lowest of the day.", LOAD)
@@ -59,20 +47,13 @@ TABLES = (
         HEADROOM,
         number("baseline_sd_kw", "How much the window's load varies from day to day.", LOAD),
         number(
-            "grid_sd_kw",
-            "The part of that which moves with the grid's load, as on hot days.",
-            f"{LOAD} system_load.kw",
+            "grid_sd_kw", "The part of that which moves with the grid's load, as on hot days.", f"{LOAD} system_load.kw"
         ),
         number("usual_kw", "The window's mean load over the decomposed days.", LOAD),
         number("latest_kw", "Its load on the latest of them.", LOAD),
         number("scale_factor", "The latest days' mean STL trend over the whole mean trend.", LOAD),
         curve("smooth_kw", "The mean trend plus the smoothed daily component.", LOAD),
-        Column(
-            "interruptible_kw",
-            "DOUBLE[]",
-            "0, then the load at the start less each lower step's minimum.",
-            LOAD,
-        ),
+        Column("interruptible_kw", "DOUBLE[]", "0, then the load at the start less each lower step's minimum.", LOAD),
         number("low_step_kw", "The smallest of those, or a part of it if there are fewer than three.", LOAD),
         number("mid_step_kw", "The middle one, likewise.", LOAD),
         number("high_step_kw", "The largest.", LOAD),
@@ -117,14 +98,9 @@ TABLES = (
         (EVENT_ID, CUSTOMER_ID),
         number("mean_kw", "The expected response.", MODELLED),
         number("sd_kw", "Its standard deviation.", MODELLED),
-        number(
-            "lower_kw", "The 95% interval's lower end. Below 0, load may end up above the baseline.", MODELLED
-        ),
+        number("lower_kw", "The 95% interval's lower end. Below 0, load may end up above the baseline.", MODELLED),
         number("upper_kw", "Its upper end, never above the baseline.", MODELLED),
-        text(
-            "basis",
-            "`gaussian_process`, `prior` (too few past responses), `no_load`, `no_bid` or `no_history`.",
-        ),
+        text("basis", "`gaussian_process`, `prior` (too few past responses), `no_load`, `no_bid` or `no_history`."),
         number("shared_sd_kw", "The part of `sd_kw` that moves together across customers.", MODELLED),
     ),
     daily(
@@ -151,9 +127,7 @@ TABLES = (
         "response",
         "A customer to call.",
         (EVENT_ID, ROUND, CUSTOMER_ID),
-        text(
-            "level", "`low`, `mid` or `high`; for `reliable`, the level nearest to `kw`.", "dr_plans.levels"
-        ),
+        text("level", "`low`, `mid` or `high`; for `reliable`, the level nearest to `kw`.", "dr_plans.levels"),
         number(
             "kw",
             "The level's capacity; for `reliable`, the delivery expected when its bid is called.",
