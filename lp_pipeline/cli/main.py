@@ -11,7 +11,7 @@ import typer
 
 from lp_pipeline.cli import files, operate, results
 from lp_pipeline.cli.console import say
-from lp_pipeline.errors import UserError, describe_error
+from lp_pipeline.errors import describe_error, explain_error
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -48,6 +48,6 @@ def main() -> None:
         if os.environ.get("LP_DEBUG"):
             raise
         say(describe_error(error), "red")
-        if not isinstance(error, UserError | OSError):
+        if explain_error(error) is None:
             say("Set LP_DEBUG=1 to see where this came from.")
         sys.exit(1)

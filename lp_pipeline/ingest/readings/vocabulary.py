@@ -11,8 +11,7 @@ from lp_pipeline.ingest.cells import plain
 METER_NAMES = (
     "meterid meter meterno meternumber metercode meterserial serialnumber assetno assetid "
     "mpid mpno mpan nmi deviceid 电能表资产编号 电表资产编号 资产编号 资产号 电能表编号 电表编号 "
-    "电表号 表计编号 表号 计量点编号 计量点号 "
-    "测量点编号"
+    "电表号 表计编号 表号 计量点编号 计量点号 测量点编号"
 ).split()
 CUSTOMER_NAMES = (
     "customerid customer customerno customernumber consno consid accountid accountno "
