@@ -185,8 +185,8 @@ class TimeReader:
             moment = moment.astimezone(self._zone).replace(tzinfo=None)
         return int((moment - EPOCH).total_seconds() + 30) // 60
 
-    def moment(self, cell: str, clock_cell: str | None = None) -> Moment | None:
-        """A timestamp, whose time of day may be in a cell of its own."""
+    def moment(self, cell: str, clock_cell: str | None = None, offset: timedelta | None = None) -> Moment | None:
+        """A timestamp, whose time of day may be in a cell of its own. ``offset`` is for one that has none."""
         days, clock = split_timestamp(cell)
         if clock_cell is not None:
             own_days, clock = split_timestamp(clock_cell)
@@ -198,6 +198,8 @@ class TimeReader:
         if day is None:
             return None
         time = clock or Clock(0, None)
+        if time.offset is None:
+            time = time._replace(offset=offset)
         return Moment(self._local_minute(day, time), time.seconds >= 86400, clock is not None)
 
 

@@ -15,7 +15,8 @@ from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.ranking import Ranking, rank_by_entropy_topsis
 from lp_pipeline.methods.slots import Floats, Ints
 
-THIRDS, HALVES = (1 / 6, 1 / 2, 5 / 6), (1 / 4, 3 / 4)
+# Off centre, so that a group at a round percentile such as the median is not torn between two places.
+THIRDS, HALVES = (0.13, 0.46, 0.8), (0.2, 0.7)
 LEVELS = np.array(["low", "medium", "high"])
 
 

@@ -195,6 +195,21 @@ def test_settings_settle_a_file_that_does_not_explain_itself(tmp_path):
     assert (found["库房.1", DAY] == KW).all()
 
 
+@pytest.mark.parametrize(("header", "hours_behind"), [("Time (UTC)", 8), ("timestamp_utc", 8), ("时间（GMT+8）", 0)])
+def test_a_header_may_give_the_offset(tmp_path, header, hours_behind):
+    content = long(KW, f"meter_id,{header},kw", start=datetime(2025, 7, 12) - timedelta(hours=hours_behind))
+    assert (read_back(tmp_path, {"x.csv": content})[1]["a", DAY] == KW).all()
+
+
+@pytest.mark.parametrize(
+    ("title", "scale"), [("10 MW plant", 1), ("电能量采集系统 负荷曲线", 1), ("Load (MW)", 1000), ("日电量曲线", 4)]
+)
+def test_a_title_gives_the_unit_only_when_it_means_to(tmp_path, title, scale):
+    assert (
+        read_back(tmp_path, {"x.csv": f"{title}\nid,date,{P}\na,{DAY},{cells(KW)}\n"})[1]["a", DAY] == scale * KW
+    ).all()
+
+
 def far_cell_workbook():
     output = io.BytesIO()
     with xlsxwriter.Workbook(output) as book:
@@ -222,6 +237,7 @@ REFUSALS = {
     "more than an hour apart": lambda: long(KW[:24], minutes=120),
     "not one whole day": lambda: f"meter_id,date,{P[:-4]}\na,{DAY},{cells(KW[:95])}\n",
     "midnight to midnight": lambda: f"meter_id,date,p0,{P}\na,{DAY},1,{cells(KW)}\n",
+    "more than one quantity": lambda: f"电量与负荷\nid,date,{P}\na,{DAY},{cells(KW)}\n",
     "line is longer": lambda: "meter_id,timestamp,kw\n" + "1" * (5 << 20),
     "columns, and the limit": lambda: "a," * 30_000 + "\n",
     "unpacks to more": lambda: gzip.compress(long(KW).encode() + b"\n" * (160 << 20), 1),

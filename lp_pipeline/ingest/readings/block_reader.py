@@ -98,14 +98,16 @@ class BlockReader:
         """Each row's time, whether any is written as 24:00, and whether any has a time of day at all."""
         layout, times = self._layout, self._conventions.times
         cells, rows = distinct(self._block.columns[layout.time])
-        stamps = cells.to_pylist()
+        stamps, offset = cells.to_pylist(), layout.utc_offset
         if layout.clock is None:
-            moments = [times.moment(cell) for cell in stamps]
+            moments = [times.moment(cell, offset=offset) for cell in stamps]
         else:
             clock_cells, clock_rows = distinct(self._block.columns[layout.clock])
             clocks = clock_cells.to_pylist()
             pairs, rows = np.unique(rows.astype(np.int64) * len(clocks) + clock_rows, return_inverse=True)
-            moments = [times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)]) for pair in pairs.tolist()]
+            moments = [
+                times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)], offset) for pair in pairs.tolist()
+            ]
         minutes = np.array([max(m.minute, UNKNOWN) if m else UNKNOWN for m in moments], dtype=np.int32)[rows]
         self.rows.reject(
             minutes == UNKNOWN,

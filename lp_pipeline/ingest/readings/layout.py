@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Literal
 
 import pyarrow as pa
@@ -14,7 +15,7 @@ from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.readings import vocabulary as words
 from lp_pipeline.ingest.readings.slot_columns import CLOCK_PREFIX, SlotColumns, find_slot_columns
 from lp_pipeline.ingest.readings.vocabulary import UNITS, Quantity
-from lp_pipeline.ingest.times import split_timestamp
+from lp_pipeline.ingest.times import parse_clock, split_timestamp
 from lp_pipeline.settings import Source
 
 Form = Literal["long", "wide", "meters as columns"]
@@ -65,6 +66,14 @@ class Layout:
         return Region(self.sheet, request, (self.time,))
 
     @property
+    def utc_offset(self) -> timedelta | None:
+        """The offset of times that carry none, if their header gives one, as in ``Time (UTC)``."""
+        names = " ".join(self.header[column] for column in (self.time, self.clock) if column is not None)
+        zone = re.search(r"(?:utc|gmt)(?:\s*[-+]\d\d?(?::?\d\d)?)?", names.lower())
+        clock = zone and parse_clock(f"00:00 {zone[0]}")
+        return clock.offset if clock else None
+
+    @property
     def unused_columns(self) -> list[str]:
         used = set(self.region.request.columns)
         return [name for column, name in enumerate(self.header) if column not in used and name.strip()]
@@ -78,8 +87,9 @@ class _Header:
         self.cells = list(sheet.preview[row])
         while self.cells and not self.cells[-1].strip():
             self.cells.pop()
-        self.names = [plain(re.sub(r"[(（\[].*", "", cell)) for cell in self.cells]
-        self._titles = [cell for above in sheet.preview[:row] for cell in above if cell.strip()]
+        self.names = [plain(re.sub(r"(?i)[(（\[].*|utc|gmt", "", cell)) for cell in self.cells]
+        titles = (cell for above in sheet.preview[:row] for cell in above if cell.strip())
+        self._titles = [words.TITLE_NOISE.sub(" ", title) for title in titles]
         below = sheet.preview[row + 1] if row + 1 < len(sheet.preview) else []
         if any(plain(cell) in words.UNIT_SPELLINGS for cell in below) and not re.search(r"\d", "".join(below)):
             self.cells = [
@@ -128,6 +138,11 @@ class _Header:
 
     def titled_quantity(self) -> Quantity | None:
         found = [words.quantity_in(title, self.stated_unit()) for title in self._titles]
+        if (
+            self.stated_unit() is None
+            and sum(bool(w.search("".join(self._titles))) for w in words.MEASURE_WORDS.values()) > 1
+        ):
+            raise Refusal("its title names more than one quantity, and no unit", SET_UNIT, unit="kW")
         registers = [quantity for quantity in found if quantity and quantity.measure == "register"]
         return next(filter(None, [*registers, self.stated_unit(), *found]), None)
 
@@ -138,8 +153,7 @@ def _wide_quantity(header: _Header, slots: SlotColumns) -> Quantity:
     by_prefix = PREFIX_QUANTITIES.get(slots.prefix)
     if by_prefix and by_prefix is not ASSUMED_KW:
         return replace(quantity, measure=by_prefix.measure) if quantity else by_prefix
-    titled = header.titled_quantity()
-    quantity = titled if titled and not words.unit_in(first) else quantity or by_prefix
+    quantity = (None if words.unit_in(first) else header.titled_quantity()) or quantity or by_prefix
     if quantity is None or words.is_other_quantity(slots.prefix):
         raise Refusal(f"nothing gives the unit of columns such as {shown(first)}", SET_UNIT, unit="kW")
     return quantity

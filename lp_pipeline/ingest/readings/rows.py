@@ -18,7 +18,7 @@ from lp_pipeline.store.ledger import Kind
 
 SENTINEL = -np.inf  # stands for an error code in a delivery, where NaN is an empty cell
 BUFFER_BYTES = 48 << 20
-CONFLICT_SHARE, LEAST_CONFLICTS = 0.25, 8
+CONFLICT_SHARE, LEAST_CONFLICTS = 0.25, 3
 
 
 class RowFlag(IntFlag):

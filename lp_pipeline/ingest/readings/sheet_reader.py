@@ -104,6 +104,10 @@ class SheetReader:
 
     def _first_label(self, slots: SlotColumns) -> tuple[int, str]:
         """The minute that the first column is labelled with, and whether labels are starts or ends."""
+        if self._layout.utc_offset is not None:
+            raise Refusal(
+                "its rows are days in UTC, and a wide table must hold local days", "Export local days, or a long table"
+            )
         stamp, first = self._layout.stamp, slots.first_label_minute
         has_both_midnights = len(slots.columns) * slots.interval_minutes > DAY_MINUTES
         if has_both_midnights and stamp is None and self._measure != "register":

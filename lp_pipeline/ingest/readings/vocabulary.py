@@ -101,6 +101,8 @@ MEASURE_WORDS: dict[Measure, re.Pattern[str]] = {
     "current": re.compile("电流"),
     "power": re.compile("功率|负荷"),
 }
+# A plant's rating, or the name of the system that made the export, says nothing about the values.
+TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
 BARE_QUANTITY_WORDS = re.compile(
     r"power|energy|load|demand|consum|usage|current|value|reading|kw|^(?:[pqliuvsc]|ch|channel|col|column|unnamed|var|field)\d{1,2}$"
 )
