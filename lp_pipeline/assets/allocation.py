@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.customers import daily_summaries, typical_system_kw, window_back, window_days
 from lp_pipeline.assets.stage import Build, Read, examples, stage
+from lp_pipeline.assets.window import daily_summaries, typical_system_kw, window_back, window_days
 from lp_pipeline.methods import allocation
 from lp_pipeline.methods.fuzzy import fuzzy_c_means
 from lp_pipeline.methods.labels import LABELS, DailyLoad, behaviour_labels, describe_group, scale_labels

@@ -1,62 +1,23 @@
-"""The grid's curve, each customer's curve, and its typical days."""
+"""Each customer's curve: the sum of its meters."""
 
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.meters import meter_batches
-from lp_pipeline.assets.stage import EVENTS, GRID_READINGS, Build, Read, examples, stage
-from lp_pipeline.ingest.readings.merge import merge_parts
-from lp_pipeline.methods.arrays import ratio
-from lp_pipeline.methods.cleaning import REJECTED, clean_day
-from lp_pipeline.methods.slots import SLOTS, Floats, Quality
-from lp_pipeline.settings import Settings
+from lp_pipeline.assets.stage import Build, Read, examples, stage
+from lp_pipeline.methods.slots import Quality
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import days_back, mean_system_day
+from lp_pipeline.site.history import days_back
 from lp_pipeline.site.references import look_up_meters
-from lp_pipeline.store.columns import as_array, list_column, matrix, positions, sorted_unique, text_array, to_numpy
-from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_ids, read_range
+from lp_pipeline.store.columns import as_array, list_column, matrix, sorted_unique, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
 SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is taken to be out of service
-
-
-def window_back(settings: Settings) -> int:
-    return settings.portrait.window_days - 1
-
-
-def window_days(build: Build) -> list[date]:
-    """The trailing window, oldest day first."""
-    return days_back(build.day, build.settings.portrait.window_days)[::-1]
-
-
-def _sum_batch(path: Path, ids: IdRange) -> Floats:
-    rows = read_range(path, "meter_id", ids, ["status", "kw"])
-    return matrix(rows["kw"])[to_numpy(pc.not_equal(rows["status"], "rejected"))].sum(axis=0, dtype=float)
-
-
-@stage("clean_curves", GRID_READINGS)
-def system_load(build: Build) -> pd.DataFrame:
-    if parts := build.site.grid_readings.parts(build.day):
-        raw = merge_parts(parts, IdRange(), build.references.meters.slice(0, 0))
-        day = clean_day(raw.kw, build.settings.cleaning, interval_minutes=raw.interval_minutes, gap_kw=raw.gap_kw)
-        if len(day.kw) and day.status[0] != REJECTED:
-            return pd.DataFrame({"kw": list(day.kw), "source": "grid"})
-    if build.site.grid_readings.days:
-        build.note("system_load.csv has no usable curve for this day, so the sum of the customers stands in.")
-    path = build.path("clean_curves")
-    assert path is not None
-    ranges = id_ranges([path], "meter_id", build.settings.compute.batch_meters)
-    total_kw = np.sum(list(build.map_batches(_sum_batch, ((path, ids) for ids in ranges))), axis=0)
-    return pd.DataFrame({"kw": [total_kw.astype(np.float32)], "source": "customers"})
-
-
-def typical_system_kw(build: Build, workdays_only: bool) -> Floats:
-    return mean_system_day(build.frame("system_load", days=window_days(build)), build.references, workdays_only)
 
 
 def _customer_meters(path: Path, ids: IdRange, meters: pa.Table) -> pa.Table:
@@ -130,58 +91,3 @@ def customer_curves(build: Build) -> Iterator[pa.Table]:
         }
         curves = {"kw": list_column(kw), "imputed": list_column(imputed, imputed.any(axis=1))}
         yield pa.table({"customer_id": owners.take(own_starts), **curves, **summary})
-
-
-def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float, ids: IdRange) -> pa.Table:
-    """``days`` gives each day's file, whether it is a workday, and the customers called on it."""
-    customer_id = sorted_unique(
-        [read_range(path, "customer_id", ids, ["mean_kw"])["customer_id"] for path, _, _ in days]
-    )
-    # By kind of day (rest, work), then by whether the customer was called.
-    sums, counts = (np.zeros((2, 2, len(customer_id), SLOTS)), np.zeros((2, 2, len(customer_id), 1), dtype=np.int32))
-    for path, is_workday, called in days:
-        rows = read_range(path, "customer_id", ids, ["kw"])
-        kw, at, kind = matrix(rows["kw"]), positions(rows["customer_id"], customer_id), int(is_workday)
-        was_called = to_numpy(pc.is_in(rows["customer_id"], called)).astype(int)
-        where = (kind, 0) if len(at) == len(customer_id) and not was_called.any() else (kind, was_called, at)
-        sums[where] += kw
-        counts[where] += 1
-    rest_day_kw, workday_kw = ratio(sums[:, 0], counts[:, 0]).astype(np.float32)
-    by_kind = ratio(sums.sum(axis=1), counts.sum(axis=1))
-    weighted = (1 - workday_share) * by_kind[0] + workday_share * by_kind[1]
-    rest_days, workdays = counts[:, 0, :, 0]
-    return pa.table(
-        {
-            "customer_id": customer_id,
-            "workday_kw": list_column(workday_kw, workdays > 0),
-            "rest_day_kw": list_column(rest_day_kw, rest_days > 0),
-            "mean_day_kw": list_column(np.where(np.isnan(weighted), np.fmax(*by_kind), weighted).astype(np.float32)),
-            "workdays": workdays,
-            "rest_days": rest_days,
-        }
-    )
-
-
-@stage(Read("customer_curves", window_back), Read(EVENTS, window_back))
-def typical_days(build: Build) -> Iterator[pa.Table]:
-    references, days = build.references, []
-    for day in window_days(build):
-        if path := build.path("customer_curves", day):
-            called = sorted_unique([text_array(event.awards_kw.index) for event in references.events.between(day, day)])
-            days.append((path, references.is_workday(day), called))
-    workday_share = float(np.mean([references.is_workday(day) for day in window_days(build)]))
-    ranges = id_ranges(
-        [path for path, _, _ in days], "customer_id", build.settings.compute.batch_meters * len(days) // 4
-    )
-    return build.map_batches(_typical_batch, ((days, workday_share, ids) for ids in ranges))
-
-
-def daily_summaries(build: Build, customer_id: pa.Array, columns: list[str]) -> list[Floats]:
-    """For each summary column of ``customer_curves``, a ``(customers, window days)`` array."""
-    days = window_days(build)
-    summaries = np.full((len(columns), len(days), len(customer_id) + 1), np.nan)
-    for number, day in enumerate(days):
-        rows = build.read("customer_curves", ["customer_id", *columns], day)
-        # Other customers land in the spare last place.
-        summaries[:, number, positions(rows["customer_id"], customer_id)] = [to_numpy(rows[name]) for name in columns]
-    return [summary[:, :-1].T for summary in summaries]

@@ -1,6 +1,6 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, cases, chargers, customers, meters, portrait, report
+from lp_pipeline.assets import allocation, cases, chargers, customers, meters, portrait, report, system, typical
 from lp_pipeline.assets.response import features, potential, selection, settlement
 
 STAGES = {
@@ -8,9 +8,9 @@ STAGES = {
     for stage in (
         meters.raw_readings,
         meters.clean_curves,
-        customers.system_load,
+        system.system_load,
         customers.customer_curves,
-        customers.typical_days,
+        typical.typical_days,
         portrait.potential_indices,
         portrait.entropy_weights,
         portrait.topsis_scores,

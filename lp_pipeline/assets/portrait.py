@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.customers import daily_summaries, typical_system_kw, window_back, window_days
 from lp_pipeline.assets.stage import EVENTS, Build, Read, examples, stage
+from lp_pipeline.assets.window import daily_summaries, typical_system_kw, window_back, window_days
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.indices import (
     INDICES,

@@ -195,4 +195,4 @@ def ui(
         "--log-level",
         "warning",
     ]
-    os.execve(sys.executable, [sys.executable, *command], environment)
+    os.execve(sys.executable, [sys.executable, "-W", "ignore:Function `dev_command`", *command], environment)

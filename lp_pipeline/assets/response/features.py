@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.customers import typical_system_kw, window_back
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
     OUTLOOK,
@@ -18,6 +17,7 @@ from lp_pipeline.assets.response.scope import (
     past_settlements,
 )
 from lp_pipeline.assets.stage import Build, Read, stage
+from lp_pipeline.assets.window import typical_system_kw, window_back
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.baselines import select_baseline
 from lp_pipeline.methods.indices import peak_period
