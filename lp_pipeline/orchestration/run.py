@@ -15,6 +15,7 @@ from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.instance import dagster_home
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.orchestration.retention import apply_retention
+from lp_pipeline.orchestration.settled import is_settled, note_if_settled
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.store.catalog import refresh_warehouse
@@ -119,8 +120,11 @@ def _run(
         outcome.messages.append(
             f"Retention has closed the days before {planner.site.ledger.closed_before}, so they are not rebuilt."
         )
-    _carry_out(outcome, force, progress, instance)
-    apply_retention(planner)
+    if span or force or not is_settled(planner):
+        _carry_out(outcome, force, progress, instance)
+        apply_retention(planner)
+    if outcome.built:
+        note_if_settled(planner)
     return outcome
 
 

@@ -6,7 +6,9 @@ import duckdb
 
 from benchmarks.sites import build, write_reference
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import bring_up_to_date
+from lp_pipeline.orchestration.settled import is_settled
 from lp_pipeline.site import Site
 from lp_pipeline_tests.support import assert_same_tables, contents, days_from, file_times, run_program, sql
 
@@ -60,6 +62,14 @@ def test_with_nothing_new_nothing_is_rewritten(built_province):
     before = file_times(root)
     outcome = bring_up_to_date(Site.open(root))
     assert (outcome.built, outcome.taken_in, file_times(root)) == ([], [], before)
+
+
+def test_a_settled_store_still_notices_a_lost_partition(province_copy):
+    province, root = province_copy
+    site = Site.open(root)
+    assert is_settled(Planner(site))
+    site.store.partition("topsis_scores", province.dates[20]).unlink()
+    assert bring_up_to_date(site).built == [("topsis_scores", province.dates[20])]
 
 
 def test_settings_and_customers_rewrite_history_only_when_forced(province_copy, cli):
