@@ -46,8 +46,7 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
 
 @stage("clean_curves")
 def charger_evidence(build: Build) -> Iterator[pa.Table]:
-    path = build.path("clean_curves")
-    assert path is not None
+    path = build.own_path("clean_curves")
     batches = [
         batch for batch in meter_batches(build, [path]) if "charger" in pc.unique(batch[1]["category"]).to_pylist()
     ]

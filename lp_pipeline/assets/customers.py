@@ -57,8 +57,7 @@ def _incomplete_customers(build: Build, usable_meters: pa.ChunkedArray) -> pa.Ar
 
 @stage("clean_curves", Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped))
 def customer_curves(build: Build) -> Iterator[pa.Table]:
-    path = build.path("clean_curves")
-    assert path is not None
+    path = build.own_path("clean_curves")
     meters = pa.concat_tables(
         build.map_batches(_customer_meters, ((path, *batch) for batch in meter_batches(build, [path])))
     )

@@ -1,6 +1,7 @@
-"""A stage makes one table's day. It declares what it reads, and can read nothing else.
+"""A stage makes one table's day. It declares what it reads, and ``Build`` hands it nothing else.
 
 Dagster's lineage, the planner's staleness and each partition's provenance all come from those declarations.
+Helpers that reports and back-tests share read the store directly, so their reads must be declared by hand.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -58,6 +59,12 @@ class Build:
         if not any(read.source == table and read.among([day]) for read in self._provenance.inputs):
             raise LookupError(f"the stage reads {table} for {day} without declaring it")
         return self.site.store.existing(table, day)
+
+    def own_path(self, table: str) -> Path:
+        """This day's file of an earlier stage, which the planner has built first."""
+        path = self.path(table)
+        assert path is not None
+        return path
 
     def paths(self, table: str, days: Iterable[date]) -> list[Path | None]:
         return [self.path(table, day) for day in days]

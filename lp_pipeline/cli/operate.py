@@ -84,7 +84,7 @@ def demo(
     ] = DEMO_FOLDER,
     end: Annotated[date | None, day_option("--end", "The last of its 60 days. Default: yesterday.")] = None,
 ) -> None:
-    """Make a seeded synthetic province, and run everything on it."""
+    """Make a seeded synthetic province, and build every table for its last week."""
     from lp_pipeline.demo.writer import make_demo
 
     say(f"Making a synthetic province in {site}. None of its customers or readings are real.")
@@ -98,11 +98,10 @@ def demo(
 
 
 def _print_trace(planner: "Planner", day: date) -> None:
-    from lp_pipeline.assets.graph import STAGES
     from lp_pipeline.orchestration.status import day_state, source_files
 
     print(f"{day}: {', '.join(filter(None, day_state(planner, day)))}")
-    built = {table: provenance for table in STAGES if (provenance := planner.provenance((table, day)))}
+    built = planner.built_tables(day)
     if not built:
         return
     tables = [

@@ -26,7 +26,7 @@ def _say_files(outcome: Outcome) -> None:
 
 
 def _say_day(planner: Planner, day: date) -> None:
-    built = {table: provenance for table in STAGES if (provenance := planner.provenance((table, day)))}
+    built = planner.built_tables(day)
     if len(built) < len(STAGES):
         return
     curves = built["clean_curves"].metrics

@@ -13,9 +13,15 @@ from lp_pipeline.methods.indices import peak_period
 from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import baseline_candidates, days_back, load_history, ordinary_days, stored_system_workday
-from lp_pipeline.store.columns import matrix, positions, text_array
-from lp_pipeline.store.sorted_files import read_ids
+from lp_pipeline.site.history import (
+    baseline_candidates,
+    days_back,
+    imputed_in_window,
+    load_history,
+    ordinary_days,
+    stored_system_workday,
+)
+from lp_pipeline.store.columns import text_array
 
 MOST_CUSTOMERS = 1000
 
@@ -44,8 +50,8 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     for day in ordinary_days(references, dates[:days], is_workday=True):
         if (path := store.existing("customer_curves", day)) is None:
             continue
-        actual_kw, marks = (load_kw[:, dates.index(day)].copy(), read_ids(path, "customer_id", ids, ["imputed"]))
-        actual_kw[positions(marks["customer_id"], ids)[matrix(marks["imputed"])[:, window].any(axis=1)]] = np.nan
+        actual_kw = load_kw[:, dates.index(day)].copy()
+        actual_kw[imputed_in_window(path, ids, window)] = np.nan
         trial = {"actual": actual_kw[:, window].mean(axis=1)}
         for name, rule in rules.items():
             history_kw = load_kw[:, [dates.index(other) for other in baseline_candidates(references, day, rule)]]

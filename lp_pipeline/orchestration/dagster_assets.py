@@ -10,8 +10,7 @@ from typing import Any
 
 import dagster as dg
 
-from lp_pipeline.assets.checks import CHECKS, Check, Subject
-from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.assets.checks import CHECKS, Check
 from lp_pipeline.assets.stage import MapBatches, Stage
 from lp_pipeline.errors import UserError, describe_error
 from lp_pipeline.ingest.intake import take_in
@@ -60,12 +59,10 @@ planned_session: ContextVar[Session | None] = ContextVar("planned_session", defa
 
 
 def _evaluate(check: Check, planner: Planner, partition: Partition) -> tuple[bool, str]:
-    (table, day), provenance, site = partition, planner.provenance(partition), planner.site
-    if provenance is None:
+    subject = planner.subject(partition)
+    if subject is None:
         return check.effect != "warn", "the day has no readings, or is held back"
-    return check.evaluate(
-        Subject(STAGES[table].table, day, site.store.partition(table, day), provenance, site.settings)
-    )
+    return check.evaluate(subject)
 
 
 def _severity(check: Check) -> dg.AssetCheckSeverity:

@@ -5,10 +5,10 @@ most reference files are not among those inputs, so changing them rewrites nothi
 """
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
-from lp_pipeline.assets.checks import is_held
+from lp_pipeline.assets.checks import Subject, is_held
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
 from lp_pipeline.assets.stage import EVENTS, READINGS
 from lp_pipeline.ingest.inbox import reference_name
@@ -38,6 +38,16 @@ class Planner:
             self._provenance[partition] = read_provenance(self.site.store.partition(*partition))
         return self._provenance[partition]
 
+    def built_tables(self, day: date) -> dict[str, Provenance]:
+        return {table: provenance for table in STAGES if (provenance := self.provenance((table, day)))}
+
+    def subject(self, partition: Partition) -> Subject | None:
+        """A stored partition as the checks take it; None if it is not there."""
+        (table, day), provenance = partition, self.provenance(partition)
+        if provenance is None:
+            return None
+        return Subject(STAGES[table].table, day, self.site.store.partition(table, day), provenance, self.site.settings)
+
     @cached_property
     def refused_references(self) -> set[str]:
         return {reference_name(d.file) for d in self.site.ledger.refused() if d.stream == "reference"}
@@ -59,7 +69,8 @@ class Planner:
 
     def complete_days(self) -> list[date]:
         """Those that are over, and so are built without being asked for by date."""
-        return [day for day in self.days if day <= self.site.today - timedelta(days=1)]
+        today = self.site.today
+        return [day for day in self.days if day < today]
 
     def is_closed(self, day: date) -> bool:
         return day < self._closed_before

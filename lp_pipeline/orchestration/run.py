@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING
 
-from lp_pipeline.assets.checks import Subject, completeness
-from lp_pipeline.assets.graph import METER_TABLES, STAGES
+from lp_pipeline.assets.checks import completeness
+from lp_pipeline.assets.graph import METER_TABLES
 from lp_pipeline.errors import UserError, describe_error
 from lp_pipeline.ingest.intake import take_in
 from lp_pipeline.orchestration.alerts import send_alert
@@ -37,15 +37,10 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
 
     def _held(self, days: list[date]) -> list[str]:
-        site, problems = self.planner.site, []
-        for day in days:
-            curves = self.planner.provenance(("clean_curves", day))
-            if curves and self.planner.is_held(day) and not self.planner.is_closed(day):
-                subject = Subject(
-                    STAGES["clean_curves"].table, day, site.store.partition("clean_curves", day), curves, site.settings
-                )
-                problems.append(f"On {day}, {completeness(subject)[1]}.")
-        return problems
+        planner = self.planner
+        held = (day for day in days if planner.is_held(day) and not planner.is_closed(day))
+        subjects = filter(None, (planner.subject(("clean_curves", day)) for day in held))
+        return [f"On {subject.day}, {completeness(subject)[1]}." for subject in subjects]
 
     @property
     def problems(self) -> list[str]:

@@ -42,7 +42,7 @@ def has_other_configuration(planner: Planner, day: date) -> bool:
         return {name: sha256 for name, sha256 in hashes.items() if name not in event_files}
 
     now = settings_name(site.settings), slow_changing(site.references.hashes)
-    built = filter(None, map(planner.provenance, all_tables([day])))
+    built = planner.built_tables(day).values()
     return any((provenance.settings, slow_changing(provenance.references)) != now for provenance in built)
 
 

@@ -27,11 +27,15 @@ class Event:
     def bidders(self) -> pd.Index:
         return self.bids.index[self.bids.declared_kw > 0]
 
+    @property
+    def refusers(self) -> pd.Index:
+        return self.answers.index[~self.answers]
+
     @cached_property
     def awards_kw(self) -> pd.Series:
         """Those called, and for how much. If nobody has an award, every bidder is called. Refusals are not."""
         awards = self.bids.awarded_kw if self.bids.awarded_kw.notna().any() else self.bids.declared_kw
-        return awards[(awards > 0) & ~awards.index.isin(self.answers.index[~self.answers])]
+        return awards[(awards > 0) & ~awards.index.isin(self.refusers)]
 
     def fingerprint(self) -> str:
         content = hashlib.sha256(repr((self.event_id, self.window, self.gap_kw, self.price_cap)).encode())

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lp_pipeline.methods.parameters import Baseline
-from lp_pipeline.methods.slots import SLOTS, Floats
+from lp_pipeline.methods.slots import SLOTS, Floats, Mask
 from lp_pipeline.site.references import References
 from lp_pipeline.site.site import Site
 from lp_pipeline.store.columns import matrix, positions
@@ -29,6 +29,14 @@ def load_history(paths: Sequence[Path | None], id_column: str, ids: pa.Array) ->
             rows = read_ids(path, id_column, ids, ["kw"])
             history[positions(rows[id_column], ids), day] = matrix(rows["kw"])
     return history
+
+
+def imputed_in_window(path: Path, customer_ids: pa.Array, window: slice) -> Mask:
+    """Which of the sorted customers have a filled slot in the window, from one day of ``customer_curves``."""
+    marks = read_ids(path, "customer_id", customer_ids, ["imputed"])
+    is_imputed = np.zeros(len(customer_ids), dtype=bool)
+    is_imputed[positions(marks["customer_id"], customer_ids)] = matrix(marks["imputed"])[:, window].any(axis=1)
+    return is_imputed
 
 
 def ordinary_days(references: References, days: list[date], is_workday: bool) -> list[date]:

@@ -17,7 +17,7 @@ from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.settings import SiteSettings
 from lp_pipeline.site.events import Events
-from lp_pipeline.store.columns import positions, sorted_unique, text_array
+from lp_pipeline.store.columns import look_up, sorted_unique, text_array
 from lp_pipeline.store.ledger import Ledger
 from lp_pipeline.store.store import REFERENCE_ROWS, Store
 
@@ -51,9 +51,8 @@ class References:
 
     def describe(self, customer_ids: pd.Index | pd.Series | pa.Array) -> pd.DataFrame:
         """A row for each id, listed or not."""
-        ids, listed = text_array(customer_ids), self.table("customers")
-        rows = positions(ids, listed["customer_id"])
-        frame = listed.take(pa.array(rows, mask=rows < 0)).set_column(0, "customer_id", ids).to_pandas()
+        ids = text_array(customer_ids)
+        frame = look_up(self.table("customers"), "customer_id", ids).set_column(0, "customer_id", ids).to_pandas()
         return frame.fillna({"category": UNLISTED_CATEGORY}).set_index("customer_id")
 
     @cached_property
@@ -63,14 +62,12 @@ class References:
         meter_id = (
             sorted_unique([meters["meter_id"], customers["customer_id"]]) if len(meters) else customers["customer_id"]
         )
-        own = positions(meter_id, meters["meter_id"])
-        mapped = meters.take(pa.array(own, mask=own < 0))
+        mapped = look_up(meters, "meter_id", meter_id)
         customer_id = pc.coalesce(mapped["customer_id"], meter_id)
-        owner = positions(customer_id, customers["customer_id"])
-        details = customers.select(["category", "contract_kw"]).take(pa.array(owner, mask=owner < 0))
+        details = look_up(customers.select(["customer_id", "category", "contract_kw"]), "customer_id", customer_id)
         columns = {"meter_id": meter_id, "customer_id": customer_id}
         columns |= {name: mapped[name] for name in ("multiplier", "phases")}
-        return pa.table(columns | {name: details[name] for name in details.column_names}).combine_chunks()
+        return pa.table(columns | {name: details[name] for name in ("category", "contract_kw")}).combine_chunks()
 
     @cached_property
     def _holidays(self) -> holidays.HolidayBase:
@@ -114,7 +111,6 @@ def references_in(store: Store, ledger: Ledger, site: SiteSettings) -> Reference
 
 def look_up_meters(meter_id: pa.Array | pa.ChunkedArray, meters: pa.Table) -> pa.Table:
     """Each meter's row of ``References.meters``, with ``is_charger``. An unlisted meter is its own customer."""
-    rows = positions(meter_id, meters["meter_id"])
-    found = meters.take(pa.array(rows, mask=rows < 0))
+    found = look_up(meters, "meter_id", meter_id)
     found = found.set_column(1, "customer_id", pc.coalesce(found["customer_id"], meter_id))
     return found.append_column("is_charger", pc.equal(found["category"], "charger").fill_null(False))

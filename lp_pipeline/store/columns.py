@@ -66,6 +66,12 @@ def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
     return to_numpy(pc.index_in(ids, among).fill_null(-1))
 
 
+def look_up(table: pa.Table, id_column: str, ids: ArrowColumn) -> pa.Table:
+    """The table's row for each id, all null where it has none."""
+    rows = positions(ids, table[id_column])
+    return table.take(pa.array(rows, mask=rows < 0))
+
+
 def sorted_unique(columns: list[ArrowColumn]) -> pa.Array:
     distinct: list[pa.Array] = []
     for column in map(as_array, columns):

@@ -88,7 +88,7 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
         rows = rows.sort_values(
             ["satisfaction", "calls", "last_called", "customer_id"], ascending=[False, True, True, True]
         )
-    refuses, capacities_kw = (rows.index.isin(event.answers.index[~event.answers]), rows[LEVEL_COLUMNS].to_numpy(float))
+    refuses, capacities_kw = (rows.index.isin(event.refusers), rows[LEVEL_COLUMNS].to_numpy(float))
     offers = None
     if is_reliable:
         # Without a cap, prices are compared with the dearest bid.

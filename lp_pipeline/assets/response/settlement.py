@@ -13,9 +13,8 @@ from lp_pipeline.methods.willingness import headroom_kw
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
-from lp_pipeline.site.history import baseline_candidates, load_history
-from lp_pipeline.store.columns import list_column, matrix, positions, ragged_column, text_array
-from lp_pipeline.store.sorted_files import read_ids
+from lp_pipeline.site.history import baseline_candidates, imputed_in_window, load_history
+from lp_pipeline.store.columns import list_column, ragged_column, text_array
 
 NO_READINGS, NO_BASELINE = "no usable readings on the day", "too few days for a baseline"
 
@@ -36,8 +35,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     today, *earlier = build.paths("customer_curves", [build.day, *days])
     assert today is not None
     actual_kw = load_history([today], "customer_id", ids)[:, 0]
-    marks, is_imputed = read_ids(today, "customer_id", ids, ["imputed"]), np.zeros(len(ids), dtype=bool)
-    is_imputed[positions(marks["customer_id"], ids)] = matrix(marks["imputed"])[:, window].any(axis=1)
+    is_imputed = imputed_in_window(today, ids, window)
 
     # Load shed for another event that day says nothing about the day's ordinary level.
     comparable = np.ones((len(ids), SLOTS), dtype=bool)
