@@ -11,11 +11,11 @@ from benchmarks.simbench import Profiles
 from benchmarks.sites import show
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import between
-from lp_pipeline.methods.charger_evidence import misuse_score, weigh_evidence
+from lp_pipeline.methods.charger_evidence import FLAG_SCORE, misuse_score, weigh_evidence
 from lp_pipeline.methods.chargers import published_rule
 from lp_pipeline.methods.cleaning import COMPLETE, IMPUTED, clean_day
 from lp_pipeline.methods.parameters import Chargers
-from lp_pipeline.methods.slots import KW_PER_AMP, Floats, Quality
+from lp_pipeline.methods.slots import KW_PER_AMP, Floats, only_measured
 
 MISUSE_SHARE, PART_DAY_SHARE, MOST_MISSING = 0.07, 0.3, 0.25
 LEAST_KW, MOST_KW = 0.1, 5.0
@@ -47,7 +47,7 @@ def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.Data
         clean = clean_day(_lose_slots(kw.round(3), random), plausible_kw=rules.rated_kw, can_stick=False)
         screened, measured_kw = (
             np.isin(clean.status, (COMPLETE, IMPUTED)),
-            np.where(clean.quality >= Quality.MISSING, np.nan, clean.kw),
+            only_measured(clean.kw, clean.quality),
         )
         for case, phases in enumerate((fleet.phases, 1)):
             points[case, :, week - 1 - day] = np.where(
@@ -55,9 +55,9 @@ def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.Data
             )
     amps = np.nan_to_num(clean.kw) / (KW_PER_AMP * fleet.phases[:, None])
     verdicts = {
-        "ours": misuse_score(points[0]) >= 0.5,
-        "ours, phases unknown": misuse_score(points[1]) >= 0.5,
-        "ours, with no earlier days": misuse_score(points[0, :, :1]) >= 0.5,
+        "ours": misuse_score(points[0]) >= FLAG_SCORE,
+        "ours, phases unknown": misuse_score(points[1]) >= FLAG_SCORE,
+        "ours, with no earlier days": misuse_score(points[0, :, :1]) >= FLAG_SCORE,
         "published rule": published_rule(amps).flag,
         "published rule, no dead band": published_rule(amps, Chargers(dead_band_amps=0)).flag,
     }

@@ -12,7 +12,7 @@ from benchmarks.sites import build, show, write_load, write_settings
 from lp_pipeline.evaluation.imputation import evaluate_imputation
 from lp_pipeline.methods.cleaning import clean_day
 from lp_pipeline.methods.parameters import Cleaning
-from lp_pipeline.methods.slots import SLOTS, Quality
+from lp_pipeline.methods.slots import SLOTS, is_imputed
 
 PEAK_KW = 100
 HISTORY_DAYS = Cleaning().history_days
@@ -39,7 +39,7 @@ def validation_rates(profiles: Profiles) -> dict[str, float]:
     def caught(values: np.ndarray) -> float:
         faulty = today.copy()
         faulty[at] = values
-        return float((clean_day(faulty, history=history).quality[at] >= Quality.MISSING).mean())
+        return float(is_imputed(clean_day(faulty, history=history).quality[at]).mean())
 
     window = (np.arange(SLOTS) >= 56) & (np.arange(SLOTS) < 64)
     dropped, gappy = np.where(window, 0, today), np.where(np.roll(window, -20) | window, np.nan, today)

@@ -36,7 +36,7 @@ class Province:
         """Write the settings and reference files. The last event is still to come."""
         random, count = np.random.default_rng(7), meters // 10
         ahead = simulate_days(FIRST_DAY, days + 2, random)
-        past = Days(ahead.dates[:days], ahead.is_workday[:days], ahead.temp_max_c[:days])
+        past = ahead[:days]
         chunks = [simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)]
         firms, load_kw = (
             pd.concat([traits for traits, _ in chunks], ignore_index=True),
@@ -60,10 +60,9 @@ class Province:
 
     def _chargers_kw(self, number: int) -> Floats:
         """A large fleet repeats a simulated one, with fresh noise on every reading."""
-        kw, one_day = self._fleet.day_kw(noise=0), slice(number, number + 1)
+        kw = self._fleet.day_kw(noise=0)
         misused = int(MISUSED_SHARE * len(kw))
-        today = Days(self.days.dates[one_day], self.days.is_workday[one_day], self.days.temp_max_c[one_day])
-        kw[:misused] += simulate_homes(misused, today, self.random)[:, 0]
+        kw[:misused] += simulate_homes(misused, self.days[number : number + 1], self.random)[:, 0]
         kw = np.resize(kw, (len(self.ids) - len(self.business_kw), SLOTS))
         return kw * (1 + 0.01 * self.random.standard_normal(kw.shape, dtype=np.float32))
 

@@ -18,7 +18,7 @@ from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
 from lp_pipeline.evaluation.response import score_plans, score_predictions, walk_forward
 from lp_pipeline.methods.slots import Floats, period_slots
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import load_history
+from lp_pipeline.site.curves import stored_history
 from lp_pipeline.store.columns import as_array
 
 FIRST_EVENT_DAY = 21
@@ -62,10 +62,10 @@ def write_on_real_loads(root: Path, seed: int, real: Path, events: int = 12) -> 
     site = Site.open(real)
     dates, references = site.readings.days, site.references
     ids = as_array(site.store.read("customer_curves", dates[-1])["customer_id"])
-    load_kw = load_history([site.store.existing("customer_curves", day) for day in dates], "customer_id", ids)
+    load_kw = stored_history(site.store, "customer_curves", dates, ids)
     load_kw = load_kw[np.isfinite(load_kw).all(axis=(1, 2))]
     temps_c = np.nan_to_num(references.temperatures_c(pd.Series([""]), dates)[0])
-    days = Days(dates, np.array([*map(references.is_workday, dates)]), temps_c)
+    days = Days(dates, references.are_workdays(dates), temps_c)
     write_settings(root, dates[0], f'country = "{site.settings.site.country}"')
     _plant(
         root,

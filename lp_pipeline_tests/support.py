@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -27,10 +27,6 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "data" / "examples"
 PROGRAM = [sys.executable, "-m", "lp_pipeline"]
 MONDAY = date(2025, 7, 7)
-
-
-def days_from(first, count):
-    return [first + timedelta(days=number) for number in range(count)]
 
 
 def run_program(*arguments, **options):

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.stage import Build, Read, examples, stage
-from lp_pipeline.assets.window import daily_summaries, typical_system_kw, window_back, window_days
+from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.methods import allocation
 from lp_pipeline.methods.fuzzy import fuzzy_c_means
 from lp_pipeline.methods.labels import LABELS, DailyLoad, behaviour_labels, describe_group, scale_labels
 from lp_pipeline.methods.slots import period_mask
+from lp_pipeline.phrases import examples
+from lp_pipeline.site.window import daily_summaries, typical_system_kw, window_back, window_days
 from lp_pipeline.store.columns import as_array, matrix, positions, text_array
 
 CATEGORIES = ("residential", "commercial", "industrial")
@@ -18,8 +19,10 @@ CATEGORIES = ("residential", "commercial", "industrial")
 def behavior_labels(build: Build) -> pd.DataFrame | None:
     typical, tariff = build.read("typical_days", ["customer_id", "mean_day_kw"]), build.settings.tariff
     customers, mean_day_kw = build.references.describe(typical["customer_id"]), matrix(typical["mean_day_kw"])
-    summaries = daily_summaries(build, as_array(typical["customer_id"]), ["mean_kw", "max_kw", "min_kw", "sd_kw"])
-    is_workday = np.array([build.references.is_workday(day) for day in window_days(build)])
+    summaries = daily_summaries(
+        build.site, build.day, as_array(typical["customer_id"]), ["mean_kw", "max_kw", "min_kw", "sd_kw"]
+    )
+    is_workday = build.references.are_workdays(window_days(build.site, build.day))
     tables = []
     for category in CATEGORIES:
         rows = (customers.category == category).to_numpy()
@@ -37,7 +40,7 @@ def behavior_labels(build: Build) -> pd.DataFrame | None:
             tables.append(pd.DataFrame(details | labels))
     unmeasured = build.references.customers.index.difference(customers.index)
     if len(unmeasured):
-        build.note(f"Customers with no usable day in the window get no share: {examples(unmeasured, len(unmeasured))}.")
+        build.note(f"Customers with no usable day in the window get no share: {examples(unmeasured)}.")
     return pd.concat(tables) if tables else None
 
 
@@ -81,7 +84,7 @@ def _share_category(build: Build, category: str, rows: pd.DataFrame) -> pd.DataF
     if len(unknown := rows.customer_id[rows.annual_output.isna()]):
         build.note(
             f"{category.capitalize()} customers with no annual_output pay by the deviation principle alone:"
-            f" {examples(unknown, len(unknown))}."
+            f" {examples(unknown)}."
         )
     pay_share = allocation.pay_shares(rows.annual_output.to_numpy(), deviation_share)
     weight = build.settings.allocation.pay_weight
@@ -99,7 +102,7 @@ def allocation_shares(build: Build) -> pd.DataFrame | None:
         return None
     typical = build.read("typical_days", ["customer_id", "mean_day_kw"])
     mean_day_kw = matrix(typical["mean_day_kw"])[positions(text_array(rows.customer_id), typical["customer_id"])]
-    system_kw = typical_system_kw(build, workdays_only=False)
+    system_kw = typical_system_kw(build.site, build.day, workdays_only=False)
     peak = period_mask(rules.peak_hours) if rules.peak_hours else allocation.above_mean(system_kw)
     rows = rows.assign(
         annual_output=build.references.describe(rows.customer_id).annual_output.to_numpy(),

@@ -8,10 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.stage import Build, Read, stage
+from lp_pipeline.days import days_back
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import days_back
-from lp_pipeline.store.columns import text_array
-from lp_pipeline.store.sorted_files import read_ids
 
 
 def _cleared(site: Site, day: date) -> pd.Series:
@@ -34,12 +32,11 @@ def _case_days(site: Site, day: date) -> list[date]:
 
 def _has_changed(build: Build, flags: pd.DataFrame, visit: date) -> pd.Index:
     """Which of the meters, all cleared on one day, have since drawn clearly more foreign energy than then."""
-    rules, ids = build.settings.chargers, text_array(sorted(set(flags.meter_id)))
-    paths = filter(None, build.paths("charger_flags", _days_as_inspected(build.site, visit, build.day)))
-    parts = [read_ids(path, "meter_id", ids, ["flagged", "foreign_kwh"]).to_pandas() for path in paths]
-    if not parts:
+    rules, days = build.settings.chargers, _days_as_inspected(build.site, visit, build.day)
+    if not any(build.store.paths("charger_flags", days)):
         return pd.Index([])
-    then = pd.concat(parts).query("flagged").groupby("meter_id").foreign_kwh.mean()
+    inspected = build.store.frame_of(flags.meter_id, "charger_flags", days, ["flagged", "foreign_kwh"])
+    then = inspected[inspected.flagged].groupby("meter_id").foreign_kwh.mean()
     since = flags[flags.day > visit].groupby("meter_id").foreign_kwh.agg(["size", "mean"])
     has_grown = since["mean"] > (1 + rules.cleared_change_share) * then.reindex(since.index, fill_value=0)
     return since.index[has_grown & (since["size"] >= rules.case_min_days)]
@@ -49,9 +46,8 @@ def _has_changed(build: Build, flags: pd.DataFrame, visit: date) -> pd.Index:
 def charger_cases(build: Build) -> pd.DataFrame:
     rules, columns = build.settings.chargers, ["day", "meter_id", "flagged", "foreign_kwh", "reason"]
     days = days_back(build.day, rules.case_window_days)[::-1]
-    flags = pa.concat_tables(
-        build.read("charger_flags", columns, day).filter(pc.field("flagged")) for day in days
-    ).to_pandas()
+    flagged = [build.store.read("charger_flags", day, columns).filter(pc.field("flagged")) for day in days]
+    flags = pa.concat_tables(flagged).to_pandas()
     cleared = _cleared(build.site, build.day)
     cleared = cleared[cleared.index.intersection(flags.meter_id.unique())]
     for visit, meters in cleared.groupby(cleared):

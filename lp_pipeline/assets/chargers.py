@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.assets.meters import meter_batches
+from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
-from lp_pipeline.methods.charger_evidence import describe_evidence, misuse_score, weigh_evidence
+from lp_pipeline.methods.charger_evidence import FLAG_SCORE, describe_evidence, misuse_score, weigh_evidence
 from lp_pipeline.methods.chargers import published_rule
 from lp_pipeline.methods.parameters import Chargers
-from lp_pipeline.methods.slots import KW_PER_AMP, SLOT_MINUTES, Quality
-from lp_pipeline.site.history import days_back
+from lp_pipeline.methods.slots import KW_PER_AMP, SLOT_MINUTES, only_measured
+from lp_pipeline.site.curves import is_drawing
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import matrix, positions, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
@@ -23,13 +23,11 @@ NOT_SCREENED = "not screened by the published rule: the meter is coarser than 15
 
 def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -> pa.Table:
     rows = read_range(path, "meter_id", ids)
-    in_use = pc.is_in(rows["status"], pa.array(["complete", "imputed"]))
-    wanted = to_numpy(pc.and_(look_up_meters(rows["meter_id"], meters)["is_charger"], in_use))
+    wanted = to_numpy(look_up_meters(rows["meter_id"], meters)["is_charger"]) & is_drawing(rows)
     kw, quality = matrix(rows["kw"])[wanted], matrix(rows["quality"])[wanted]
     phases, coarse = (to_numpy(rows["phases"])[wanted], to_numpy(rows["interval_minutes"])[wanted] > SLOT_MINUTES)
     rule = published_rule(kw / (KW_PER_AMP * phases[:, None]).astype(np.float32), rules)
-    measured_kw = np.where(quality >= int(Quality.MISSING), np.float32(np.nan), kw)
-    evidence = weigh_evidence(measured_kw, rules, phases=phases, coarse=coarse)
+    evidence = weigh_evidence(only_measured(kw, quality), rules, phases=phases, coarse=coarse)
     findings = np.full(len(kw), None)
     for row in np.flatnonzero(evidence.points).tolist():
         findings[row] = describe_evidence(evidence, row, rules)
@@ -44,12 +42,14 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
     )
 
 
+def _has_chargers(meters: pa.Table) -> bool:
+    return "charger" in pc.unique(meters["category"]).to_pylist()
+
+
 @stage("clean_curves")
 def charger_evidence(build: Build) -> Iterator[pa.Table]:
-    path = build.own_path("clean_curves")
-    batches = [
-        batch for batch in meter_batches(build, [path]) if "charger" in pc.unique(batch[1]["category"]).to_pylist()
-    ]
+    path = build.path("clean_curves")
+    batches = [(ids, meters) for ids, meters in meter_batches(build, [path]) if _has_chargers(meters)]
     if not batches:
         build.note("Charger screening needs meters whose category is charger in customers.csv.")
     return build.map_batches(_screen_batch, ((path, build.settings.chargers, *batch) for batch in batches))
@@ -64,11 +64,14 @@ def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: Id
             rows = read_range(other, "meter_id", ids, ["points"])
             points[positions(rows["meter_id"], today["meter_id"]), age] = to_numpy(rows["points"])
     score = misuse_score(points[:-1], rules)
-    flagged, is_coarse = score >= 0.5, to_numpy(today["rule_flag"].is_null())
+    flagged, is_coarse = score >= FLAG_SCORE, to_numpy(today["rule_flag"].is_null())
     reasons, rows = np.where(is_coarse, NOT_SCREENED, np.array(None)), np.flatnonzero(flagged)
     for row, finding in zip(rows, today["finding"].take(rows).to_pylist(), strict=True):
-        week = f"unexplained load on {(points[row] > 0).sum()} of its last {np.isfinite(points[row]).sum()} days in use"
-        reasons[row] = "; ".join(filter(None, (finding, points[row, 0] < rules.evidence_slots and week, reasons[row])))
+        parts = [finding]
+        if points[row, 0] < rules.evidence_slots:
+            days_found, days_screened = (points[row] > 0).sum(), np.isfinite(points[row]).sum()
+            parts.append(f"unexplained load on {days_found} of its last {days_screened} days in use")
+        reasons[row] = "; ".join(filter(None, [*parts, reasons[row]]))
     verdict = {
         "score": score,
         "flagged": flagged,
@@ -81,8 +84,7 @@ def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: Id
 @stage(Read("charger_evidence", lambda settings: settings.chargers.case_window_days - 1))
 def charger_flags(build: Build) -> Iterator[pa.Table]:
     rules = build.settings.chargers
-    path, *earlier = build.paths("charger_evidence", days_back(build.day, rules.case_window_days))
-    assert path is not None
+    path, earlier = build.path("charger_evidence"), build.earlier_paths("charger_evidence", rules.case_window_days - 1)
     ranges = id_ranges([path], "meter_id", 4 * build.settings.compute.batch_meters)
     for rows in build.map_batches(_flag_batch, ((path, earlier, rules, ids) for ids in ranges)):
         for name in ("flagged", "rule_flag"):

@@ -1,13 +1,13 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, cases, chargers, customers, meters, portrait, report, system, typical
+from lp_pipeline.assets import allocation, cases, chargers, clean, customers, portrait, raw, report, system, typical
 from lp_pipeline.assets.response import features, potential, selection, settlement
 
 STAGES = {
     stage.name: stage
     for stage in (
-        meters.raw_readings,
-        meters.clean_curves,
+        raw.raw_readings,
+        clean.clean_curves,
         system.system_load,
         customers.customer_curves,
         typical.typical_days,

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.stage import EVENTS, Build, Read, examples, stage
-from lp_pipeline.assets.window import daily_summaries, typical_system_kw, window_back, window_days
+from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.indices import (
     INDICES,
     POTENTIALS,
     fill_from_industry,
     load_indices,
-    peak_period,
     temperature_correlation,
 )
 from lp_pipeline.methods.portrait import Potential, group_customers, number_groups, score_potentials
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
+from lp_pipeline.phrases import examples
+from lp_pipeline.site.window import daily_summaries, system_peak, window_back, window_days
 from lp_pipeline.store.columns import matrix, text_array
 
 BUSINESSES = ("commercial", "industrial")
@@ -28,12 +28,21 @@ WHAT_TO_SUPPLY = {
 
 
 def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
-    days, references = window_days(build), build.references
-    (max_kw,) = daily_summaries(build, text_array(customers.index), ["max_kw"])
-    max_kw[:, [not references.is_workday(day) for day in days]] = np.nan
-    for event in references.events.between(days[0], days[-1]):
-        max_kw[customers.index.isin(event.awards_kw.index), days.index(event.day)] = np.nan
+    days, references = window_days(build.site, build.day), build.references
+    (max_kw,) = daily_summaries(build.site, build.day, text_array(customers.index), ["max_kw"])
+    max_kw[:, ~references.are_workdays(days)] = np.nan
+    for number, day in enumerate(days):
+        if called := references.events.called_on(day):
+            max_kw[customers.index.isin(called), number] = np.nan
     return temperature_correlation(max_kw, references.temperatures_c(customers.region, days))
+
+
+def _marked_columns(marks: pd.DataFrame) -> pd.Series:
+    """Each row's list of the columns that are true in it. Few patterns occur, so each is listed once."""
+    codes = marks.to_numpy() @ (1 << np.arange(marks.shape[1]))
+    _, first_rows, pattern = np.unique(codes, return_index=True, return_inverse=True)
+    names = [list(marks.columns[marks.iloc[row]]) for row in first_rows]
+    return pd.Series([names[number] for number in pattern], marks.index, dtype=object)
 
 
 @stage("typical_days", *(Read(source, window_back) for source in ("system_load", "customer_curves", EVENTS)))
@@ -51,12 +60,12 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
     if too_few.any():
         build.note(
             f"Businesses with fewer than {rules.min_workdays} usable workdays have no score:"
-            f" {examples(everyone[too_few], too_few.sum())}."
+            f" {examples(everyone[too_few])}."
         )
 
     scored = is_business & (customers.workdays >= rules.min_workdays).to_numpy()
     typical, customers = typical.filter(scored), customers[scored]
-    peak = peak_period(typical_system_kw(build, workdays_only=True), rules.peak_share)
+    peak = system_peak(build.site, build.day)
     curves = matrix(typical["workday_kw"]), matrix(typical["rest_day_kw"])
     measured = pd.DataFrame(
         load_indices(*curves, peak, customers.safety_kw.to_numpy(), rules.safety_quantile), customers.index
@@ -68,19 +77,14 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
         if len(indices) and indices[name].isna().all():
             build.note(advice)
 
-    was_filled = (measured.isna() & indices.notna()).to_numpy()
-    patterns, pattern = np.unique(was_filled @ (1 << np.arange(len(INDICES))), return_index=True, return_inverse=True)[
-        1:
-    ]
-    names = [list(indices.columns[was_filled[row]]) for row in patterns]
-    indices["filled_indices"] = pd.Series([names[n] for n in pattern], indices.index, dtype=object)
-    reason = f"it needs {rules.min_workdays} usable workdays in the last {rules.window_days} days, and has " + workdays[
-        too_few
-    ].astype(str)
+    indices["filled_indices"] = _marked_columns(measured.isna() & indices.notna())
+    shortage = f"it needs {rules.min_workdays} usable workdays in the last {rules.window_days} days, and has "
+    reason = shortage + workdays[too_few].astype(str)
     return indices.reindex(everyone).assign(reason=reason).rename_axis("customer_id").reset_index()
 
 
 def _potentials(build: Build) -> tuple[pd.Series, dict[str, Potential]]:
+    """Weights and scores come from one quick calculation, so each of their tables makes it."""
     indices = build.frame("potential_indices", ["customer_id", "reason", *INDICES])
     scored = indices[indices.reason.isna()]
     return scored.customer_id, score_potentials(scored, build.settings.portrait)

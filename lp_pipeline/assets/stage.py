@@ -1,7 +1,6 @@
 """A stage makes one table's day. It declares what it reads, and ``Build`` hands it nothing else.
 
 Dagster's lineage, the planner's staleness and each partition's provenance all come from those declarations.
-Helpers that reports and back-tests share read the store directly, so their reads must be declared by hand.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import pandas as pd
 import pyarrow as pa
 
+from lp_pipeline.days import ONE_DAY, days_back
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.provenance import Input, Provenance
@@ -46,40 +46,27 @@ class Read:
 
 
 class Build:
-    """One stage's work on one day."""
+    """One stage's work on one day. Its ``site`` and ``store`` give only what the stage has declared."""
 
     def __init__(self, site: Site, day: date, provenance: Provenance, map_batches: MapBatches) -> None:
-        self.site, self.day, self.map_batches = site, day, map_batches
-        self.settings, self.references = site.settings, site.references
+        self.site = site.restricted_to(provenance.inputs)
+        self.store, self.settings, self.references = self.site.store, site.settings, site.references
+        self.day, self.map_batches = day, map_batches
         self._provenance = provenance
 
-    def path(self, table: str, day: date | None = None) -> Path | None:
-        """A partition's file, or None if that day has none."""
-        day = day or self.day
-        if not any(read.source == table and read.among([day]) for read in self._provenance.inputs):
-            raise LookupError(f"the stage reads {table} for {day} without declaring it")
-        return self.site.store.existing(table, day)
-
-    def own_path(self, table: str) -> Path:
+    def path(self, table: str) -> Path:
         """This day's file of an earlier stage, which the planner has built first."""
-        path = self.path(table)
-        assert path is not None
-        return path
+        return self.store.partition(table, self.day)
 
-    def paths(self, table: str, days: Iterable[date]) -> list[Path | None]:
-        return [self.path(table, day) for day in days]
+    def earlier_paths(self, table: str, count: int) -> list[Path | None]:
+        """The files of the days before, newest first, with None for a day that has none."""
+        return self.store.paths(table, days_back(self.day - ONE_DAY, count))
 
-    def read(self, table: str, columns: Sequence[str] | None = None, day: date | None = None) -> pa.Table:
-        self.path(table, day)
-        return self.site.store.read(table, day or self.day, columns)
+    def read(self, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        return self.store.read(table, self.day, columns)
 
-    def frame(
-        self, table: str, columns: Sequence[str] | None = None, days: Iterable[date] | None = None
-    ) -> pd.DataFrame:
-        """This day's rows, or those of several days one after another."""
-        days = [self.day] if days is None else list(days)
-        self.paths(table, days)
-        return self.site.store.frame(table, days, columns)
+    def frame(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.store.frame(table, [self.day], columns)
 
     def note(self, text: str) -> None:
         """Something that the user should know. It is kept with the partition, and shown after a run."""
@@ -118,9 +105,3 @@ def stage(*reads: Read | str, version: int = 1) -> Callable[[Callable[[Build], A
         )
 
     return declare
-
-
-def examples(ids: Iterable[str], count: int) -> str:
-    """A count of ids with the first few, for a note."""
-    first = [str(name) for name, _ in zip(ids, range(3), strict=False)]
-    return f"{count:,} ({', '.join(first)}{', ...' if count > len(first) else ''})"

@@ -4,19 +4,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from lp_pipeline.assets.stage import GRID_READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import merge_parts
 from lp_pipeline.methods.cleaning import REJECTED, clean_day
 from lp_pipeline.methods.slots import Floats
-from lp_pipeline.store.columns import matrix, to_numpy
+from lp_pipeline.site.curves import is_usable
+from lp_pipeline.store.columns import matrix
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
 
 def _sum_batch(path: Path, ids: IdRange) -> Floats:
     rows = read_range(path, "meter_id", ids, ["status", "kw"])
-    return matrix(rows["kw"])[to_numpy(pc.not_equal(rows["status"], "rejected"))].sum(axis=0, dtype=float)
+    return matrix(rows["kw"])[is_usable(rows)].sum(axis=0, dtype=float)
 
 
 @stage("clean_curves", GRID_READINGS)
@@ -28,7 +28,7 @@ def system_load(build: Build) -> pd.DataFrame:
             return pd.DataFrame({"kw": list(day.kw), "source": "grid"})
     if build.site.grid_readings.days:
         build.note("system_load.csv has no usable curve for this day, so the sum of the customers stands in.")
-    path = build.own_path("clean_curves")
+    path = build.path("clean_curves")
     ranges = id_ranges([path], "meter_id", build.settings.compute.batch_meters)
     total_kw = np.sum(list(build.map_batches(_sum_batch, ((path, ids) for ids in ranges))), axis=0)
     return pd.DataFrame({"kw": [total_kw.astype(np.float32)], "source": "customers"})

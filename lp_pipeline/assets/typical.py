@@ -8,18 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
-from lp_pipeline.assets.window import window_back, window_days
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import SLOTS
+from lp_pipeline.site.window import window_back, window_days
 from lp_pipeline.store.columns import list_column, matrix, positions, sorted_unique, text_array, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
 
 def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float, ids: IdRange) -> pa.Table:
     """``days`` gives each day's file, whether it is a workday, and the customers called on it."""
-    customer_id = sorted_unique(
-        [read_range(path, "customer_id", ids, ["mean_kw"])["customer_id"] for path, _, _ in days]
-    )
+    present = [read_range(path, "customer_id", ids, ["mean_kw"]) for path, _, _ in days]
+    customer_id = sorted_unique([rows["customer_id"] for rows in present])
     # By kind of day (rest, work), then by whether the customer was called.
     sums, counts = (np.zeros((2, 2, len(customer_id), SLOTS)), np.zeros((2, 2, len(customer_id), 1), dtype=np.int32))
     for path, is_workday, called in days:
@@ -47,13 +46,13 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
 
 @stage(Read("customer_curves", window_back), Read(EVENTS, window_back))
 def typical_days(build: Build) -> Iterator[pa.Table]:
-    references, days = build.references, []
-    for day in window_days(build):
-        if path := build.path("customer_curves", day):
-            called = sorted_unique([text_array(event.awards_kw.index) for event in references.events.between(day, day)])
-            days.append((path, references.is_workday(day), called))
-    workday_share = float(np.mean([references.is_workday(day) for day in window_days(build)]))
-    ranges = id_ranges(
-        [path for path, _, _ in days], "customer_id", build.settings.compute.batch_meters * len(days) // 4
-    )
+    references, window = build.references, window_days(build.site, build.day)
+    days = [
+        (path, references.is_workday(day), text_array(references.events.called_on(day)))
+        for day in window
+        if (path := build.store.existing("customer_curves", day))
+    ]
+    workday_share = float(references.are_workdays(window).mean())
+    batch_rows = build.settings.compute.batch_meters * len(days) // 4
+    ranges = id_ranges([path for path, _, _ in days], "customer_id", batch_rows)
     return build.map_batches(_typical_batch, ((days, workday_share, ids) for ids in ranges))

@@ -15,10 +15,6 @@ def say(text: str, style: str | None = None) -> None:
     messages.print(text, style=style)
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 class _Bar(Progress):
     """A bar on a terminal. In a log, a line for each tenth of a long task."""
 

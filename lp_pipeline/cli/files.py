@@ -21,7 +21,7 @@ from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import CAPACITIES, INDEX_TABLE, Spec
 from lp_pipeline.methods.indices import INDICES, POTENTIALS, fill_from_industry
-from lp_pipeline.methods.rounds import LEVELS
+from lp_pipeline.methods.rounds import LEVEL_COLUMNS, LEVELS
 from lp_pipeline.settings import Settings, SiteSettings
 from lp_pipeline.site import Site
 from lp_pipeline.site.site import SETTINGS_FILE, find_site, is_site_chosen
@@ -95,7 +95,7 @@ def select(
     if unknown := sorted(refusers - set(table.customer_id)):
         raise typer.BadParameter(f"{file} has no customer {', '.join(unknown)}", param_hint="--refused")
     ids, refuses = table.customer_id.to_numpy(), table.customer_id.isin(refusers).to_numpy()
-    plans = ranked_rounds(table[[f"{level}_kw" for level in LEVELS]].to_numpy(), gap_kw, refuses)
+    plans = ranked_rounds(table[LEVEL_COLUMNS].to_numpy(), gap_kw, refuses)
     calls = pd.DataFrame(
         [
             (number, ids[row], LEVELS[level], kw, not refuses[row])

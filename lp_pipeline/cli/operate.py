@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lp_pipeline.cli.console import plural, progress_bar, say
+from lp_pipeline.cli.console import progress_bar, say
 from lp_pipeline.cli.options import FileArgument, SiteOption, day_option
 from lp_pipeline.cli.output import print_table
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest import withdrawal
 from lp_pipeline.ingest.inbox import scan_inbox
 from lp_pipeline.ingest.intake import waiting_files
+from lp_pipeline.phrases import plural
 from lp_pipeline.site import Site, find_site
 from lp_pipeline.site.site import DEMO_FOLDER
 from lp_pipeline.site.template import create_site
@@ -74,7 +75,7 @@ def run(
         raise typer.BadParameter(f"--from {first} is after --to {last}")
     opened, span = find_site(site), None
     if day or first or last:
-        span = day or first or opened.settings.site.first_day, day or last or opened.today - timedelta(days=1)
+        span = day or first or opened.settings.site.first_day, day or last or opened.yesterday
     _run(opened, span, force)
 
 

@@ -4,10 +4,11 @@ from collections import Counter
 from datetime import date
 
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.cli.console import plural, say
+from lp_pipeline.cli.console import say
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import Outcome
 from lp_pipeline.orchestration.status import has_other_configuration
+from lp_pipeline.phrases import plural
 
 SHOWN_FILES_A_NOTE = 3
 

@@ -1,11 +1,12 @@
 """The days of a synthetic province: their calendar and weather."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import holidays
 import numpy as np
 
+from lp_pipeline.days import days_from
 from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Mask
 
 HOURS = (np.arange(SLOTS) + 0.5) * SLOT_HOURS
@@ -17,6 +18,9 @@ class Days:
     is_workday: Mask
     temp_max_c: Floats
 
+    def __getitem__(self, part: slice) -> "Days":
+        return Days(self.dates[part], self.is_workday[part], self.temp_max_c[part])
+
     @property
     def heat(self) -> Floats:
         """How hard cooling works, from 0 on a mild day to about 1 in a heatwave."""
@@ -25,7 +29,7 @@ class Days:
 
 def simulate_days(first: date, count: int, random: np.random.Generator) -> Days:
     """China's calendar, and a warm climate with spells of heat whatever the season."""
-    dates = [first + timedelta(days=number) for number in range(count)]
+    dates = days_from(first, count)
     calendar = holidays.country_holidays("CN", years=range(dates[0].year, dates[-1].year + 2))
     spell = np.zeros(count)
     for number in range(1, count):

@@ -1,15 +1,15 @@
 """Write the synthetic province as a site."""
 
 import shutil
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import Days, grid_kw, simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
@@ -92,7 +92,7 @@ def _check_is_ours(root: Path) -> None:
 def _write_province(root: Path, first_day: date) -> None:
     random, inbox = np.random.default_rng(SEED), root / "inbox"
     ahead = simulate_days(first_day, DAYS + 2, random)
-    days = Days(ahead.dates[:DAYS], ahead.is_workday[:DAYS], ahead.temp_max_c[:DAYS])
+    days = ahead[:DAYS]
     firms, firms_kw = simulate_businesses(BUSINESSES, days, random)
     firms.insert(0, "customer_id", [f"B{number:04d}" for number in range(1, BUSINESSES + 1)])
     firms.insert(2, "name", "Synthetic " + firms.industry + " " + firms.customer_id.str[1:])
@@ -149,9 +149,7 @@ def _write_province(root: Path, first_day: date) -> None:
 
 def make_demo(root: Path, last_day: date | None = None) -> tuple[date, date]:
     """Write the site, and return its first and last day. An earlier demo in the folder is replaced."""
-    last_day = last_day or datetime.now(ZoneInfo(SiteSettings.model_fields["timezone"].default)).date() - timedelta(
-        days=1
-    )
+    last_day = last_day or today_in(SiteSettings.model_fields["timezone"].default) - ONE_DAY
     if not 2001 <= last_day.year < 2100:
         raise UserError(f"The demo can't end on {last_day}: its holiday calendar runs from 2001 to 2099.")
     first_day = last_day - timedelta(days=DAYS - 1)

@@ -7,20 +7,15 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.assets.response.scope import enrolled_customers, past_events
+from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.methods.baselines import adjust_baseline, select_baseline
-from lp_pipeline.methods.indices import peak_period
 from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import (
-    baseline_candidates,
-    days_back,
-    imputed_in_window,
-    load_history,
-    ordinary_days,
-    stored_system_workday,
-)
+from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days
+from lp_pipeline.site.curves import imputed_in_window, stored_history
+from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
 
 MOST_CUSTOMERS = 1000
@@ -31,7 +26,7 @@ def _window(site: Site, day: date) -> slice:
     windows = Counter((event.window.start, event.window.stop) for event in past_events(site, day))
     if windows:
         return slice(*windows.most_common(1)[0][0])
-    return longest_run(peak_period(stored_system_workday(site, day), site.settings.portrait.peak_share))
+    return longest_run(system_peak(site, day))
 
 
 def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
@@ -44,7 +39,7 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
         customers = pd.Index(store.frame("potential_indices", [last_day], ["customer_id"]).customer_id)
     ids = text_array(customers[:: len(customers) // MOST_CUSTOMERS + 1])
     dates = days_back(last_day, days + max(rule.look_back_days for rule in rules.values()))
-    load_kw = load_history([store.existing("customer_curves", day) for day in dates], "customer_id", ids)
+    load_kw = stored_history(store, "customer_curves", dates, ids)
 
     trials = []
     for day in ordinary_days(references, dates[:days], is_workday=True):

@@ -5,11 +5,9 @@ from datetime import date
 import pandas as pd
 from scipy.stats import binomtest
 
+from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import days_back
-from lp_pipeline.store.columns import text_array
-from lp_pipeline.store.sorted_files import read_ids
 
 
 def _precision(name: str, confirmed: pd.Series) -> dict:
@@ -23,16 +21,10 @@ def _precision(name: str, confirmed: pd.Series) -> dict:
 def evaluate_chargers(site: Site, last_day: date) -> Finding:
     rules, visits, parts = site.settings.chargers, site.references.frame("inspections"), []
     for visit_day, group in visits[visits.date <= last_day].groupby("date"):
-        paths = filter(
-            None, (site.store.existing("charger_flags", day) for day in days_back(visit_day, rules.case_window_days))
-        )
-        flags = [
-            read_ids(path, "meter_id", text_array(group.meter_id), ["flagged", "rule_flag"]).to_pandas()
-            for path in paths
-        ]
-        if flags:
-            days_flagged = pd.concat(flags).set_index("meter_id").eq(True).groupby("meter_id").sum()
-            parts.append(group.join(days_flagged, on="meter_id", how="inner"))
+        days = days_back(visit_day, rules.case_window_days)
+        flags = site.store.frame_of(group.meter_id, "charger_flags", days, ["flagged", "rule_flag"])
+        days_flagged = flags.set_index("meter_id").eq(True).groupby("meter_id").sum()
+        parts.append(group.join(days_flagged, on="meter_id", how="inner"))
     if not sum(map(len, parts)):
         return Finding(
             "chargers", "This needs inspections.csv, with visits to chargers that were screened in the days before."
@@ -47,6 +39,5 @@ def evaluate_chargers(site: Site, last_day: date) -> Finding:
         f"Flags in the {rules.case_window_days} days up to each of {len(found):,} visits, with 95% Wilson intervals. "
         "Visits are not a random sample, so they say nothing of recall."
     )
-    return Finding(
-        "chargers", method, pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items())
-    )
+    table = pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items())
+    return Finding("chargers", method, table)

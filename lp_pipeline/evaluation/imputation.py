@@ -7,13 +7,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.methods.arrays import mean_where
 from lp_pipeline.methods.cleaning import REJECTED, clean_day
 from lp_pipeline.methods.parameters import Cleaning
-from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, Quality
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, only_measured
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import days_back, load_history
+from lp_pipeline.site.curves import is_drawing, stored_history
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import as_array, matrix, to_numpy
 from lp_pipeline.store.sorted_files import read_ids
@@ -50,13 +51,13 @@ def _known_days(site: Site, last_day: date, days: int) -> tuple[Floats, Floats, 
         _sample_meters(site, last_day, max(MOST_METER_DAYS // days, LEAST_METERS)),
         days_back(last_day, days + depth),
     )
-    raw_kw = load_history([store.existing("raw_readings", day) for day in dates], "meter_id", ids)
+    raw_kw = stored_history(store, "raw_readings", dates, ids)
     parts = []
     for age, day in enumerate(dates[:days]):
         if path := store.existing("clean_curves", day):
             rows = read_ids(path, "meter_id", ids, ["status", "kw", "quality", "interval_minutes"])
-            rows = rows.filter(pc.is_in(rows["status"], pa.array(["complete", "imputed"])))
-            known_kw = np.where(matrix(rows["quality"]) >= int(Quality.MISSING), np.nan, matrix(rows["kw"]))
+            rows = rows.filter(is_drawing(rows))
+            known_kw = only_measured(matrix(rows["kw"]), matrix(rows["quality"]))
             history_kw = raw_kw[to_numpy(pc.index_in(rows["meter_id"], ids)), age + 1 : age + 1 + depth]
             parts.append((known_kw, history_kw, to_numpy(rows["interval_minutes"])))
     known_kw, history_kw, intervals = map(np.concatenate, zip(*parts, strict=True))
@@ -92,8 +93,6 @@ def evaluate_imputation(site: Site, last_day: date, days: int) -> Finding:
     table = pd.DataFrame(
         {"gap": name, **_errors(known_kw, history_kw, intervals, mask, rules)} for name, mask in masks.items()
     )
-    table = table[table.slots > 0].assign(
-        ours_to_cubic=table.ours / table.cubic, ours_to_linear=table.ours / table.linear
-    )
+    table = table.assign(ours_to_cubic=table.ours / table.cubic, ours_to_linear=table.ours / table.linear)
     method = f"Mean absolute error as a share of mean load, with readings hidden in {len(known_kw):,} meter-days."
-    return Finding("imputation", method, table.dropna(subset="gap"))
+    return Finding("imputation", method, table[table.slots > 0])

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from lp_pipeline.assets.response.potential import past_responses
-from lp_pipeline.assets.response.scope import past_events, past_settlements
+from lp_pipeline.assets.response.record import past_responses, past_settlements
+from lp_pipeline.assets.response.scope import past_events
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.potential import PotentialModel, similarity_potential
@@ -22,9 +22,8 @@ POINT_METHODS = ("bid", "load_factor", "similarity")
 def _plans(rows: pd.DataFrame, gap_kw: float, past_count: int, site: Site) -> list[dict]:
     """Plans among those whose response is known, and what each would have delivered."""
     rules, nobody = site.settings.selection, np.zeros(len(rows), dtype=bool)
-    (plan,) = reliable_rounds(
-        price_offers(rows, past_count, rules), np.zeros((len(rows), 3)), gap_kw, nobody, rules.confidence
-    )
+    offers = price_offers(rows, past_count, rules)
+    (plan,) = reliable_rounds(offers, np.zeros((len(rows), 3)), gap_kw, nobody, rules.confidence)
     cheapest = rows.sort_values(["price_to_cap", "customer_id"])
     from_bids = cheapest[cheapest.bid.cumsum() - cheapest.bid < gap_kw]
     return [
@@ -82,9 +81,9 @@ def _scores(rows: pd.DataFrame, mean_kw: pd.Series, prefix: str | None) -> dict[
 
 def score_predictions(rows: pd.DataFrame) -> pd.DataFrame:
     cases = [("ours", rows, rows.mean_kw, "")]
-    third = pd.qcut(rows.baseline_kw.rank(method="first"), 3, labels=False) if len(rows) >= 3 else None
-    for number, name in enumerate(("smallest", "middle", "largest") if third is not None else ()):
-        cases.append((f"ours, {name} third", rows[third == number], rows.mean_kw[third == number], ""))
+    if len(rows) >= 3:
+        thirds = pd.qcut(rows.baseline_kw.rank(method="first"), 3, labels=["smallest", "middle", "largest"])
+        cases += [(f"ours, {name} third", part, part.mean_kw, "") for name, part in rows.groupby(thirds)]
     cases.append(("without willingness", rows, rows.plain_mean_kw, "plain_"))
     scored = [
         {"method": name, "responses": len(part), **_scores(part, mean, prefix)} for name, part, mean, prefix in cases
@@ -111,13 +110,8 @@ def evaluate_response(site: Site, last_day: date) -> list[Finding]:
     predictions, plans = walk_forward(site, last_day)
     if predictions.empty:
         least = site.settings.response.min_responses
-        return [
-            Finding(
-                "response",
-                f"This needs a settled event with {least} responses in earlier ones. Supply dr_events.csv and"
-                " dr_bids.csv.",
-            )
-        ]
+        need = f"This needs a settled event with {least} responses in earlier ones."
+        return [Finding("response", f"{need} Supply dr_events.csv and dr_bids.csv.")]
     method = (
         f"Each of {predictions.event.nunique()} events predicted from earlier ones only. Coverage is of the "
         f"{site.settings.response.interval:.0%} interval. MAPE divides by at least {MAPE_FLOOR:.0%} of the baseline."

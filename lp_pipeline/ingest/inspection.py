@@ -14,6 +14,7 @@ from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.ingest.times import ORDER_WORDS
+from lp_pipeline.phrases import examples
 from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.ledger import Kind
 
@@ -54,7 +55,7 @@ def _readings_facts(path: Path, context: Context, problems: Problems) -> Facts:
         *(fact for layout in read.layouts for fact in _layout_facts(layout)),
         ("Dates", ORDER_WORDS.get(read.date_order or "", "")),
         ("Interval", ", ".join(f"{minutes} minutes" for minutes in sorted(intervals))),
-        ("Meters", f"{len(meters):,} ({', '.join(meters[:3].to_pylist())}{', ...' if len(meters) > 3 else ''})"),
+        ("Meters", examples(meters)),
         ("Days", f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"),
     ]
 

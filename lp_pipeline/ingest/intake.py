@@ -121,7 +121,7 @@ def tidy_deliveries(store: Store, ledger: Ledger) -> None:
         for delivery in ledger.latest().values()
         if delivery.in_use and delivery.rejected_rows
     }
-    folder = store.root / "rejected"
+    folder = store.rejected_folder
     for name, delivery in wanted.items():
         if not (folder / name).exists():
             with (

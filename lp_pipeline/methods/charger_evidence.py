@@ -24,6 +24,7 @@ LONG_SPELL_SLOTS = 16
 DRIFT_STEP, LEAST_DRIFTING = (0.035, 0.2), 0.3  # steps too big for noise and too small for load management
 TOP_SHARE, MOST_AT_TOP = 0.96, 0.1
 LEAST_DAYS = 3
+FLAG_SCORE = 0.5
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,7 @@ def weigh_evidence(
 def misuse_score(points: Floats, rules: Chargers | None = None) -> Floats:
     """From ``(chargers, days)`` points, today's first and NaN where not screened, a score from 0 to 1.
 
-    From 0.5 up a charger is flagged: on today's evidence alone, or on a little of it today or yesterday
+    From ``FLAG_SCORE`` up a charger is flagged: on today's evidence alone, or on a little of it today or yesterday
     after several days with plenty. Load that runs for part of the day is often hidden under a charge or in a gap.
     """
     rules, today = rules or Chargers(), points[:, 0]

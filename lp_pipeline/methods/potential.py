@@ -13,6 +13,7 @@ from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.calibration import PRIOR_LOADINGS, Forecast, calibrate
 from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
 from lp_pipeline.methods.parameters import Response
+from lp_pipeline.methods.rounds import STEP_COLUMNS
 from lp_pipeline.methods.slots import Floats, Ints
 from lp_pipeline.methods.willingness import MIN_BASELINE_KW, believable_kw
 
@@ -50,7 +51,7 @@ def _features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
     The guess is the believable offer times the customer's own rate of delivery, drawn toward one half while
     its record is short.
     """
-    features = {f"{name}_step": _share_of_baseline(table, f"{name}_step_kw") for name in ("low", "mid", "high")}
+    features = {name.removesuffix("_kw"): _share_of_baseline(table, name) for name in STEP_COLUMNS}
     offered_kw = {"with_bids": table.declared_kw, "without_bids": table.past_award_kw}.get(variant, np.nan)
     offer_kw = believable_kw(offered_kw, table)
     offer = ratio(offer_kw, table.baseline_kw, 0.0)

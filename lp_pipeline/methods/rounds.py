@@ -8,6 +8,8 @@ import numpy as np
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 LEVELS = ("low", "mid", "high")
+LEVEL_COLUMNS = [f"{level}_kw" for level in LEVELS]
+STEP_COLUMNS = [f"{level}_step_kw" for level in LEVELS]
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,16 @@ class Quality(IntEnum):
     REGISTER_GLITCH = 6
 
 
+def is_imputed(quality: Ints) -> Mask:
+    """Which slots are gaps, filled or not."""
+    return quality >= int(Quality.MISSING)
+
+
+def only_measured(kw: Floats, quality: Ints) -> Floats:
+    """The curves with NaN in place of their imputed slots."""
+    return np.where(is_imputed(quality), np.float32(np.nan), kw)
+
+
 def clock(slot: int) -> str:
     """The time at which a zero-based slot starts, such as ``09:15``."""
     hour, minute = divmod(slot * SLOT_MINUTES, 60)

@@ -2,7 +2,6 @@
 
 import json
 import time
-from datetime import timedelta
 from pathlib import Path
 
 import dagster as dg
@@ -43,7 +42,7 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
         context.log.info(f"Took in {len(outcome.taken_in)} files and built {len(outcome.built)} partitions.")
         for message in outcome.messages + outcome.problems:
             context.log.warning(message)
-        problems, yesterday = outcome.new_problems, site.today - timedelta(days=1)
+        problems, yesterday = outcome.new_problems, site.yesterday
         if (
             "dagster/schedule_name" in context.run.tags
             and yesterday not in outcome.days

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 
 import dagster as dg
 
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.days import ONE_DAY
 from lp_pipeline.orchestration.dagster_assets import Session, planned_session, stage_asset
 from lp_pipeline.orchestration.event_log import pooled_event_log
 from lp_pipeline.orchestration.planner import Partition
@@ -42,7 +43,7 @@ def _segments(plan: list[Partition]) -> Iterator[tuple[list[str], list[date]]]:
     days: list[date] = []
     for day, partitions in groupby(plan, key=lambda partition: partition[1]):
         needed = [table for table, _ in partitions]
-        if days and (needed != tables or day != days[-1] + timedelta(days=1) or len(days) == DAYS_A_RUN):
+        if days and (needed != tables or day != days[-1] + ONE_DAY or len(days) == DAYS_A_RUN):
             yield tables, days
             days = []
         tables, days = needed, [*days, day]

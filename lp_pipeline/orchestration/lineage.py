@@ -9,7 +9,6 @@ from lp_pipeline.assets.stage import Stage
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
-from lp_pipeline.store.provenance import read_provenance
 
 SHOWN_FILES = 50
 
@@ -50,7 +49,7 @@ def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
     }
     # Run history may be kept elsewhere, so the definition carries the size that the store had when it was loaded.
     for day in site.store.days(stage.name)[-1:]:
-        if provenance := read_provenance(site.store.partition(stage.name, day)):
+        if provenance := site.store.provenance(stage.name, day):
             metadata |= {"dagster/row_count": provenance.rows, "row_count_day": str(day)}
     return metadata
 

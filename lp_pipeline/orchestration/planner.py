@@ -14,7 +14,7 @@ from lp_pipeline.assets.stage import EVENTS, READINGS
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
-from lp_pipeline.store.provenance import Input, Provenance, read_provenance
+from lp_pipeline.store.provenance import Input, Provenance
 
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
@@ -35,7 +35,7 @@ class Planner:
 
     def provenance(self, partition: Partition) -> Provenance | None:
         if partition not in self._provenance:
-            self._provenance[partition] = read_provenance(self.site.store.partition(*partition))
+            self._provenance[partition] = self.site.store.provenance(*partition)
         return self._provenance[partition]
 
     def built_tables(self, day: date) -> dict[str, Provenance]:

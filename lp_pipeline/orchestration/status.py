@@ -1,9 +1,10 @@
 """The state of each day, and where a day's tables came from."""
 
-from datetime import date, timedelta
+from datetime import date
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import GRID_READINGS, READINGS
+from lp_pipeline.days import days_between
 from lp_pipeline.orchestration.builder import settings_name
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.store.ledger import Delivery
@@ -26,11 +27,8 @@ def day_state(planner: Planner, day: date) -> tuple[str, str]:
 
 def day_states(planner: Planner) -> dict[date, tuple[str, str]]:
     """From the site's first day to yesterday, or to its last readings if those are later."""
-    first, last = (
-        planner.site.settings.site.first_day,
-        max([planner.site.today - timedelta(days=1), *planner.days[-1:]]),
-    )
-    days = (first + timedelta(days=number) for number in range((last - first).days + 1))
+    last = max([planner.site.yesterday, *planner.days[-1:]])
+    days = days_between(planner.site.settings.site.first_day, last)
     return {day: day_state(planner, day) for day in days}
 
 

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from lp_pipeline.days import days_back
 from lp_pipeline.report.words import Words
 from lp_pipeline.site import Site
-from lp_pipeline.site.history import days_back
-from lp_pipeline.store.provenance import Provenance, read_provenance
 from lp_pipeline.store.registry import TABLES
 
 TREND_DAYS = 14
@@ -41,9 +40,6 @@ class Day:
     def named(self, rows: pd.DataFrame) -> pd.DataFrame:
         details = self._names.reindex(rows.customer_id).fillna("").set_axis(rows.index)
         return pd.concat([rows, details], axis=1)
-
-    def provenance(self, table: str, day: date | None = None) -> Provenance | None:
-        return read_provenance(self.site.store.partition(table, day or self.date))
 
     @cached_property
     def fees(self) -> pd.DataFrame:

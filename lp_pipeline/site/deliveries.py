@@ -1,14 +1,13 @@
 """Which delivered files hold each day."""
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
+from lp_pipeline.days import ONE_DAY
 from lp_pipeline.ingest.readings.merge import Part
 from lp_pipeline.store.ledger import Delivery, Kind, Ledger, Stream
 from lp_pipeline.store.store import Store, part_name
-
-ONE_DAY = timedelta(days=1)
 
 
 class DeliveredDays:

@@ -69,6 +69,16 @@ class Events:
     def between(self, first_day: date, last_day: date) -> list[Event]:
         return [event for event in self.all if first_day <= event.day <= last_day]
 
+    def on(self, day: date) -> list[Event]:
+        return self.between(day, day)
+
+    def named(self, event_id: str) -> Event | None:
+        return next((event for event in self.all if event.event_id == event_id), None)
+
+    def called_on(self, day: date) -> list[str]:
+        """The customers called to any event of the day."""
+        return sorted({customer for event in self.on(day) for customer in event.awards_kw.index})
+
     @cached_property
     def fingerprints(self) -> dict[date, list[str]]:
-        return {day: [event.fingerprint() for event in self.between(day, day)] for day in self.days}
+        return {day: [event.fingerprint() for event in self.on(day)] for day in self.days}

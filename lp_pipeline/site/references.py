@@ -1,5 +1,6 @@
 """What the reference files say, as last taken in."""
 
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -14,10 +15,10 @@ import pyarrow.parquet as pq
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.reader import schema_of
 from lp_pipeline.ingest.reference.specs import SPECS
-from lp_pipeline.methods.slots import Floats
+from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.settings import SiteSettings
 from lp_pipeline.site.events import Events
-from lp_pipeline.store.columns import look_up, sorted_unique, text_array
+from lp_pipeline.store.columns import Ids, look_up, sorted_unique, text_array
 from lp_pipeline.store.ledger import Ledger
 from lp_pipeline.store.store import REFERENCE_ROWS, Store
 
@@ -49,7 +50,7 @@ class References:
         listed = self.table("customers")
         return listed.filter(pc.not_equal(listed["category"], "charger")).to_pandas().set_index("customer_id")
 
-    def describe(self, customer_ids: pd.Index | pd.Series | pa.Array) -> pd.DataFrame:
+    def describe(self, customer_ids: Ids) -> pd.DataFrame:
         """A row for each id, listed or not."""
         ids = text_array(customer_ids)
         frame = look_up(self.table("customers"), "customer_id", ids).set_column(0, "customer_id", ids).to_pandas()
@@ -81,6 +82,9 @@ class References:
         """By ``calendar.csv``, or else the country's calendar with its make-up workdays."""
         _ = day in self._holidays  # loads the year, which its make-up workdays need
         return self._calendar.get(day, self._holidays.is_working_day(day))
+
+    def are_workdays(self, days: Iterable[date]) -> Mask:
+        return np.array([self.is_workday(day) for day in days], dtype=bool)
 
     def temperatures_c(self, regions: pd.Series, days: list[date]) -> Floats:
         """``(customers, days)`` maxima: the region's, else the row with no region, else the regions' mean."""

@@ -1,29 +1,31 @@
 """Find and open a site."""
 
 import os
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Iterable
+from copy import copy
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
+from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
 from lp_pipeline.settings import Settings, load_settings
 from lp_pipeline.site.deliveries import DeliveredDays
 from lp_pipeline.site.references import References, references_in
 from lp_pipeline.store.ledger import Ledger
+from lp_pipeline.store.provenance import Input
 from lp_pipeline.store.store import Store
 
 SETTINGS_FILE = "settings.toml"
 DEMO_FOLDER = Path("data/demo")
 
 
-@dataclass(frozen=True)
 class Site:
     """A view that holds still: the ledger is read once. Call ``reopened`` after it changes."""
 
-    root: Path
-    settings: Settings
+    def __init__(self, root: Path, settings: Settings) -> None:
+        self.root, self.settings = root, settings
+        self.store = Store(root / "store")
 
     @classmethod
     def open(cls, root: Path) -> "Site":
@@ -37,9 +39,11 @@ class Site:
     def reopened(self) -> "Site":
         return Site(self.root, self.settings)
 
-    @property
-    def store(self) -> Store:
-        return Store(self.root / "store")
+    def restricted_to(self, inputs: Iterable[Input]) -> "Site":
+        """The same view, in which reading any other partition is an error."""
+        view = copy(self)
+        view.store = Store(self.store.root, tuple(inputs))
+        return view
 
     @property
     def inbox(self) -> Path:
@@ -51,7 +55,11 @@ class Site:
 
     @property
     def today(self) -> date:
-        return datetime.now(ZoneInfo(self.settings.site.timezone)).date()
+        return today_in(self.settings.site.timezone)
+
+    @property
+    def yesterday(self) -> date:
+        return self.today - ONE_DAY
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -31,7 +31,7 @@ def _literal(text: str) -> str:
 
 def _folders(store: Store) -> list[tuple[Table, Path]]:
     daily = [(table, store.table_folder(table.name)) for table in TABLES.values()]
-    return [*daily, (REJECTED_ROWS, store.root / "rejected")]
+    return [*daily, (REJECTED_ROWS, store.rejected_folder)]
 
 
 def _view(table: Table, folder: Path) -> str:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from lp_pipeline.methods.slots import SLOTS, Ints, Mask
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
+Ids: TypeAlias = ArrowColumn | pd.Index | pd.Series | list[str]
 
 
 def as_array(column: ArrowColumn) -> pa.Array:
@@ -20,6 +21,10 @@ def as_array(column: ArrowColumn) -> pa.Array:
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
     return as_array(column).to_numpy(zero_copy_only=False)
+
+
+def _offsets(lengths: Ints) -> pa.Array:
+    return pa.array(np.append(0, lengths.cumsum()), pa.int32())
 
 
 def list_column(matrix: np.ndarray, present: Mask | np.bool_ | None = None) -> pa.Array:
@@ -33,14 +38,12 @@ def list_column(matrix: np.ndarray, present: Mask | np.bool_ | None = None) -> p
         values = pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)])
     else:
         values = pa.array(flat)
-    offsets = pa.array(np.append(0, lengths.cumsum()), pa.int32())
-    return pa.ListArray.from_arrays(offsets, values, mask=None if present is None else pa.array(~present))
+    return pa.ListArray.from_arrays(_offsets(lengths), values, mask=None if present is None else pa.array(~present))
 
 
 def ragged_column(values: np.ndarray, keep: Mask) -> pa.Array:
     """For each row of ``keep``, a list of the values that it marks."""
-    offsets = pa.array(np.append(0, keep.sum(axis=1).cumsum()), pa.int32())
-    return pa.ListArray.from_arrays(offsets, pa.array(np.broadcast_to(values, keep.shape)[keep]))
+    return pa.ListArray.from_arrays(_offsets(keep.sum(axis=1)), pa.array(np.broadcast_to(values, keep.shape)[keep]))
 
 
 def matrix(column: ArrowColumn) -> np.ndarray:
@@ -54,7 +57,7 @@ def matrix(column: ArrowColumn) -> np.ndarray:
     return full
 
 
-def text_array(ids: ArrowColumn | pd.Index | pd.Series | list[str]) -> pa.Array:
+def text_array(ids: Ids) -> pa.Array:
     return as_array(ids if isinstance(ids, ArrowColumn) else pa.array(ids, pa.string())).cast(pa.string())
 
 

@@ -13,18 +13,28 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.store.columns import Ids, sorted_unique, text_array
 from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
 from lp_pipeline.store.ledger import Kind, Ledger
+from lp_pipeline.store.provenance import Input, Provenance, read_provenance
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.small_files import read_if_small
+from lp_pipeline.store.sorted_files import read_ids
 
 FORMAT_VERSION = 1
 REFERENCE_ROWS, REJECTED_LINES = "rows.parquet", "rejected.parquet"  # within a delivery's folder
 
 
+def _no_rows(table: str, columns: Sequence[str] | None) -> pa.Table:
+    schema = TABLES[table].schema
+    return schema.empty_table().select(columns or schema.names)
+
+
 @dataclass(frozen=True)
 class Store:
     root: Path
+    declared: tuple[Input, ...] | None = None
+    """If given, the only partitions that may be touched."""
 
     def check_format(self) -> None:
         """Refuse a store that a newer release wrote."""
@@ -66,16 +76,29 @@ class Store:
         return self.root / "tables" / table
 
     def partition(self, table: str, day: date) -> Path:
+        if self.declared is not None and not any(read.source == table and read.among([day]) for read in self.declared):
+            raise LookupError(f"the stage reads {table} for {day} without declaring it")
         return self.table_folder(table) / f"{day}.parquet"
 
     def days(self, table: str) -> list[date]:
         return sorted(date.fromisoformat(path.stem) for path in self.table_folder(table).glob("????-??-??.parquet"))
 
+    def existing(self, table: str, day: date) -> Path | None:
+        path = self.partition(table, day)
+        return path if path.exists() else None
+
+    def paths(self, table: str, days: Iterable[date]) -> list[Path | None]:
+        """Each day's file, or None where it has none."""
+        return [self.existing(table, day) for day in days]
+
+    def provenance(self, table: str, day: date) -> Provenance | None:
+        return read_provenance(self.partition(table, day))
+
     def read(self, table: str, day: date, columns: Sequence[str] | None = None) -> pa.Table:
         """One day of a table, or no rows if it has not been built."""
-        path = self.partition(table, day)
-        if not path.exists():
-            return TABLES[table].schema.empty_table().select(columns or TABLES[table].schema.names)
+        path = self.existing(table, day)
+        if path is None:
+            return _no_rows(table, columns)
         if (whole := read_if_small(path)) is not None:
             return whole.select(columns) if columns else whole
         with pq.ParquetFile(path) as file:
@@ -83,12 +106,14 @@ class Store:
 
     def frame(self, table: str, days: Iterable[date], columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Several days of a table, one after another."""
-        parts = [self.read(table, day, columns) for day in days] or [self.read(table, date.min, columns)]
+        parts = [self.read(table, day, columns) for day in days] or [_no_rows(table, columns)]
         return pa.concat_tables(parts).to_pandas(use_threads=False)
 
-    def existing(self, table: str, day: date) -> Path | None:
-        path = self.partition(table, day)
-        return path if path.exists() else None
+    def frame_of(self, ids: Ids, table: str, days: Iterable[date], columns: Sequence[str]) -> pd.DataFrame:
+        """Only some meters' or customers' rows of several days, with their id first."""
+        id_column, wanted = TABLES[table].key[0], sorted_unique([text_array(ids)])
+        parts = [read_ids(path, id_column, wanted, columns) for path in self.paths(table, days) if path]
+        return pa.concat_tables(parts or [_no_rows(table, [id_column, *columns])]).to_pandas(use_threads=False)
 
     def delivery_folder(self, name: str) -> Path:
         return self.root / "deliveries" / name
@@ -104,6 +129,10 @@ class Store:
 
     def save_ledger(self, ledger: Ledger) -> None:
         ledger.save(self.root / "ledger.json")
+
+    @property
+    def rejected_folder(self) -> Path:
+        return self.root / "rejected"
 
     def failure_note(self, day: date) -> Path:
         return self.root / "failures" / f"{day}.txt"

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
-from lp_pipeline_tests.support import MONDAY, days_from, sql
+from lp_pipeline.days import days_from
+from lp_pipeline_tests.support import MONDAY, sql
 
 
 def test_cases_need_persistence_and_a_cleared_meter_returns_only_if_it_changes(tmp_path):

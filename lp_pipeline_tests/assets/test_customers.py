@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
-from lp_pipeline_tests.support import MONDAY, days_from, sql
+from lp_pipeline.days import days_from
+from lp_pipeline_tests.support import MONDAY, sql
 
 DAYS = days_from(MONDAY, 8)
 LOAD_KW = np.random.default_rng(0).uniform(10, 20, (3, 8, 96)).round(2)

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
-from lp_pipeline_tests.support import EXAMPLES, MONDAY, SmallProvince, days_from, sql
+from lp_pipeline.days import days_from
+from lp_pipeline_tests.support import EXAMPLES, MONDAY, SmallProvince, sql
 
 DAYS = days_from(MONDAY, 21)
 SHIFT_KW = np.where((np.arange(96) >= 32) & (np.arange(96) < 72), 500.0, 100.0)

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from benchmarks.sites import write_load, write_settings
+from lp_pipeline.days import days_from
 from lp_pipeline.methods import allocation
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.status import day_state
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import SmallProvince, days_from, sql
+from lp_pipeline_tests.support import SmallProvince, sql
 
 
 @pytest.fixture

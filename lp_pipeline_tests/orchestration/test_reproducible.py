@@ -6,11 +6,12 @@ import duckdb
 
 from benchmarks.sites import build, write_reference
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.days import days_from
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.orchestration.settled import is_settled
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import assert_same_tables, contents, days_from, file_times, run_program, sql
+from lp_pipeline_tests.support import assert_same_tables, contents, file_times, run_program, sql
 
 
 def test_night_by_night_equals_the_backfill(built_province, tmp_path):

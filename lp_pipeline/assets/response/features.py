@@ -7,28 +7,30 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lp_pipeline.assets.response.record import past_settlements
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
-    OUTLOOK,
     PAST_SETTLEMENTS,
     coming_events,
     enrolled_customers,
     past_events,
-    past_settlements,
 )
 from lp_pipeline.assets.stage import Build, Read, stage
-from lp_pipeline.assets.window import typical_system_kw, window_back
+from lp_pipeline.days import days_back
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.baselines import select_baseline
-from lp_pipeline.methods.indices import peak_period
+from lp_pipeline.methods.rounds import STEP_COLUMNS
 from lp_pipeline.methods.slots import SLOTS, Floats, longest_run, period_slots
 from lp_pipeline.methods.steps import interruptible_kw, load_shape, summarise_steps, window_variation
 from lp_pipeline.methods.willingness import headroom_kw, track_record
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
+from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days
+from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.events import Event
-from lp_pipeline.site.history import baseline_candidates, days_back, load_history, ordinary_days
+from lp_pipeline.site.window import system_peak, window_back
 from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.registry.response import OUTLOOK
 
 BATCH_CUSTOMERS = 1000
 
@@ -48,9 +50,13 @@ def _look_back(settings: Settings) -> int:
     return max(settings.response.look_back_days, settings.baseline.look_back_days) - 1
 
 
+def _system_look_back(settings: Settings) -> int:
+    return max(_look_back(settings), window_back(settings))
+
+
 def _days_if_anyone_takes_part(site: Site, day: date) -> list[date]:
     anyone = coming_events(site, day) or len(enrolled_customers(site, day))
-    return days_back(day, max(_look_back(site.settings), window_back(site.settings)) + 1) if anyone else []
+    return days_back(day, _system_look_back(site.settings) + 1) if anyone else []
 
 
 def _load_features(
@@ -68,12 +74,14 @@ def _load_features(
     recent_kw = np.take_along_axis(candidates, usable_first[:, :, None], axis=1)
     shape, days_used = load_shape(recent_kw, rules), np.isfinite(recent_kw[:, :, 0]).sum(axis=1)
     typical_kw, has_shape = mean_where(recent_kw, axis=1), np.isfinite(shape.scale_factor)
+    smooth_kw = [
+        row if known else None for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
+    ]
     tables = []
     for occasion in occasions:
         window, allowed = (occasion.window, np.array([day in occasion.baseline_days for day in paths] or [False]))
-        baseline = select_baseline(
-            np.where(allowed[:, None], history_kw, np.nan), window, occasion.is_workday, settings.baseline
-        )
+        allowed_kw = np.where(allowed[:, None], history_kw, np.nan)
+        baseline = select_baseline(allowed_kw, window, occasion.is_workday, settings.baseline)
         window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
         grid_kw = system_kw[:, window].mean(axis=1)[usable_first]
         drops_kw = interruptible_kw(shape, window.start, rules)
@@ -89,11 +97,9 @@ def _load_features(
             "headroom_kw": headroom_kw(baseline.kw, window),
             **window_variation(window_kw, grid_kw),
             "scale_factor": shape.scale_factor,
-            "smooth_kw": [
-                row if known else None for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
-            ],
+            "smooth_kw": smooth_kw,
             "interruptible_kw": [np.append(0, row[row > 0]) for row in drops_kw],
-            **dict(zip(("low_step_kw", "mid_step_kw", "high_step_kw"), levels_kw.T, strict=True)),
+            **dict(zip(STEP_COLUMNS, levels_kw.T, strict=True)),
             "load_factor_kw": typical_kw.max(axis=1) - typical_kw.mean(axis=1),
         }
         tables.append(pd.DataFrame(columns)[customers.isin(occasion.customers)])
@@ -102,7 +108,7 @@ def _load_features(
 
 def _system_days(build: Build, days: list[date]) -> Floats:
     """``(days, 96)``. Each source is scaled by its own mean, since the grid may dwarf the sum of the customers."""
-    rows = build.frame("system_load", days=days)
+    rows = build.store.frame("system_load", days)
     if rows.empty:
         return np.zeros((1, SLOTS))
     level_kw = rows.kw.map(np.mean).groupby(rows.source).transform("mean").to_numpy()
@@ -113,8 +119,7 @@ def _outlook_window(build: Build) -> slice:
     if hours := build.settings.response.outlook_hours:
         start, end = period_slots(hours)
         return slice(start, end if end > start else SLOTS)
-    peak = peak_period(typical_system_kw(build, workdays_only=True), build.settings.portrait.peak_share)
-    return longest_run(peak)
+    return longest_run(system_peak(build.site, build.day))
 
 
 def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
@@ -140,9 +145,8 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
     invitations = pd.concat([nobody, *(event.bids for event in past_events(build.site, build.day))]).reset_index()
     features = features.join(track_record(invitations, past_settlements(build.site, build.day)), on="customer_id")
     bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
-    features = features.merge(
-        pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index(), how="left", on=["event_id", "customer_id"]
-    )
+    coming = pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index()
+    features = features.merge(coming, how="left", on=["event_id", "customer_id"])
     return features.fillna({"invitations": 0, "responses": 0}).assign(
         event_day=[*map({event.event_id: event.day for event in events}.get, features.event_id)],
         declared_to_contract=ratio(features.declared_kw, build.references.describe(features.customer_id).contract_kw),
@@ -152,11 +156,7 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
 
 @stage(
     Read("customer_curves", _look_back, only=_days_if_anyone_takes_part),
-    Read(
-        "system_load",
-        lambda settings: max(_look_back(settings), window_back(settings)),
-        only=_days_if_anyone_takes_part,
-    ),
+    Read("system_load", _system_look_back, only=_days_if_anyone_takes_part),
     PAST_SETTLEMENTS,
     ALL_EVENTS,
 )
@@ -173,7 +173,7 @@ def dr_features(build: Build) -> pd.DataFrame | None:
     for is_workday in sorted({occasion.is_workday for occasion in occasions}):
         alike = [occasion for occasion in occasions if occasion.is_workday == is_workday]
         days = ordinary_days(build.references, days_back(build.day, _look_back(settings) + 1), is_workday)
-        paths = {day: path for day in days if (path := build.path("customer_curves", day))}
+        paths = {day: path for day in days if (path := build.store.existing("customer_curves", day))}
         shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
         system_kw = _system_days(build, list(paths))
         customers = alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()

@@ -2,38 +2,25 @@
 
 import hashlib
 from dataclasses import asdict
-from datetime import date
+from typing import Any
 
 import pandas as pd
 
-from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SETTLEMENTS, event_eves, past_settlements
-from lp_pipeline.assets.stage import Build, examples, stage
+from lp_pipeline.assets.response.record import FEATURE_COLUMNS, past_responses
+from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SETTLEMENTS
+from lp_pipeline.assets.stage import Build, stage
 from lp_pipeline.methods.gaussian_process import Hyperparameters
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.potential import VARIANTS, PotentialModel, prior_potential
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW, learnable, response_share
-from lp_pipeline.site import Site
-from lp_pipeline.store.registry import TABLES
+from lp_pipeline.methods.willingness import MIN_BASELINE_KW
+from lp_pipeline.phrases import examples
 
-FEATURE_COLUMNS = [column.name for column in TABLES["dr_features"].columns if not column.type.endswith("[]")]
 FITTED_VARIANTS = ("with_bids", "without_bids")
 GAUSSIAN_PROCESS = "gaussian_process"
 
 # Between events every night has the same training rows, so a backfill fits each model once.
 _models: dict[tuple[str, str, Hyperparameters | None], PotentialModel] = {}
 KEPT_MODELS = 4
-
-
-def past_responses(site: Site, day: date) -> pd.DataFrame:
-    """Each response up to the day that can be learned from, beside the features known at its invitation."""
-    settlements = past_settlements(site, day)
-    known = settlements[learnable(settlements)]
-    outcomes = known[["event_id", "customer_id", "event", "response_kw", "award_kw"]].assign(
-        share=response_share(known)
-    )
-    features = site.store.frame("dr_features", event_eves(site, day), FEATURE_COLUMNS)
-    rows = outcomes.merge(features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"])
-    return rows[rows.baseline_kw > MIN_BASELINE_KW].sort_values(["event", "customer_id"], ignore_index=True)
 
 
 def _model(
@@ -72,6 +59,11 @@ def dr_models(build: Build) -> pd.DataFrame | None:
     )
 
 
+def _stored_hyperparameters(fit: Any) -> Hyperparameters:
+    """From a row of ``dr_models``."""
+    return Hyperparameters(fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales))
+
+
 @stage("dr_features", "dr_models", PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
 def dr_potential(build: Build) -> pd.DataFrame | None:
     features, rules = build.frame("dr_features", FEATURE_COLUMNS), build.settings.response
@@ -84,14 +76,13 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
             f"With fewer than {rules.min_responses} settled responses to learn from, potential is a wide prior from the"
             " load steps."
         )
-    training = past_responses(build.site, build.day)
-    for fit in models.itertuples():
-        rows = features[has_bid == (fit.variant == "with_bids")]
-        if len(rows):
-            fitted = Hyperparameters(fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales))
-            potential.loc[rows.index] = (
-                _model(training, rules, fit.variant, fitted).predict(rows).assign(basis=GAUSSIAN_PROCESS)
-            )
+    else:
+        training = past_responses(build.site, build.day)
+        for fit in models.itertuples():
+            rows = features[has_bid == (fit.variant == "with_bids")]
+            if len(rows):
+                model = _model(training, rules, fit.variant, _stored_hyperparameters(fit))
+                potential.loc[rows.index] = model.predict(rows).assign(basis=GAUSSIAN_PROCESS)
 
     unknown = features.baseline_kw.isna()
     declined = ~has_bid & has_bid.groupby(features.event_id).transform("any")
@@ -100,5 +91,5 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
     potential.loc[declined, "basis"] = "no_bid"
     potential.loc[features.baseline_kw <= MIN_BASELINE_KW, "basis"] = "no_load"
     if len(ids := features.customer_id[unknown & ~declined].unique()):
-        build.note(f"Customers with too few days for a baseline have no potential yet: {examples(ids, len(ids))}.")
+        build.note(f"Customers with too few days for a baseline have no potential yet: {examples(ids)}.")
     return potential.join(features[["event_id", "customer_id"]])

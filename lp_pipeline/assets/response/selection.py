@@ -6,49 +6,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.response.potential import FEATURE_COLUMNS, GAUSSIAN_PROCESS
+from lp_pipeline.assets.response.potential import GAUSSIAN_PROCESS
+from lp_pipeline.assets.response.record import FEATURE_COLUMNS, past_settlements
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
     DAYS_AHEAD,
-    ONE_DAY,
     PAST_SETTLEMENTS,
+    as_planned,
     coming_events,
-    past_settlements,
+    planning_days,
 )
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.methods.ranked_selection import ranked_rounds
 from lp_pipeline.methods.reliable_selection import Offers, price_offers, reliable_rounds
-from lp_pipeline.methods.rounds import LEVELS, Plan
+from lp_pipeline.methods.rounds import LEVEL_COLUMNS, LEVELS, STEP_COLUMNS, Plan
 from lp_pipeline.methods.slots import SLOT_HOURS, Mask
 from lp_pipeline.methods.willingness import call_history
-from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
-
-LEVEL_COLUMNS = [f"{level}_kw" for level in LEVELS]
-
-
-def _planning_days(site: Site, day: date) -> list[date]:
-    """This day and, once customers have answered a plan, the day before, whose plan it may have been."""
-    answered = any(len(event.answers) for event in site.references.events.between(day + ONE_DAY, day + ONE_DAY))
-    return [day, day - ONE_DAY] if answered else [day]
 
 
 def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
     """The bidders, or everyone invited if nobody has bid yet, with all that was known of them on a day."""
-    features, potential = (build.frame("dr_features", FEATURE_COLUMNS, [day]), build.frame("dr_potential", days=[day]))
-    rows = (
-        features[features.event_id == event.event_id]
-        .merge(potential, on=["day", "event_id", "customer_id"])
-        .set_index("customer_id")
-    )
+    features = build.store.frame("dr_features", [day], FEATURE_COLUMNS)
+    potential = build.store.frame("dr_potential", [day])
+    rows = features[features.event_id == event.event_id].merge(potential, on=["day", "event_id", "customer_id"])
+    rows = rows.set_index("customer_id")
     if len(event.bidders):
         rows = rows[rows.index.isin(event.bidders)]
     given = build.references.frame("dr_capacities").set_index("customer_id").reindex(rows.index)
-    rows[LEVEL_COLUMNS] = (
-        given[LEVEL_COLUMNS]
-        .fillna(rows[[f"{level}_step_kw" for level in LEVELS]].set_axis(LEVEL_COLUMNS, axis=1))
-        .fillna(0)
-    )
+    derived = rows[STEP_COLUMNS].set_axis(LEVEL_COLUMNS, axis=1)
+    rows[LEVEL_COLUMNS] = given[LEVEL_COLUMNS].fillna(derived).fillna(0)
     settled = past_settlements(build.site, build.day)
     history = call_history(settled[settled.day <= day])
     return rows.join(history).assign(price=event.bids.declared_price).fillna({"satisfaction": 1.0, "calls": 0})
@@ -93,7 +80,7 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
     if is_reliable:
         # Without a cap, prices are compared with the dearest bid.
         rows["price_to_cap"] = rows.price_to_cap.fillna(rows.price / rows.price.max())
-        offers = price_offers(rows, max(build.frame("dr_models", ["events"], [day]).events, default=0), rules)
+        offers = price_offers(rows, max(build.store.frame("dr_models", [day], ["events"]).events, default=0), rules)
         plans = reliable_rounds(offers, capacities_kw, event.gap_kw, refuses, rules.confidence)
     else:
         plans = ranked_rounds(capacities_kw, event.gap_kw, refuses, rules.tolerance_step)
@@ -106,11 +93,7 @@ def _unasked(event: Event, rounds: list[dict[str, Any]]) -> int:
     return len(event.answers.index.difference([customer for one in rounds for customer in one["customer_ids"]]))
 
 
-@stage(
-    *(Read(table, lambda _: 1, only=_planning_days) for table in ("dr_features", "dr_potential", "dr_models")),
-    PAST_SETTLEMENTS,
-    ALL_EVENTS,
-)
+@stage(*map(as_planned, ("dr_features", "dr_potential", "dr_models")), PAST_SETTLEMENTS, ALL_EVENTS)
 def dr_plans(build: Build) -> pd.DataFrame | None:
     if not build.references.events.all:
         build.note("Selection needs a coming event with gap_kw in dr_events.csv.")
@@ -121,8 +104,8 @@ def dr_plans(build: Build) -> pd.DataFrame | None:
             continue
         days = [
             day
-            for day in _planning_days(build.site, build.day)
-            if (event.day - day).days <= DAYS_AHEAD and build.path("dr_features", day)
+            for day in planning_days(build.site, build.day)
+            if (event.day - day).days <= DAYS_AHEAD and build.store.existing("dr_features", day)
         ]
         # Answers belong to the plan that was sent out, which fresher readings must not reshuffle.
         best = min((_plan_event(build, event, day) for day in days), key=lambda plan: _unasked(event, plan))
@@ -139,8 +122,5 @@ def dr_selection(build: Build) -> pd.DataFrame:
     names = {"customer_ids": "customer_id", "levels": "level", "calls_kw": "kw"}
     calls = build.frame("dr_plans", ["event_id", "round", *names]).explode(list(names)).dropna().rename(columns=names)
     answers = {event.event_id: event.answers.to_dict() for event in coming_events(build.site, build.day)}
-    return calls.assign(
-        accepted=[
-            answers[event].get(customer) for event, customer in zip(calls.event_id, calls.customer_id, strict=True)
-        ]
-    )
+    asked = zip(calls.event_id, calls.customer_id, strict=True)
+    return calls.assign(accepted=[answers[event].get(customer) for event, customer in asked])

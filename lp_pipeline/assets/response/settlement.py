@@ -6,14 +6,16 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.assets.stage import EVENTS, Build, Read, examples, stage
+from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
 from lp_pipeline.methods.slots import SLOTS
 from lp_pipeline.methods.willingness import headroom_kw
+from lp_pipeline.phrases import examples
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
+from lp_pipeline.site.comparable_days import baseline_candidates
+from lp_pipeline.site.curves import imputed_in_window, stored_history
 from lp_pipeline.site.events import Event
-from lp_pipeline.site.history import baseline_candidates, imputed_in_window, load_history
 from lp_pipeline.store.columns import list_column, ragged_column, text_array
 
 NO_READINGS, NO_BASELINE = "no usable readings on the day", "too few days for a baseline"
@@ -32,16 +34,14 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     rule, rules, references = build.settings.baseline, build.settings.response, build.references
     called, window = event.awards_kw.index, event.window
     ids, days = text_array(called), baseline_candidates(references, build.day, rule)
-    today, *earlier = build.paths("customer_curves", [build.day, *days])
-    assert today is not None
-    actual_kw = load_history([today], "customer_id", ids)[:, 0]
-    is_imputed = imputed_in_window(today, ids, window)
+    actual_kw = stored_history(build.store, "customer_curves", [build.day], ids)[:, 0]
+    history_kw = stored_history(build.store, "customer_curves", days, ids)
 
     # Load shed for another event that day says nothing about the day's ordinary level.
     comparable = np.ones((len(ids), SLOTS), dtype=bool)
-    for other in references.events.between(build.day, build.day):
+    for other in references.events.on(build.day):
         comparable[called.isin(other.awards_kw.index), other.window] = False
-    chosen = select_baseline(load_history(earlier, "customer_id", ids), window, references.is_workday(build.day), rule)
+    chosen = select_baseline(history_kw, window, references.is_workday(build.day), rule)
     baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, rule, comparable)
     result = settle(baseline_kw, actual_kw, window, event.awards_kw.to_numpy(), rules.valid_share)
 
@@ -50,10 +50,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     comfort_weight = references.describe(called).comfort_weight.fillna(rules.comfort_weight).to_numpy()
     unsettled = np.isnan(result.response_kw)
     if unsettled.any():
-        build.note(
-            f"Called customers that could not be settled for {event.event_id}:"
-            f" {examples(called[unsettled], unsettled.sum())}."
-        )
+        build.note(f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled])}.")
     numbers = {
         "baseline_kw": result.baseline_kw,
         "actual_kw": result.actual_kw,
@@ -68,7 +65,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
             "customer_id": ids,
             **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
             "is_valid": pa.array(result.is_valid, mask=unsettled),
-            "is_imputed": is_imputed,
+            "is_imputed": imputed_in_window(build.path("customer_curves"), ids, window),
             "baseline_days": ragged_column(
                 np.array(days, "datetime64[D]")[::-1], chosen.days_used[:, : len(days)][:, ::-1]
             ),
@@ -85,11 +82,8 @@ def dr_settlement(build: Build) -> Iterator[pa.Table]:
     if not events.all:
         build.note("Settlement needs dr_events.csv, and dr_bids.csv to say who was called.")
     if events.unknown_ids:
-        build.note(
-            "Bids or feedback name events that are not in dr_events.csv:"
-            f" {examples(events.unknown_ids, len(events.unknown_ids))}."
-        )
-    for event in sorted(events.between(build.day, build.day), key=lambda event: event.event_id):
+        build.note(f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids)}.")
+    for event in sorted(events.on(build.day), key=lambda event: event.event_id):
         if event.awards_kw.empty:
             build.note(f"Nobody was called for {event.event_id}. Supply its bids or awards in dr_bids.csv.")
         else:

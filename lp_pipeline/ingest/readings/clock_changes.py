@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from lp_pipeline.days import days_between
 from lp_pipeline.ingest.times import EPOCH
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Ints, stretches
 
@@ -17,8 +18,8 @@ def clock_changes(zone: ZoneInfo, first_day: date, last_day: date) -> tuple[Ints
     """The skipped and the repeated periods, each as ``(periods, 2)`` wall-clock minutes since 1970."""
     skipped: list[tuple[int, int]] = []
     repeated: list[tuple[int, int]] = []
-    for number in range((last_day - first_day).days + 1):
-        midnight = datetime.combine(first_day + timedelta(days=number), time())
+    for day in days_between(first_day, last_day):
+        midnight = datetime.combine(day, time())
         if zone.utcoffset(midnight - MINUTE) == zone.utcoffset(midnight + timedelta(days=1, hours=3)):
             continue
         moments = [midnight + slot * SLOT_MINUTES * MINUTE for slot in range(SLOTS)]

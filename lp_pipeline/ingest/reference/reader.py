@@ -18,8 +18,10 @@ from lp_pipeline.ingest.problems import Problems, Refusal, shown
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
 from lp_pipeline.methods.indices import INDICES
+from lp_pipeline.methods.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
 from lp_pipeline.store.columns import to_numpy
+from lp_pipeline.store.registry.response import OUTLOOK
 
 
 def schema_of(spec: Spec) -> pa.Schema:
@@ -77,7 +79,7 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
 def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> None:
     """Rules that span columns."""
     if spec is CAPACITIES:
-        low, mid, high = (to_numpy(values[name]) for name in ("low_kw", "mid_kw", "high_kw"))
+        low, mid, high = (to_numpy(values[name]) for name in LEVEL_COLUMNS)
         rows.reject_all((low > mid) | (mid > high), "the levels must rise from low to high")
     if spec is INDEX_TABLE:
         has_value = [to_numpy(values[name].is_valid()) for name in INDICES]
@@ -87,7 +89,7 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
         start, end = to_numpy(values["start"]), to_numpy(values["end"])
         rows.reject_all(end <= start, "the event must end after it starts; split one that crosses midnight in two")
         rows.reject_all(start % SLOT_MINUTES + end % SLOT_MINUTES > 0, "the event must start and end on quarter hours")
-        rows.reject_all(to_numpy(pc.equal(values["event_id"], "outlook")), "the event id 'outlook' is reserved")
+        rows.reject_all(to_numpy(pc.equal(values["event_id"], OUTLOOK)), f"the event id {OUTLOOK!r} is reserved")
 
 
 def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:

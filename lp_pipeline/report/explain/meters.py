@@ -1,28 +1,19 @@
 """A customer's curves, and the evidence on its charger."""
 
 import numpy as np
-import pandas as pd
 
+from lp_pipeline.days import days_back
 from lp_pipeline.methods.slots import SLOTS, Quality
 from lp_pipeline.report.blocks import CLOCK_LABELS, Chart, Section, Series, Table, amount, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.subject import Subject
-from lp_pipeline.site.history import days_back
-from lp_pipeline.store.columns import text_array
-from lp_pipeline.store.sorted_files import read_ids
 
 SHOWN_DAYS, SHOWN_METERS = 7, 10
 
 
-def _recent_rows(day: Day, table: str, subject: Subject, columns: list[str], days: int) -> pd.DataFrame:
-    paths = filter(None, (day.site.store.existing(table, date) for date in days_back(day.date, days)[::-1]))
-    parts = [read_ids(path, "meter_id", text_array(subject.meter_ids), ["day", *columns]).to_pandas() for path in paths]
-    return pd.concat(parts) if parts else pd.DataFrame(columns=["meter_id", "day", *columns])
-
-
 def curves_section(day: Day, subject: Subject) -> Section:
     t, section, dates = (day.words, Section("curves", day.words("Curves")), days_back(day.date, SHOWN_DAYS)[::-1])
-    rows = _recent_rows(day, "clean_curves", subject, ["status", "kw", "quality"], SHOWN_DAYS)
+    rows = day.site.store.frame_of(subject.meter_ids, "clean_curves", dates, ["day", "status", "kw", "quality"])
     labels = [f"{date:%m-%d} {time}" for date in dates for time in CLOCK_LABELS]
     for meter_id, own in list(rows.groupby("meter_id"))[:SHOWN_METERS]:
         kw, imputed = np.full((SHOWN_DAYS, SLOTS), np.nan), np.zeros((SHOWN_DAYS, SLOTS), dtype=bool)
@@ -46,7 +37,12 @@ def charger_section(day: Day, subject: Subject) -> Section | None:
         day.site.settings.chargers.case_window_days,
     )
     columns = ["flagged", "score", "foreign_kwh", "reason", "rule_flag", "clusters", "slope_changes"]
-    flags, cases = _recent_rows(day, "charger_flags", subject, columns, window), day.table("charger_cases")
+    flags, cases = (
+        day.site.store.frame_of(
+            subject.meter_ids, "charger_flags", days_back(day.date, window)[::-1], ["day", *columns]
+        ),
+        day.table("charger_cases"),
+    )
     section.attention.append(
         t("Days flagged in the last {window}: {count}.", window=window, count=int(flags.flagged.sum()))
     )

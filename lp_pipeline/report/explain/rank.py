@@ -3,20 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from lp_pipeline.days import days_back
 from lp_pipeline.methods.arrays import mean_where
 from lp_pipeline.methods.indices import (
     INDICES,
     LESS_IS_BETTER,
     POTENTIALS,
     load_indices,
-    peak_period,
     temperature_correlation,
 )
 from lp_pipeline.methods.ranking import rank_by_entropy_topsis
 from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.subject import Subject
-from lp_pipeline.site.history import days_back, load_history, stored_system_workday
+from lp_pipeline.site.curves import stored_history
+from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
 
 DRAWS = 100
@@ -27,18 +28,13 @@ def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]
     """The customer's indices on days drawn again with replacement, and a chart of its typical days."""
     t, site, rules, random = day.words, day.site, day.site.settings.portrait, np.random.default_rng(0)
     dates = days_back(day.date, rules.window_days)
-    called_on = {
-        event.day
-        for event in site.references.events.between(dates[-1], day.date)
-        if subject.customer_id in event.awards_kw
-    }
-    paths = [None if date in called_on else site.store.existing("customer_curves", date) for date in dates]
-    load_kw = load_history(paths, "customer_id", text_array([subject.customer_id]))[0]
-    is_workday, usable = np.array([*map(site.references.is_workday, dates)]), np.isfinite(load_kw[:, 0])
+    load_kw = stored_history(site.store, "customer_curves", dates, text_array([subject.customer_id]))[0]
+    load_kw[[subject.customer_id in site.references.events.called_on(date) for date in dates]] = np.nan
+    is_workday, usable = site.references.are_workdays(dates), np.isfinite(load_kw[:, 0])
     kinds = [np.flatnonzero(usable & (is_workday == kind)) for kind in (True, False)]
     workdays, rest_days = (random.choice(days, (DRAWS, len(days))) for days in kinds)
 
-    peak = peak_period(stored_system_workday(site, day.date), rules.peak_share)
+    peak = system_peak(site, day.date)
     typical = mean_where(load_kw[workdays], axis=1), mean_where(load_kw[rest_days], axis=1)
     indices = load_indices(*typical, peak, np.full(DRAWS, subject.details.safety_kw), rules.safety_quantile)
     temps_c = site.references.temperatures_c(pd.Series([subject.details.region], dtype=str), dates)[0]

@@ -7,7 +7,7 @@ from lp_pipeline.methods.slots import SLOTS
 from lp_pipeline.report.blocks import Chart, Section, Series, amount, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.subject import Subject
-from lp_pipeline.report.sections.response import baseline_chart, event_title, find_event
+from lp_pipeline.report.sections.response import baseline_chart, event_title
 
 
 def _steps_chart(day: Day, features: pd.Series, title: str) -> Chart:
@@ -38,7 +38,7 @@ def _add_potential(day: Day, subject: Subject, section: Section) -> None:
     t, calls = day.words, subject.rows(day.calls)
     features = subject.rows(day.site.store.frame("dr_features", [day.date])).set_index("event_id")
     for potential in subject.rows(day.table("dr_potential")).itertuples():
-        own, event = features.loc[potential.event_id], find_event(day, potential.event_id)
+        own, event = features.loc[potential.event_id], day.site.references.events.named(potential.event_id)
         title = event_title(event) if event else t("Outlook for the usual peak")
         facts = {name: amount(getattr(potential, f"{name}_kw")) for name in ("mean", "lower", "upper")}
         summary = t(
@@ -73,7 +73,7 @@ def response_section(day: Day, subject: Subject) -> Section | None:
     t, section = day.words, Section("response", day.words("Demand response"))
     _add_potential(day, subject, section)
     for event_id, rows in subject.rows(day.last_settlement).groupby("event_id"):
-        own, event = rows.iloc[0], find_event(day, str(event_id))
+        own, event = rows.iloc[0], day.site.references.events.named(str(event_id))
         if event and pd.notna(own.response_kw):
             facts = {name: amount(own[f"{name}_kw"]) for name in ("baseline", "actual", "response")}
             verdict = t("valid") if own.is_valid else t("not valid")

@@ -7,9 +7,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.errors import UserError
 from lp_pipeline.report.day import Day
-from lp_pipeline.site.history import days_back
-from lp_pipeline.store.columns import text_array
-from lp_pipeline.store.sorted_files import read_ids
+from lp_pipeline.site.window import window_days
 
 
 @dataclass(frozen=True)
@@ -25,22 +23,20 @@ class Subject:
 
 def find_subject(day: Day, given_id: str) -> Subject:
     """By a customer's id, or the id of one of its meters."""
-    references, store = day.site.references, day.site.store
-    meters = references.meters
-    owners = meters.filter(pc.field("meter_id") == given_id)["customer_id"].to_pylist()
-    is_customer = len(meters.filter(pc.field("customer_id") == given_id)) > 0
-    if not owners and not is_customer:
-        paths = filter(
-            None,
-            (
-                store.existing("clean_curves", date)
-                for date in days_back(day.date, day.site.settings.portrait.window_days)
-            ),
+    references, meters = day.site.references, day.site.references.meters
+
+    def listed(where: str, given: str, column: str) -> list[str]:
+        return meters.filter(pc.field(where) == given)[column].to_pylist()
+
+    if listed("customer_id", given_id, "meter_id"):
+        customer_id = given_id
+    elif owners := listed("meter_id", given_id, "customer_id"):
+        customer_id = owners[0]
+    elif len(day.site.store.frame_of([given_id], "clean_curves", window_days(day.site, day.date), ["status"])):
+        customer_id = given_id
+    else:
+        raise UserError(
+            f"There is no customer or meter {given_id!r} on {day.date}. Ids are text, so check any leading zeros."
         )
-        if not any(len(read_ids(path, "meter_id", text_array([given_id]), ["status"])) for path in paths):
-            raise UserError(
-                f"There is no customer or meter {given_id!r} on {day.date}. Ids are text, so check any leading zeros."
-            )
-    customer_id = owners[0] if owners and not is_customer else given_id
-    meter_ids = meters.filter(pc.field("customer_id") == customer_id)["meter_id"].to_pylist() or [customer_id]
-    return Subject(customer_id, meter_ids, references.describe(text_array([customer_id])).iloc[0])
+    meter_ids = listed("customer_id", customer_id, "meter_id") or [customer_id]
+    return Subject(customer_id, meter_ids, references.describe([customer_id]).iloc[0])

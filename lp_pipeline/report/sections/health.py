@@ -1,8 +1,8 @@
 """Data health: coverage, imputation and refused files."""
 
+from lp_pipeline.days import days_back
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, figure
 from lp_pipeline.report.day import TREND_DAYS, Day
-from lp_pipeline.site.history import days_back
 
 SHOWN_FILES = 20
 NOTABLE_COMPLETENESS = 0.95
@@ -11,7 +11,7 @@ NOTABLE_COMPLETENESS = 0.95
 def health_section(day: Day) -> Section:
     t, section = day.words, Section("health", day.words("Data health"))
     dates = days_back(day.date, TREND_DAYS)[::-1]
-    history = [curves.metrics if (curves := day.provenance("clean_curves", date)) else {} for date in dates]
+    history = [curves.metrics if (curves := day.site.store.provenance("clean_curves", date)) else {} for date in dates]
     today, labels = history[-1], [f"{date:%m-%d}" for date in dates]
     imputed = figure(today["imputed_share"], ".1%")
     section.add(

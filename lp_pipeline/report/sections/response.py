@@ -7,12 +7,9 @@ from lp_pipeline.methods.slots import clock
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, amount, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.events import Event
+from lp_pipeline.store.registry.response import OUTLOOK
 
 TOP = 12
-
-
-def find_event(day: Day, event_id: str) -> Event | None:
-    return next((event for event in day.site.references.events.all if event.event_id == event_id), None)
 
 
 def event_title(event: Event) -> str:
@@ -117,7 +114,7 @@ def baseline_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
 def response_section(day: Day) -> Section:
     t, section, plans = day.words, Section("response", day.words("Demand response")), day.table("dr_plans")
     event_ids = list(day.table("dr_potential").event_id.unique())
-    for event in filter(None, (find_event(day, event_id) for event_id in event_ids)):
+    for event in filter(None, (day.site.references.events.named(event_id) for event_id in event_ids)):
         if len(rounds := plans[plans.event_id == event.event_id]):
             _add_plan(day, section, event, rounds)
         else:
@@ -125,9 +122,9 @@ def response_section(day: Day) -> Section:
                 t("{event} has no plan. Supply its gap_kw in dr_events.csv.", event=event_title(event))
             )
             section.add(_potential_chart(day, event.event_id, event_title(event)))
-    charts = [_potential_chart(day, "outlook", t("Outlook for the usual peak"))] if "outlook" in event_ids else []
+    charts = [_potential_chart(day, OUTLOOK, t("Outlook for the usual peak"))] if OUTLOOK in event_ids else []
     for event_id, rows in day.last_settlement.groupby("event_id"):
-        settled, past = rows.dropna(subset="response_kw"), find_event(day, str(event_id))
+        settled, past = rows.dropna(subset="response_kw"), day.site.references.events.named(str(event_id))
         if past and len(settled):
             charts.append(baseline_chart(day, past, settled))
             if past.day == day.date:

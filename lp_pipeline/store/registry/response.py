@@ -2,6 +2,9 @@
 
 from lp_pipeline.store.registry.schema import CUSTOMER_ID, EVENT_ID, Column, count, curve, daily, flag, number, text
 
+OUTLOOK = "outlook"
+"""The ``event_id`` of the standing outlook."""
+
 LOAD = "customer_curves.kw"
 SETTLED = "dr_settlement.response_kw dr_settlement.baseline_kw"
 MODELLED = "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_delivery dr_models.length_scales"

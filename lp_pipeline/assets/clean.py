@@ -1,4 +1,4 @@
-"""Each meter's raw and clean curve, a batch of meters at a time."""
+"""Each meter's clean curve, and how complete the day is."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,63 +7,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.assets.stage import READINGS, Build, Read, examples, stage
-from lp_pipeline.ingest.readings.merge import Part, merge_parts
+from lp_pipeline.assets.batches import meter_batches
+from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.methods.cleaning import REJECTED, STATUSES, clean_day
-from lp_pipeline.methods.slots import SLOTS, Ints, Quality
+from lp_pipeline.methods.slots import SLOTS, Ints, is_imputed
+from lp_pipeline.phrases import SHOWN_IDS, examples
 from lp_pipeline.settings import Settings
-from lp_pipeline.site.history import days_back, load_history
+from lp_pipeline.site.curves import is_usable, load_history
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import as_array, list_column, matrix, to_numpy
-from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
+from lp_pipeline.store.sorted_files import IdRange, read_range
 
 RECENT_DAYS = 7
-
-
-def meter_batches(build: Build, paths: list[Path]) -> list[tuple[IdRange, pa.Table]]:
-    """Ranges of the files' meters, each with its part of the meter list."""
-    ranges = id_ranges(paths, "meter_id", build.settings.compute.batch_meters)
-    # A copy, since sending a slice to a cluster would send the whole list behind it.
-    slices = (ids.cut(build.references.meters, "meter_id") for ids in ranges)
-    return [(ids, rows.take(np.arange(len(rows)))) for ids, rows in zip(ranges, slices, strict=True)]
-
-
-def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Table, int]:
-    raw = merge_parts(parts, ids, meters)
-    gap_kw = raw.gap_kw
-    columns = {
-        "meter_id": raw.meter_id,
-        "kw": list_column(raw.kw),
-        "interval_minutes": raw.interval_minutes,
-        "phases": raw.phases,
-        "slots_read": np.count_nonzero(raw.kw == raw.kw, axis=1),
-        "faults": list_column(raw.faults, raw.faults.any(axis=1)),
-        "gap_kw": pa.nulls(len(raw.kw)) if gap_kw is None else list_column(gap_kw, ~np.isnan(gap_kw).all(axis=1)),
-    }
-    return pa.table(columns), raw.unplaced
-
-
-@stage(READINGS)
-def raw_readings(build: Build) -> Iterator[pa.Table]:
-    parts = build.site.readings.parts(build.day)
-    batches = meter_batches(build, [part.path for part in parts])
-    for rows, unplaced in build.map_batches(_raw_batch, ((parts, *batch) for batch in batches)):
-        if unplaced:
-            build.note(
-                "Single corrections to meters finer than 15 minutes were not applied, as they don't show their "
-                "interval. Deliver whole quarter hours, or set interval_minutes in [[sources]]."
-            )
-        yield rows
 
 
 def _usable_before(path: Path, ids: IdRange, today: pa.Table, meters: pa.Table, least_slots: float) -> Ints:
     """An earlier day's count of usable meters: others, then chargers."""
     rows = read_range(path, "meter_id", ids, ["slots_read"])
-    kinds = (
-        today
-        if as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
-        else look_up_meters(rows["meter_id"], meters)
-    )
+    is_same = as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
+    kinds = today if is_same else look_up_meters(rows["meter_id"], meters)
     return np.bincount(to_numpy(kinds["is_charger"])[to_numpy(rows["slots_read"]) >= least_slots], minlength=2)
 
 
@@ -90,7 +52,7 @@ def _clean_batch(
         "status": pa.array(STATUSES).take(day.status),
         "kw": list_column(day.kw),
         "quality": list_column(quality),
-        "imputed_slots": np.count_nonzero(quality >= int(Quality.MISSING), axis=1),
+        "imputed_slots": np.count_nonzero(is_imputed(quality), axis=1),
         "interval_minutes": raw["interval_minutes"],
         "phases": raw["phases"],
     }
@@ -118,17 +80,16 @@ def _history_days(settings: Settings) -> int:
 
 @stage(Read("raw_readings", _history_days))
 def clean_curves(build: Build) -> Iterator[pa.Table]:
-    path, *earlier = build.paths("raw_readings", days_back(build.day, _history_days(build.settings) + 1))
-    assert path is not None
+    path, earlier = build.path("raw_readings"), build.earlier_paths("raw_readings", _history_days(build.settings))
     batches = ((path, earlier, build.settings, *batch) for batch in meter_batches(build, [path]))
     usable, unlisted = [], []
     for rows, batch_usable, batch_unlisted in build.map_batches(_clean_batch, batches):
-        kept = rows.select(["imputed_slots"]).filter(pc.not_equal(rows["status"], "rejected"))
+        kept = rows.select(["imputed_slots"]).filter(is_usable(rows))
         build.count("imputed_slots", pc.sum(kept["imputed_slots"], min_count=0).as_py())
         build.count("rejected_meters", len(rows) - len(kept))
         build.count("unlisted_meters", len(batch_unlisted))
         usable.append(batch_usable)
-        unlisted += batch_unlisted[:3].to_pylist()
+        unlisted += batch_unlisted[:SHOWN_IDS].to_pylist()
         yield rows
     counts = np.sum(usable, axis=0)
     build.count("usable_meters", counts[0].sum())

@@ -1,0 +1,33 @@
+"""What customers did in past events."""
+
+from datetime import date
+
+import pandas as pd
+
+from lp_pipeline.assets.response.scope import event_days, event_eves, past_events
+from lp_pipeline.methods.willingness import MIN_BASELINE_KW, learnable, response_share
+from lp_pipeline.site import Site
+from lp_pipeline.store.registry import TABLES
+
+FEATURE_COLUMNS = [column.name for column in TABLES["dr_features"].columns if not column.type.endswith("[]")]
+SETTLED_COLUMNS = (
+    "day event_id customer_id award_kw baseline_kw headroom_kw response_kw is_valid is_imputed satisfaction"
+).split()
+
+
+def past_settlements(site: Site, day: date) -> pd.DataFrame:
+    """What ``PAST_SETTLEMENTS`` declares: every one up to the day, in order, with ``event`` as a number."""
+    order = {event.event_id: number for number, event in enumerate(past_events(site, day))}
+    rows = site.store.frame("dr_settlement", event_days(site, day), SETTLED_COLUMNS)
+    return rows.assign(event=rows.event_id.map(order)).sort_values(["event", "customer_id"], ignore_index=True)
+
+
+def past_responses(site: Site, day: date) -> pd.DataFrame:
+    """Each response up to the day that can be learned from, beside the features known at its invitation."""
+    settlements = past_settlements(site, day)
+    known = settlements[learnable(settlements)]
+    outcomes = known[["event_id", "customer_id", "event", "response_kw", "award_kw"]]
+    outcomes = outcomes.assign(share=response_share(known))
+    features = site.store.frame("dr_features", event_eves(site, day), FEATURE_COLUMNS)
+    rows = outcomes.merge(features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"])
+    return rows[rows.baseline_kw > MIN_BASELINE_KW].sort_values(["event", "customer_id"], ignore_index=True)

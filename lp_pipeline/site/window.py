@@ -1,0 +1,48 @@
+"""The trailing window, and what is read over it."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.days import days_back
+from lp_pipeline.methods.indices import peak_period
+from lp_pipeline.methods.slots import Floats, Mask
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.store.columns import positions, to_numpy
+
+
+def window_back(settings: Settings) -> int:
+    return settings.portrait.window_days - 1
+
+
+def window_days(site: Site, day: date) -> list[date]:
+    """The window that ends on a day, oldest day first."""
+    return days_back(day, site.settings.portrait.window_days)[::-1]
+
+
+def typical_system_kw(site: Site, day: date, workdays_only: bool) -> Floats:
+    """The mean of ``system_load``. The grid's own curve is never averaged with customers' sums."""
+    rows = site.store.frame("system_load", window_days(site, day))
+    if workdays_only and (is_workday := rows.day.map(site.references.is_workday)).any():
+        rows = rows[is_workday]
+    if (rows.source == "grid").any():
+        rows = rows[rows.source == "grid"]
+    return np.stack(rows.kw).mean(axis=0, dtype=float)
+
+
+def system_peak(site: Site, day: date) -> Mask:
+    """The peak period of the system's typical workday."""
+    return peak_period(typical_system_kw(site, day, workdays_only=True), site.settings.portrait.peak_share)
+
+
+def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[str]) -> list[Floats]:
+    """For each summary column of ``customer_curves``, a ``(customers, window days)`` array."""
+    days = window_days(site, day)
+    summaries = np.full((len(columns), len(days), len(customer_id) + 1), np.nan)
+    for number, other in enumerate(days):
+        rows = site.store.read("customer_curves", other, ["customer_id", *columns])
+        # Other customers land in the spare last place.
+        summaries[:, number, positions(rows["customer_id"], customer_id)] = [to_numpy(rows[name]) for name in columns]
+    return [summary[:, :-1].T for summary in summaries]
