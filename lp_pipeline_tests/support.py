@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.sites import write_load, write_reference, write_settings
+from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
@@ -95,6 +95,15 @@ class SmallProvince:
     def deliver(self, root, number, rows=slice(None), scale=1, name=None):
         day = self.dates[number]
         write_load(root, self.ids[rows], [day], scale * self.load_kw[rows, number], name or f"{day}.csv")
+
+
+def answered_plan(root, tables):
+    """A site on the eve of an event whose largest call was refused. Gives it, the calls first sent, and the eve."""
+    province = SmallProvince(24)
+    invited_on, eve = province.dates[21:23]
+    first = sql(build(province.write(root, range(23)), ["dr_selection"], [invited_on]), "FROM dr_selection")
+    write_reference(root, dr_feedback=first[["event_id", "customer_id"]].assign(accepted=first.kw < first.kw.max()))
+    return build(root, tables, [eve]), first, eve
 
 
 def free_port():

@@ -40,7 +40,7 @@ def behavior_labels(build: Build) -> pd.DataFrame | None:
             tables.append(pd.DataFrame(details | labels))
     unmeasured = build.references.customers.index.difference(customers.index)
     if len(unmeasured):
-        build.note(f"Customers with no usable day in the window get no share: {examples(unmeasured)}.")
+        build.warn(f"Customers with no usable day in the window get no share: {examples(unmeasured)}.")
     return pd.concat(tables) if tables else None
 
 
@@ -77,13 +77,13 @@ def _share_category(build: Build, category: str, rows: pd.DataFrame) -> pd.DataF
         build.note(f"No {category} customer drew anything at the peak, so they share their part equally.")
     if not rows.annual_output.sum() > 0:
         build.note(
-            f"{category.capitalize()} shares follow the deviation principle alone. Supply annual_output in"
+            f"Shares of {category} customers follow the deviation principle alone. Supply annual_output in"
             " customers.csv to blend in ability to pay."
         )
         return rows.assign(pay_share=np.nan, deviation_share=deviation_share, pay_weight=0.0, blended=deviation_share)
     if len(unknown := rows.customer_id[rows.annual_output.isna()]):
         build.note(
-            f"{category.capitalize()} customers with no annual_output pay by the deviation principle alone:"
+            f"Among {category} customers, those with no annual_output pay by the deviation principle alone:"
             f" {examples(unknown)}."
         )
     pay_share = allocation.pay_shares(rows.annual_output.to_numpy(), deviation_share)
@@ -113,10 +113,10 @@ def allocation_shares(build: Build) -> pd.DataFrame | None:
     rows = pd.concat(_share_category(build, str(name), part) for name, part in rows.groupby("category")).sort_index()
 
     parts = pd.Series({name: getattr(rules, f"{name}_part") for name in rows.category.unique()})
-    if empty := [name for name in CATEGORIES if name not in parts]:
-        build.note(f"There are no {' or '.join(empty)} customers, so the other categories split the whole pool.")
+    for empty in (name for name in CATEGORIES if name not in parts):
+        build.note(f"There are no {empty} customers, so the other categories split the whole pool.")
     if "pool" not in rules.model_fields_set:
-        build.note(f"Fees are parts of a nominal pool of {rules.pool:,}. Set allocation.pool before billing.")
+        build.warn(f"Fees are parts of a nominal pool of {rules.pool:,}. Set allocation.pool before billing.")
     rows["category_part"] = rows.category.map(parts / parts.sum())
     rows["share"] = rows.category_part * rows.blended
     build.count("pool", float(rules.pool))

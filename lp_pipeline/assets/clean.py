@@ -97,7 +97,7 @@ def clean_curves(build: Build) -> Iterator[pa.Table]:
     build.count("completeness", _completeness(counts))
     build.count("completeness_limit", build.settings.checks.min_completeness)
     if unlisted:
-        build.note(
+        build.warn(
             "Meters that are not in customers.csv count as industrial customers: "
             f"{examples(unlisted, int(build.metric('unlisted_meters')))}. List them to give their category."
         )

@@ -130,7 +130,7 @@ def portrait_clusters(build: Build) -> pd.DataFrame | None:
     scores = table.score[present].to_numpy(float)
     grouping = group_customers(scores, build.settings.portrait)
     if not grouping.converged:
-        build.note(
+        build.warn(
             "Affinity propagation did not converge, so there are no groups. Raise portrait.damping or"
             " portrait.max_iterations."
         )

@@ -33,7 +33,7 @@ def raw_readings(build: Build) -> Iterator[pa.Table]:
     batches = meter_batches(build, [part.path for part in parts])
     for rows, unplaced in build.map_batches(_raw_batch, ((parts, *batch) for batch in batches)):
         if unplaced:
-            build.note(
+            build.warn(
                 "Single corrections to meters finer than 15 minutes were not applied, as they don't show their "
                 "interval. Deliver whole quarter hours, or set interval_minutes in [[sources]]."
             )

@@ -69,9 +69,15 @@ class Build:
         return self.store.frame(table, [self.day], columns)
 
     def note(self, text: str) -> None:
-        """Something that the user should know. It is kept with the partition, and shown after a run."""
+        """Something that the user should know, kept with the partition, and shown after a run and in the report."""
         if text not in self._provenance.notes:
             self._provenance.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that calls for action, and so opens the report."""
+        if text not in self._provenance.notes:
+            self._provenance.warnings.append(text)
+        self.note(text)
 
     def count(self, metric: str, amount: float) -> None:
         """Add to a figure that is kept with the partition and plotted in Dagster."""

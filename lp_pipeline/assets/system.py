@@ -27,7 +27,7 @@ def system_load(build: Build) -> pd.DataFrame:
         if len(day.kw) and day.status[0] != REJECTED:
             return pd.DataFrame({"kw": list(day.kw), "source": "grid"})
     if build.site.grid_readings.days:
-        build.note("system_load.csv has no usable curve for this day, so the sum of the customers stands in.")
+        build.warn("system_load.csv has no usable curve for this day, so the sum of the customers stands in.")
     path = build.path("clean_curves")
     ranges = id_ranges([path], "meter_id", build.settings.compute.batch_meters)
     total_kw = np.sum(list(build.map_batches(_sum_batch, ((path, ids) for ids in ranges))), axis=0)

@@ -13,7 +13,7 @@ from lp_pipeline.methods.indices import LESS_IS_BETTER, POTENTIALS
 from lp_pipeline.methods.kmeans_1d import cluster_1d
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.ranking import Ranking, rank_by_entropy_topsis
-from lp_pipeline.methods.slots import Floats, Ints
+from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 # Off centre, so that a group at a round percentile such as the median is not torn between two places.
 THIRDS, HALVES = (0.13, 0.46, 0.8), (0.2, 0.7)
@@ -37,20 +37,25 @@ def score_levels(scores: Floats, thresholds: tuple[float, float] | None = None) 
     return LEVELS[np.array([[1], [0, 2], [0, 1, 2]][clusters.max()])[clusters]]
 
 
+def criteria(indices: pd.DataFrame, potential: str) -> tuple[list[str], Mask]:
+    """The potential's indices that anybody has, and for which of them more is better."""
+    names = [name for name in POTENTIALS[potential] if name in indices and indices[name].notna().any()]
+    return names, np.array([name != LESS_IS_BETTER for name in names])
+
+
 def score_potentials(indices: pd.DataFrame, parameters: Portrait) -> dict[str, Potential]:
     """Score each potential from a table with a row a customer and a column an index.
 
     An index that is absent or all NaN is dropped, and a potential left with no load index is left out.
     """
     potentials = {}
-    for potential, names in POTENTIALS.items():
-        present = [name for name in names if name in indices and indices[name].notna().any()]
-        if set(present) <= {LESS_IS_BETTER}:
+    for potential in POTENTIALS:
+        present, more_is_better = criteria(indices, potential)
+        if not more_is_better.any():
             continue
         values = indices[present].to_numpy(float)
         if np.isnan(values).any():
             raise ValueError("some customers lack an index; fill it first with indices.fill_from_industry")
-        more_is_better = np.array([name != LESS_IS_BETTER for name in present])
         ranking = rank_by_entropy_topsis(values, more_is_better, parameters.rescale_mean)
         thresholds = getattr(parameters, f"{potential}_thresholds")
         levels = score_levels(ranking.scores, thresholds if parameters.levels == "thresholds" else None)

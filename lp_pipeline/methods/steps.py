@@ -84,12 +84,18 @@ def load_shape(history_kw: Floats, rules: Response) -> LoadShape:
         trend, daily = decompose(load_kw, rules.stl_passes, rules.stl_jump)
         level_kw = trend.mean(axis=(1, 2))
         scale_factor[rows] = ratio(trend[:, -rules.recent_days :].mean(axis=(1, 2)), level_kw, 1.0)
-        smoothed = level_kw[:, None] + savitzky_golay(daily.mean(axis=1), rules.smoothing_slots)
+        swing_kw = daily.mean(axis=1)
+        smoothed = level_kw[:, None] + savitzky_golay(swing_kw, rules.smoothing_slots)
         # The filter overshoots at a sharp edge, which would invent a step below anything ever drawn.
-        day_kw = level_kw[:, None] + daily.mean(axis=1)
+        day_kw = level_kw[:, None] + swing_kw
         smooth_kw[rows] = np.clip(smoothed, day_kw.min(axis=1)[:, None], day_kw.max(axis=1)[:, None])
     least_slots = -(-rules.step_minutes // SLOT_MINUTES)
     return LoadShape(scale_factor, smooth_kw, find_steps(smooth_kw, least_slots, step_tolerance_kw(smooth_kw, rules)))
+
+
+def load_at_start_kw(smooth_kw: Floats, start_slot: int) -> Floats:
+    """The filter blurs a change of level over the slots beside it, so the start is read from three slots."""
+    return np.median(smooth_kw[..., np.arange(start_slot, start_slot + 3) % SLOTS], axis=-1)
 
 
 def interruptible_kw(shape: LoadShape, start_slot: int, rules: Response) -> Floats:
@@ -97,8 +103,7 @@ def interruptible_kw(shape: LoadShape, start_slot: int, rules: Response) -> Floa
 
     The paper's leading 0, for interrupting nothing, is left to the caller.
     """
-    # The filter blurs a change of level over the slots beside it, so the start is read from three slots.
-    start_kw = np.median(shape.smooth_kw[:, np.arange(start_slot, start_slot + 3) % SLOTS], axis=1)
+    start_kw = load_at_start_kw(shape.smooth_kw, start_slot)
     drop_kw = start_kw[:, None] - np.maximum(shape.step_kw, np.minimum(start_kw, 0)[:, None])
     is_lower = drop_kw > 1.5 * step_tolerance_kw(shape.smooth_kw, rules)[:, None]
     return np.sort(np.where(is_lower, drop_kw, np.nan), axis=1)

@@ -29,6 +29,18 @@ def amount(value: Any) -> Figure:
     return figure(value, ",.0f" if pd.isna(value) or abs(value) >= 100 else ",.1f")
 
 
+def money(value: Any) -> Figure:
+    return figure(value, ",.2f")
+
+
+def figures(values: Iterable[Any], spec: str = ",.0f") -> list[Figure]:
+    return [figure(value, spec) for value in values]
+
+
+def customer_labels(rows: pd.DataFrame) -> pd.Series:
+    return rows.customer_id + " " + rows.name
+
+
 @dataclass(frozen=True)
 class Series:
     label: str
@@ -69,7 +81,12 @@ def _rounded(value: Any) -> Any:
 class Table:
     title: str
     headers: list[str]
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Any]]
+
+    @classmethod
+    def of(cls, title: str, columns: dict[str, Iterable[Any]]) -> "Table":
+        """From each header's cells."""
+        return cls(title, list(columns), list(zip(*columns.values(), strict=True)))
 
     def is_figures(self, column: int) -> bool:
         return any(isinstance(row[column], Figure) for row in self.rows)
@@ -90,6 +107,8 @@ class Section:
     blocks: list[str | Chart | Table | Row] = field(default_factory=list)
     attention: list[str] = field(default_factory=list)
     """What a reader must not miss. These open the page."""
+    notes: list[str] = field(default_factory=list)
+    """Lesser remarks, which close the section."""
 
     def add(self, *blocks: str | Chart | Table | Row) -> "Section":
         self.blocks.extend(blocks)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from lp_pipeline.report.blocks import Section
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.page import write_page
 from lp_pipeline.report.sections.allocation import allocation_section
@@ -10,13 +11,31 @@ from lp_pipeline.report.sections.health import health_section
 from lp_pipeline.report.sections.portraits import portrait_section
 from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.report.workbook import write_workbook
+from lp_pipeline.store.registry import TABLES
 
-SECTIONS = (health_section, portrait_section, allocation_section, response_section, charger_section)
+SECTIONS = {
+    "curves": health_section,
+    "portrait": portrait_section,
+    "allocation": allocation_section,
+    "response": response_section,
+    "chargers": charger_section,
+}
+"""A section for each group of tables."""
+
+
+def _with_notes(section: Section, day: Day, group: str) -> Section:
+    """Add what the group's stages said when they ran, which today's settings and files may no longer show."""
+    for table in TABLES.values():
+        if table.group == group and (made := day.site.store.provenance(table.name, day.date)):
+            for note in made.notes:
+                (section.attention if note in made.warnings else section.notes).append(day.words.note(note))
+    return section
 
 
 def write_html(path: Path, day: Day) -> None:
     title = day.words("Morning report on the readings of {day}", day=day.date)
-    write_page(path, day, title, day.words("Needs attention today"), [section(day) for section in SECTIONS])
+    sections = [_with_notes(make(day), day, group) for group, make in SECTIONS.items()]
+    write_page(path, day, title, day.words("Needs attention today"), sections)
 
 
 def write_report(day: Day) -> tuple[Path, Path]:

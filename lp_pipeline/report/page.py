@@ -29,12 +29,12 @@ def _template() -> jinja2.Template:
 
 def write_page(path: Path, day: Day, title: str, lead: str, sections: list[Section]) -> None:
     """``lead`` heads the list of every section's points for attention."""
-    is_synthetic = day.site.settings.site.synthetic
-    notice = day.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
-    nothing = day.words("Nothing needs attention.")
-    write_text(
-        path,
-        _template().render(
-            language=day.words.language, title=title, notice=notice, lead=lead, nothing=nothing, sections=sections
-        ),
+    page = _template().render(
+        language=day.words.language,
+        title=title,
+        notice=day.notice,
+        lead=lead,
+        nothing=day.words("Nothing needs attention."),
+        sections=sections,
     )
+    write_text(path, page)

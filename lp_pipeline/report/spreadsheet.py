@@ -10,15 +10,17 @@ import zipfile
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import xlsxwriter
+from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_col_to_name
 
-from lp_pipeline.store.columns import as_array
+from lp_pipeline.store.columns import text_array
 from lp_pipeline.store.files import replacing
 
 EXCEL_ROWS = 1_048_576
@@ -34,6 +36,14 @@ class WorkList:
     """Each column's header, values and number format."""
 
 
+class _Column(NamedTuple):
+    """The cells of one column of one sheet."""
+
+    values: pd.Series
+    is_text: bool
+    style: Format
+
+
 def _escaped(texts: pa.Array) -> pa.Array:
     if pc.any(pc.match_substring_regex(texts, NEEDS_ESCAPE)).as_py():
         cells = (
@@ -46,81 +56,68 @@ def _escaped(texts: pa.Array) -> pa.Array:
     return texts
 
 
-def _rows_xml(columns: list[tuple[pd.Series, bool, int]], first_row: int) -> bytes:
-    """``columns`` gives the values, whether they are text, and their style. Text is never a formula or a link."""
-    numbers = pa.array(first_row + np.arange(len(columns[0][0]))).cast(pa.string())
+def _rows_xml(columns: list[_Column], block: slice) -> bytes:
+    """Some rows of data, placed below the header. Text is never a formula or a link."""
+    numbers = pa.array(np.arange(len(columns[0].values))[block] + 2).cast(pa.string())
     cells = []
-    for position, (values, is_text, style) in enumerate(columns):
-        if is_text:
-            content = _escaped(
-                as_array(pa.array(values.astype("str").where(values.notna() & (values != "")))).cast(pa.string())
-            )
+    for position, column in enumerate(columns):
+        values = column.values.iloc[block]
+        if column.is_text:
+            content = _escaped(text_array(values.astype("str").where(values.notna() & (values != ""))))
             before, after = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
         else:
             content = pa.array(values.to_numpy(float, na_value=np.nan), from_pandas=True).cast(pa.string())
             before, after = "><v>", "</v></c>"
+        opening = f'<c r="{xl_col_to_name(position)}', numbers, f'" s="{column.style._get_xf_index()}"{before}'
         # A null value makes the whole cell null, and so leaves it out.
-        cell = pc.binary_join_element_wise(
-            f'<c r="{xl_col_to_name(position)}', numbers, f'" s="{style}"{before}', content, after, ""
-        )
-        cells.append(cell.fill_null(""))
+        cells.append(pc.binary_join_element_wise(*opening, content, after, "").fill_null(""))
     rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
     return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer().to_pybytes()
 
 
-def _skeleton(
-    lists: list[WorkList], footer: str, created: datetime
-) -> tuple[io.BytesIO, list[list[tuple[pd.Series, bool, int]]]]:
-    """The workbook without its data, and each sheet's columns. A list longer than a sheet goes on in further ones."""
-    content, sheets = io.BytesIO(), []
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"title": footer, "created": created})
-        heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#DDE8F0"})
-        for work in lists:
-            for part, first in enumerate(range(0, max(len(work.columns[0][1]), 1), EXCEL_ROWS - 1), 1):
-                sheet, columns = book.add_worksheet(work.title if part == 1 else f"{work.title} {part}"), []
-                for position, (header, values, number_format) in enumerate(work.columns):
-                    own, style = (
-                        values.iloc[first : first + EXCEL_ROWS - 1],
-                        book.add_format({"num_format": number_format}),
-                    )
-                    widths = (len(str(text).encode()) + 2 for text in own.iloc[:200].tolist() if number_format == TEXT)
-                    sheet.set_column(position, position, min(max([14, *widths]), 70), style)
-                    sheet.write_string(0, position, header, heading)
-                    columns.append((own, number_format == TEXT, style))
-                sheet.freeze_panes(1, 1)
-                sheet.autofilter(0, 0, len(own), len(columns) - 1)
-                sheet.repeat_rows(0)
-                sheet.set_footer(f"&L{footer}&R&P")
-                sheets.append(columns)
-    return content, [
-        [(values, is_text, style._get_xf_index()) for values, is_text, style in columns] for columns in sheets
-    ]
+def _add_sheet(book: xlsxwriter.Workbook, title: str, work: WorkList, rows: slice, footer: str) -> list[_Column]:
+    """A sheet with all but its data."""
+    sheet, columns = book.add_worksheet(title), []
+    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#DDE8F0"})
+    for position, (header, values, number_format) in enumerate(work.columns):
+        column = _Column(values.iloc[rows], number_format == TEXT, book.add_format({"num_format": number_format}))
+        widths = (len(str(text).encode()) + 2 for text in column.values.iloc[:200].tolist() if column.is_text)
+        sheet.set_column(position, position, min(max([14, *widths]), 70), column.style)
+        sheet.write_string(0, position, header, heading)
+        columns.append(column)
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, len(columns[0].values), len(columns) - 1)
+    sheet.repeat_rows(0)
+    sheet.set_footer(f"&L{footer}&R&P")
+    return columns
+
+
+def _write_sheet(member: IO[bytes], empty_sheet: bytes, columns: list[_Column]) -> None:
+    rows, end = len(columns[0].values), empty_sheet.index(b"</sheetData>")
+    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (rows + 1), empty_sheet[:end]))
+    for first in range(0, rows, BLOCK_ROWS):
+        member.write(_rows_xml(columns, slice(first, first + BLOCK_ROWS)))
+    member.write(empty_sheet[end:])
 
 
 def write_spreadsheet(path: Path, lists: list[WorkList], footer: str, created: datetime) -> None:
-    content, sheets = _skeleton(lists, footer, created)
+    """A list longer than a sheet goes on in further ones."""
+    content, sheets, most_rows = io.BytesIO(), {}, EXCEL_ROWS - 1
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": footer, "created": created})
+        for work in lists:
+            for part, first in enumerate(range(0, max(len(work.columns[0][1]), 1), most_rows), 1):
+                title = work.title if part == 1 else f"{work.title} {part}"
+                columns = _add_sheet(book, title, work, slice(first, first + most_rows), footer)
+                sheets[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = columns
     with (
         replacing(path) as temporary,
         zipfile.ZipFile(content) as skeleton,
-        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as filled,
     ):
         for name in skeleton.namelist():
-            with book.open(name, "w") as member:
-                xml = skeleton.read(name)
-                if match := re.fullmatch(r"xl/worksheets/sheet(\d+)\.xml", name):
-                    columns = sheets[int(match[1]) - 1]
-                    rows, end = len(columns[0][0]), xml.index(b"</sheetData>")
-                    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (rows + 1), xml[:end]))
-                    for first in range(0, rows, BLOCK_ROWS):
-                        member.write(
-                            _rows_xml(
-                                [
-                                    (values.iloc[first : first + BLOCK_ROWS], text, style)
-                                    for values, text, style in columns
-                                ],
-                                first + 2,
-                            )
-                        )
-                    xml = xml[end:]
-                member.write(xml)
+            with filled.open(name, "w") as member:
+                if name in sheets:
+                    _write_sheet(member, skeleton.read(name), sheets[name])
+                else:
+                    member.write(skeleton.read(name))

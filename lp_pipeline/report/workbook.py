@@ -76,9 +76,8 @@ def _dispatch(day: Day) -> WorkList:
 def _visits(day: Day) -> WorkList:
     t, rows = day.words, day.table("charger_cases").sort_values("rank")
     references = day.site.references
-    owners = references.describe(
-        look_up_meters(text_array(rows.meter_id), references.meters)["customer_id"]
-    ).reset_index()
+    owner_ids = look_up_meters(text_array(rows.meter_id), references.meters)["customer_id"]
+    owners = references.describe(owner_ids).reset_index()
     columns = [
         (t("Meter"), rows.meter_id, TEXT),
         (t("Rank"), rows["rank"], WHOLE),
@@ -93,7 +92,5 @@ def _visits(day: Day) -> WorkList:
 
 
 def write_workbook(path: Path, day: Day) -> None:
-    notice = day.words("Synthetic data: none of these customers or readings are real.")
-    footer = f"{day.date} {notice}" if day.site.settings.site.synthetic else str(day.date)
     lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits)]
-    write_spreadsheet(path, lists, footer, datetime.combine(day.date, time()))
+    write_spreadsheet(path, lists, f"{day.date} {day.notice}".strip(), datetime.combine(day.date, time()))

@@ -40,6 +40,8 @@ class Provenance(BaseModel):
     """Built while a reference file stood refused, so to be redone once it is put right."""
     metrics: dict[str, float] = {}
     notes: list[str] = []
+    warnings: list[str] = []
+    """Those of the notes that call for action."""
 
 
 def read_provenance(path: Path) -> Provenance | None:

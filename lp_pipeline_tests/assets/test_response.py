@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
-from lp_pipeline_tests.support import EXAMPLES, MONDAY, SmallProvince, sql
+from lp_pipeline_tests.support import EXAMPLES, MONDAY, answered_plan, sql
 
 DAYS = days_from(MONDAY, 21)
 SHIFT_KW = np.where((np.arange(96) >= 32) & (np.arange(96) < 72), 500.0, 100.0)
@@ -94,15 +94,8 @@ def test_the_published_selection_through_the_whole_pipeline(tmp_path):
 
 
 def test_refusals_bring_a_second_round_and_leave_the_first_as_it_was_sent(tmp_path):
-    province = SmallProvince(24)
-    invited_on, eve = province.dates[21:23]
-    province.write(tmp_path, range(23))
-    first = sql(build(tmp_path, ["dr_selection"], [invited_on]), "FROM dr_selection")
+    site, first, eve = answered_plan(tmp_path, ["dr_selection"])
     refuser = first.customer_id[first.kw.idxmax()]
-    write_reference(
-        tmp_path, dr_feedback=first[["event_id", "customer_id"]].assign(accepted=first.customer_id != refuser)
-    )
-    site = build(tmp_path, ["dr_selection"], [invited_on, eve])
     calls, plans = (
         sql(site, f"FROM {table} WHERE day = '{eve}' ORDER BY round") for table in ("dr_selection", "dr_plans")
     )

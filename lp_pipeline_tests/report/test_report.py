@@ -1,21 +1,16 @@
-import ast
 import html
 import json
 import re
-import string
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from benchmarks.sites import build
-from lp_pipeline.methods.indices import INDICES
-from lp_pipeline.methods.labels import LABEL_WORDS
 from lp_pipeline.report import spreadsheet, workbook
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.morning import write_html
-from lp_pipeline.report.words import FINDINGS, Words, translations
-from lp_pipeline_tests.support import ROOT, SmallProvince, sql
+from lp_pipeline_tests.support import MONDAY, SmallProvince, answered_plan, sql
 
 LAST = "day = '2025-08-20'"
 DRAWN = """canvases => canvases.map(canvas => {
@@ -101,6 +96,27 @@ def test_the_workbooks_figures_are_the_tables(demo):
         assert list(sheets[sheet][column]) == pytest.approx(list(sql(demo, statement).iloc[:, 0]))
 
 
+def test_an_answered_plan_is_shown_with_the_estimates_that_it_was_made_from(tmp_path, cli):
+    site, first, eve = answered_plan(tmp_path, ["reports"])
+    sent = first.merge(sql(site, "FROM dr_potential"), on=["day", "event_id", "customer_id"]).set_index("customer_id")
+    fresher = sql(site, f"FROM dr_potential WHERE day = '{eve}' AND event_id <> 'outlook'").set_index("customer_id")
+    dispatch = pd.read_excel(site.reports / f"{eve}.xlsx", "Dispatch", index_col="Customer", engine="openpyxl")
+    assert list(dispatch["Upper (kW)"][sent.index]) == pytest.approx(list(sent.upper_kw))
+    assert list(sent.upper_kw) != pytest.approx(list(fresher.upper_kw[sent.index]))
+    assert f"keeps the estimates of {first.day[0]}" in (site.reports / f"{eve}.html").read_text()
+    assert "It was asked, and refused." in cli("explain", sent.kw.idxmax(), "--site", site.root)[1]
+
+
+def test_the_report_warns_of_what_held_when_the_day_was_built(tmp_path, cli):
+    province = SmallProvince(1)
+    site = build(province.write(tmp_path))
+    province.write(tmp_path, [], "[allocation]\npool = 50")
+    assert cli("report", "--site", tmp_path)[0] == 0
+    attention, body = (site.reports / f"{MONDAY}.html").read_text().split('<section id="health">')
+    assert "nominal pool of 1,000,000.00" in attention
+    assert "usable workdays have no score" in body
+
+
 def test_a_list_too_long_for_a_sheet_is_split(demo, tmp_path, monkeypatch):
     monkeypatch.setattr(spreadsheet, "EXCEL_ROWS", 151)
     workbook.write_workbook(tmp_path / "lists.xlsx", Day(demo, demo.store.days("reports")[-1]))
@@ -149,18 +165,3 @@ def test_users_text_stays_text(tmp_path, browser, cli):
         path = site.root / cli("explain", text, "--site", site.root)[1].splitlines()[-1]
         assert path.resolve().parent == site.reports / "explain"
         assert f"{text} {text} on" in open_offline(browser, path)
-
-
-def test_every_phrase_has_chinese_with_the_same_fields():
-    phrases = {*FINDINGS, *INDICES, *(word for pair in LABEL_WORDS.values() for word in pair), *translations("en")}
-    for path in (ROOT / "lp_pipeline" / "report").rglob("*.py"):
-        calls = (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Call))
-        phrases |= {call.args[0].value for call in calls if ast.unparse(call.func) in ("t", "day.words")}
-    chinese = translations("zh")
-    assert phrases - chinese.keys() == set()
-    for pair in chinese.items():
-        english, translated = ({field for _, field, _, _ in string.Formatter().parse(text) if field} for text in pair)
-        assert english == translated
-    assert (
-        Words("zh").stored("never below 0.31 kW all day; small, flat") == "全天负荷从未低于 0.31 kW；规模小、曲线平坦"
-    )

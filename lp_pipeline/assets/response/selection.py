@@ -100,7 +100,7 @@ def dr_plans(build: Build) -> pd.DataFrame | None:
     rounds = []
     for event in coming_events(build.site, build.day):
         if not event.gap_kw > 0:
-            build.note(f"{event.event_id} has no plan. Supply its gap_kw in dr_events.csv.")
+            build.warn(f"{event.event_id} has no plan. Supply its gap_kw in dr_events.csv.")
             continue
         days = [
             day
@@ -110,7 +110,7 @@ def dr_plans(build: Build) -> pd.DataFrame | None:
         # Answers belong to the plan that was sent out, which fresher readings must not reshuffle.
         best = min((_plan_event(build, event, day) for day in days), key=lambda plan: _unasked(event, plan))
         if best and best[-1]["solver_status"] == "shortfall":
-            build.note(
+            build.warn(
                 f"The plan for {event.event_id} falls {best[-1]['shortfall_kw']:,.0f} kW short. Invite more customers."
             )
         rounds += best

@@ -50,7 +50,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     comfort_weight = references.describe(called).comfort_weight.fillna(rules.comfort_weight).to_numpy()
     unsettled = np.isnan(result.response_kw)
     if unsettled.any():
-        build.note(f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled])}.")
+        build.warn(f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled])}.")
     numbers = {
         "baseline_kw": result.baseline_kw,
         "actual_kw": result.actual_kw,
@@ -82,9 +82,9 @@ def dr_settlement(build: Build) -> Iterator[pa.Table]:
     if not events.all:
         build.note("Settlement needs dr_events.csv, and dr_bids.csv to say who was called.")
     if events.unknown_ids:
-        build.note(f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids)}.")
+        build.warn(f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids)}.")
     for event in sorted(events.on(build.day), key=lambda event: event.event_id):
         if event.awards_kw.empty:
-            build.note(f"Nobody was called for {event.event_id}. Supply its bids or awards in dr_bids.csv.")
+            build.warn(f"Nobody was called for {event.event_id}. Supply its bids or awards in dr_bids.csv.")
         else:
             yield _settle_event(build, event)

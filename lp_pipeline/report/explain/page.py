@@ -7,15 +7,16 @@ import pandas as pd
 
 from lp_pipeline.report.blocks import Section
 from lp_pipeline.report.day import Day
+from lp_pipeline.report.explain.charger import evidence_section
+from lp_pipeline.report.explain.curves import curves_section
 from lp_pipeline.report.explain.fee import fee_section
-from lp_pipeline.report.explain.meters import charger_section, curves_section
 from lp_pipeline.report.explain.rank import rank_section
 from lp_pipeline.report.explain.response import response_section
 from lp_pipeline.report.explain.subject import find_subject
 from lp_pipeline.report.page import write_page
 from lp_pipeline.store.files import digest
 
-SECTIONS = (curves_section, rank_section, fee_section, response_section, charger_section)
+SECTIONS = (curves_section, rank_section, fee_section, response_section, evidence_section)
 
 
 def _file_name(customer_id: str) -> str:

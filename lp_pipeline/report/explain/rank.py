@@ -7,13 +7,13 @@ from lp_pipeline.days import days_back
 from lp_pipeline.methods.arrays import mean_where
 from lp_pipeline.methods.indices import (
     INDICES,
-    LESS_IS_BETTER,
-    POTENTIALS,
     load_indices,
     temperature_correlation,
 )
+from lp_pipeline.methods.portrait import criteria
 from lp_pipeline.methods.ranking import rank_by_entropy_topsis
-from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure
+from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure, figures
+from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.subject import Subject
 from lp_pipeline.site.curves import stored_history
@@ -41,18 +41,15 @@ def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]
     indices["temperature_corr"] = temperature_correlation(load_kw[workdays].max(axis=2), temps_c[workdays])
 
     workday_kw, rest_day_kw = (mean_where(load_kw[days], axis=0) for days in kinds)
-    series = [
-        Series(t("Workday"), workday_kw),
-        Series(t("Rest day"), rest_day_kw, "dashed"),
-        Series(t("The grid's peak"), np.where(peak, workday_kw, np.nan), "dots"),
-    ]
+    series = typical_day_series(day, workday_kw, rest_day_kw)
+    series.append(Series(t("The grid's peak"), np.where(peak, workday_kw, np.nan), "dots"))
     return pd.DataFrame(indices), Chart(t("Typical days"), "kW", series)
 
 
 def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
     """The 5th and 95th percentile of the customer's rank over the draws, with everyone else held as they are."""
-    names = [name for name in POTENTIALS[potential] if scored[name].notna().any()]
-    values, more_is_better, ranks = (scored[names].to_numpy(float, copy=True), np.array(names) != LESS_IS_BETTER, [])
+    names, more_is_better = criteria(scored, potential)
+    values, ranks = scored[names].to_numpy(float, copy=True), []
     for drawn in draws.reindex(columns=names).fillna(scored[names].iloc[row]).to_numpy():
         values[row] = drawn
         scores = rank_by_entropy_topsis(values, more_is_better, day.site.settings.portrait.rescale_mean).scores
@@ -61,28 +58,19 @@ def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, p
 
 
 def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
-    t, peers = day.words, scored[scored.industry == own.industry]
-    peers, title = (
-        (peers, own.industry) if own.industry and len(peers) >= LEAST_PEERS else (scored, t("all businesses"))
-    )
-    weights, rows = day.table("entropy_weights"), []
+    t, weights = day.words, day.table("entropy_weights")
+    peers, title = scored[scored.industry == own.industry], own.industry
+    if not own.industry or len(peers) < LEAST_PEERS:
+        peers, title = scored, t("all businesses")
+    rows = []
     for name in (name for name in INDICES if pd.notna(own[name])):
-        counts = ", ".join(
-            f"{t.stored(w.potential)} {w.weight:.0%}" for w in weights[weights.index_name == name].itertuples()
-        )
-        label = t.stored(name) + (
-            " " + t("(the industry's median, for want of data)") if name in own.filled_indices else ""
-        )
-        spec = ",.1f" if name.endswith("_kw") else ".3f"
-        rows.append(
-            [
-                label,
-                figure(own[name], spec),
-                figure(peers[name].median(), spec),
-                figure((peers[name] < own[name]).mean(), ".0%"),
-                counts,
-            ]
-        )
+        label = t.stored(name)
+        if name in own.filled_indices:
+            label += " " + t("(the industry's median, for want of data)")
+        values = figures((own[name], peers[name].median()), ",.1f" if name.endswith("_kw") else ".3f")
+        below = figure((peers[name] < own[name]).mean(), ".0%")
+        uses = weights[weights.index_name == name].itertuples()
+        rows.append([label, *values, below, ", ".join(f"{t.stored(use.potential)} {use.weight:.0%}" for use in uses)])
     headers = [t("Index"), t("This customer"), t("Peers' median"), t("Peers below it"), t("Weight")]
     return Table(t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows)
 

@@ -1,81 +1,60 @@
 """Chargers: the visit list, each with its curve and reason."""
 
-from datetime import date
+import pandas as pd
 
-import numpy as np
-import pyarrow.compute as pc
-
-from lp_pipeline.methods.slots import Quality
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, amount, figure
-from lp_pipeline.report.day import Day
-from lp_pipeline.store.columns import matrix, text_array
-from lp_pipeline.store.sorted_files import read_ids
+from lp_pipeline.days import days_back
+from lp_pipeline.report.blocks import Chart, Row, Section, amount, figure, money
+from lp_pipeline.report.charts import load_series
+from lp_pipeline.report.day import Day, curve_days
 
 TOP = 12
 
 
-def meter_curves(day: Day, meter_ids: list[str], on: date) -> dict[str, list[Series]]:
-    """Each meter's clean curve for one day, with any imputed slots marked."""
-    path = day.site.store.existing("clean_curves", on)
-    if path is None:
-        return {}
-    rows, curves = read_ids(path, "meter_id", text_array(sorted(meter_ids)), ["kw", "quality"]), {}
-    for meter_id, kw, quality in zip(
-        rows["meter_id"].to_pylist(), matrix(rows["kw"]), matrix(rows["quality"]), strict=True
-    ):
-        imputed = quality >= int(Quality.MISSING)
-        marks = [Series(day.words("Imputed"), np.where(imputed, kw, np.nan), "dots")] if imputed.any() else []
-        curves[meter_id] = [Series(day.words("Load"), kw), *marks]
-    return curves
+def _case_charts(day: Day, cases: pd.DataFrame) -> list[Chart]:
+    """Each case's curve on its last flagged day."""
+    t = day.words
+    dates = [date for date in days_back(day.date, curve_days(day.site.settings)) if date in set(cases.last_flagged)]
+    rows = day.site.store.frame_of(cases.meter_id, "clean_curves", dates, ["day", "kw", "quality"])
+    curves = {(row.meter_id, row.day): load_series(day, row.kw, row.quality) for row in rows.itertuples()}
+    charts = []
+    for case in cases.itertuples():
+        title = t(
+            "{rank}. {meter} · {days} days · {kwh} kWh",
+            rank=case.rank,
+            meter=case.meter_id,
+            days=case.days_flagged,
+            kwh=amount(case.foreign_kwh),
+        )
+        series = curves.get((case.meter_id, case.last_flagged), [])
+        charts.append(Chart(title, "kW", series, caption=f"{case.last_flagged}: {t.stored(case.reason)}"))
+    return charts
 
 
 def charger_section(day: Day) -> Section:
-    t, section, cases = day.words, Section("chargers", day.words("Chargers")), day.table("charger_cases")
-    flagged, rules = (
-        day.site.store.read("charger_flags", day.date, ["flagged"])["flagged"],
-        day.site.settings.chargers,
+    t, rules = day.words, day.site.settings.chargers
+    section = Section("chargers", t("Chargers"))
+    cases = day.table("charger_cases")
+    flagged = day.site.store.frame("charger_flags", [day.date], ["flagged"]).flagged
+    if flagged.empty and cases.empty:
+        return section.add(t("No charger was screened."))
+    screening = t(
+        "{screened} chargers were in use and screened, and {flagged} are flagged today. A visit needs flags on"
+        " {least} of the last {window} days.",
+        screened=figure(len(flagged)),
+        flagged=figure(flagged.sum()),
+        least=rules.case_min_days,
+        window=rules.case_window_days,
     )
-    if len(flagged) == 0 and cases.empty:
-        return section.add(
-            t("No charger was screened. Screening needs meters whose category is charger in customers.csv.")
-        )
-    section.add(
-        t(
-            "{screened} chargers were in use and screened, and {flagged} are flagged today. A visit needs flags on"
-            " {least} of the last {window} days. A flag is a reason for a visit, not a finding of guilt.",
-            screened=figure(len(flagged)),
-            flagged=figure(pc.sum(flagged, min_count=0).as_py()),
-            least=rules.case_min_days,
-            window=rules.case_window_days,
-        )
-    )
+    section.add(screening + " " + t("A flag is a reason for a visit, not a finding of guilt."))
     if cases.empty:
         return section.add(t("No charger needs a visit."))
-    facts = {
-        "count": figure(len(cases)),
-        "kwh": amount(cases.foreign_kwh.sum()),
-        "money": figure(cases.recoverable.sum(), ",.2f"),
-    }
-    section.attention.append(
-        t("Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.", **facts)
+    visits = t(
+        "Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.",
+        count=figure(len(cases)),
+        kwh=amount(cases.foreign_kwh.sum()),
+        money=money(cases.recoverable.sum()),
     )
+    section.attention.append(visits)
     top = cases.nsmallest(TOP, "rank")
-    curves: dict[str, list[Series]] = {}
-    for on, own in top.groupby("last_flagged"):
-        curves |= meter_curves(day, list(own.meter_id), on)
-    charts = [
-        Chart(
-            t(
-                "{rank}. {meter} · {days} days · {kwh} kWh",
-                rank=r.rank,
-                meter=r.meter_id,
-                days=r.days_flagged,
-                kwh=amount(r.foreign_kwh),
-            ),
-            "kW",
-            curves.get(r.meter_id, []),
-            caption=f"{r.last_flagged}: {t.stored(r.reason)}",
-        )
-        for r in top.itertuples()
-    ]
-    return section.add(t("The first {count} follow; the workbook has the whole list.", count=len(top)), Row(charts, 3))
+    lead = t("The first {count} follow; the workbook has the whole list.", count=len(top))
+    return section.add(lead, Row(_case_charts(day, top), 3))

@@ -1,5 +1,7 @@
 """Data health: coverage, imputation and refused files."""
 
+from datetime import date
+
 from lp_pipeline.days import days_back
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, figure
 from lp_pipeline.report.day import TREND_DAYS, Day
@@ -7,60 +9,53 @@ from lp_pipeline.report.day import TREND_DAYS, Day
 SHOWN_FILES = 20
 NOTABLE_COMPLETENESS = 0.95
 
+Metrics = dict[str, float]
 
-def health_section(day: Day) -> Section:
-    t, section = day.words, Section("health", day.words("Data health"))
-    dates = days_back(day.date, TREND_DAYS)[::-1]
-    history = [curves.metrics if (curves := day.site.store.provenance("clean_curves", date)) else {} for date in dates]
-    today, labels = history[-1], [f"{date:%m-%d}" for date in dates]
-    imputed = figure(today["imputed_share"], ".1%")
-    section.add(
-        t(
-            "{usable} meters are usable and {rejected} were rejected for missing too much. {imputed} of the usable"
-            " slots are imputed.",
-            usable=figure(today["usable_meters"]),
-            rejected=figure(today["rejected_meters"]),
-            imputed=imputed,
-        ),
-        Row(
-            [
-                Chart(
-                    t("Usable meters"),
-                    t("meters"),
-                    [Series(t("Usable meters"), [m.get("usable_meters") for m in history], "bar")],
-                    labels,
-                ),
-                Chart(
-                    t("Slots imputed"),
-                    "%",
-                    [Series(t("Slots imputed"), [100 * m["imputed_share"] if m else None for m in history], "dots")],
-                    labels,
-                ),
-            ]
-        ),
+
+def _trend_charts(day: Day, history: dict[date, Metrics]) -> Row:
+    t, labels = day.words, [f"{date:%m-%d}" for date in history]
+    usable = [metrics.get("usable_meters") for metrics in history.values()]
+    imputed = [100 * metrics["imputed_share"] if metrics else None for metrics in history.values()]
+    return Row(
+        [
+            Chart(t("Usable meters"), t("meters"), [Series(t("Usable meters"), usable, "bar")], labels),
+            Chart(t("Slots imputed"), "%", [Series(t("Slots imputed"), imputed, "dots")], labels),
+        ]
     )
-    if today["completeness"] < NOTABLE_COMPLETENESS:
-        section.attention.append(
-            t("Usable meters are only {share} of the recent median.", share=figure(today["completeness"], ".0%"))
-        )
-    if today["imputed_share"] > day.site.settings.checks.max_imputed_share:
-        section.attention.append(t("{share} of slots are imputed.", share=imputed))
-    if today["unlisted_meters"]:
-        section.attention.append(
-            t(
-                "Meters not in customers.csv, which count as industrial: {count}.",
-                count=figure(today["unlisted_meters"]),
-            )
-        )
 
-    refused = day.site.ledger.refused()
+
+def _add_files(day: Day, section: Section) -> Section:
+    t, refused = day.words, day.site.ledger.refused()
     partial = [delivery for delivery in day.site.readings.deliveries(day.date) if delivery.rejected_rows]
     files = [[delivery.file, t("Refused: {why}", why=delivery.refusal)] for delivery in refused]
     files += [[d.file, t("Rows in rejected_rows: {count}", count=figure(d.rejected_rows))] for d in partial]
+    if not files:
+        return section.add(t("No file was refused."))
     if refused:
         section.attention.append(t("Refused files: {count}. Their data is not in these results.", count=len(refused)))
-    return section.add(
-        Table(t("Files with problems"), [t("File"), t("Problem")], files[:SHOWN_FILES])
-        if files
-        else t("No file was refused.")
+    section.add(Table(t("Files with problems"), [t("File"), t("Problem")], files[:SHOWN_FILES]))
+    if len(files) > SHOWN_FILES:
+        section.add(t("There are {count} more; lp-pipeline status lists them all.", count=len(files) - SHOWN_FILES))
+    return section
+
+
+def health_section(day: Day) -> Section:
+    t, store = day.words, day.site.store
+    section = Section("health", t("Data health"))
+    dates = days_back(day.date, TREND_DAYS)[::-1]
+    history = {date: curves.metrics if (curves := store.provenance("clean_curves", date)) else {} for date in dates}
+    today = history[day.date]
+    imputed = figure(today["imputed_share"], ".1%")
+    coverage = t(
+        "{usable} meters are usable and {rejected} were rejected for missing too much. {imputed} of the usable"
+        " slots are imputed.",
+        usable=figure(today["usable_meters"]),
+        rejected=figure(today["rejected_meters"]),
+        imputed=imputed,
     )
+    if today["completeness"] < NOTABLE_COMPLETENESS:
+        share = figure(today["completeness"], ".0%")
+        section.attention.append(t("Usable meters are only {share} of the recent median.", share=share))
+    if today["imputed_share"] > day.site.settings.checks.max_imputed_share:
+        section.attention.append(t("{share} of slots are imputed.", share=imputed))
+    return _add_files(day, section.add(coverage, _trend_charts(day, history)))

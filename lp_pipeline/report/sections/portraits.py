@@ -4,7 +4,8 @@ import pandas as pd
 
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.indices import POTENTIALS
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, figure
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, customer_labels, figure, figures
+from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
 from lp_pipeline.store.columns import matrix, positions, text_array
 
@@ -33,51 +34,47 @@ def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
             Chart(
                 t("Group {number} · members: {count}", number=number, count=figure(len(members))),
                 t("% of workday peak"),
-                [Series(t("Workday"), workday), Series(t("Rest day"), rest_day, "dashed")],
+                typical_day_series(day, workday, rest_day),
                 caption=t("{tags}. Exemplar: {exemplar}", tags=" · ".join(tags), exemplar=first.exemplar_id),
             )
         )
     return charts
 
 
+def _weight_chart(day: Day, potential: str, weights: pd.DataFrame) -> Chart:
+    t = day.words
+    title = t("Weights: {potential}", potential=t.stored(potential))
+    bars = [Series(t("Weight"), 100 * weights.weight, "bar")]
+    return Chart(title, "%", bars, [*map(t.stored, weights.index_name)], sideways=True)
+
+
+def _top_table(day: Day, potential: str, scores: pd.DataFrame) -> Table:
+    t, top = day.words, scores.nsmallest(TOP, "rank")
+    columns = {
+        t("Rank"): figures(top["rank"]),
+        t("Customer"): customer_labels(top),
+        t("Score"): figures(top.score, ".3f"),
+    }
+    return Table.of(t("Highest potential: {potential}", potential=t.stored(potential)), columns)
+
+
 def portrait_section(day: Day) -> Section:
-    t, section = day.words, Section("portraits", day.words("Portraits"))
+    t = day.words
+    section = Section("portraits", t("Portraits"))
     scores, weights, clusters = map(day.table, ("topsis_scores", "entropy_weights", "portrait_clusters"))
     if scores.empty:
-        least = day.site.settings.portrait.min_workdays
-        return section.add(t("No business has a score yet. Each needs {days} usable workdays of readings.", days=least))
+        return section.add(t("No business has a score yet."))
     scored = scores.customer_id.nunique()
-    section.add(
-        t(
-            "Who can shift load away from the peak, rest on another day, or avoid the peak altogether. Businesses"
-            " scored: {scored}; with too few days: {unscored}.",
-            scored=figure(scored),
-            unscored=figure(len(day.table("potential_indices")) - scored),
-        )
+    summary = t(
+        "Who can shift load away from the peak, rest on another day, or avoid the peak altogether. Businesses"
+        " scored: {scored}; with too few days: {unscored}.",
+        scored=figure(scored),
+        unscored=figure(len(day.table("potential_indices")) - scored),
     )
-    charts, lists = [], []
-    for name in (name for name in POTENTIALS if (weights.potential == name).any()):
-        own, top = weights[weights.potential == name], scores[scores.potential == name].nsmallest(TOP, "rank")
-        bars = [Series(t("Weight"), 100 * own.weight, "bar")]
-        charts.append(
-            Chart(
-                t("Weights: {potential}", potential=t.stored(name)),
-                "%",
-                bars,
-                [*map(t.stored, own.index_name)],
-                sideways=True,
-            )
-        )
-        rows = [[figure(r.rank), f"{r.customer_id} {r.name}", figure(r.score, ".3f")] for r in top.itertuples()]
-        lists.append(
-            Table(
-                t("Highest potential: {potential}", potential=t.stored(name)),
-                [t("Rank"), t("Customer"), t("Score")],
-                rows,
-            )
-        )
-    section.add(Row(charts, 3), Row(lists, 3))
-    if clusters.empty:
-        section.attention.append(t("Affinity propagation did not converge, so there are no groups today."))
-        return section
-    return section.add(Row(_group_charts(day, clusters), 3))
+    present = [name for name in POTENTIALS if (weights.potential == name).any()]
+    return section.add(
+        summary,
+        Row([_weight_chart(day, name, weights[weights.potential == name]) for name in present], 3),
+        Row([_top_table(day, name, scores[scores.potential == name]) for name in present], 3),
+        Row(_group_charts(day, clusters), 3),
+    )
