@@ -12,7 +12,8 @@ from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import Days, simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
-from lp_pipeline.demo.writer import MISUSED_SHARE, write_wide
+from lp_pipeline.demo.exports import write_wide
+from lp_pipeline.demo.province import MISUSED_SHARE
 from lp_pipeline.methods.slots import SLOTS, Floats
 
 FIRST_DAY = date(2025, 6, 10)

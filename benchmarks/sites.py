@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.demo.writer import write_wide
-from lp_pipeline.ingest.intake import take_in
+from lp_pipeline.demo.exports import write_tables, write_wide
 from lp_pipeline.methods.slots import SLOTS, Floats
-from lp_pipeline.orchestration.builder import refresh_partition, remove_strays
+from lp_pipeline.orchestration.builder import refresh_partition
 from lp_pipeline.orchestration.compute import batch_runner
-from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.preparation import prepare
 from lp_pipeline.site import Site
 
 
@@ -30,17 +29,14 @@ def write_load(root: Path, ids: list[str], dates: list[date], load_kw: Floats, n
 
 
 def write_reference(root: Path, **tables: pd.DataFrame | dict) -> None:
-    for name, table in tables.items():
-        pd.DataFrame(table).to_csv(root / "inbox" / f"{name}.csv", index=False)
+    write_tables(root / "inbox", **tables)
 
 
 def build(root: Path, tables: Iterable[str] = STAGES, days: Iterable[date] | None = None) -> Site:
     """Take in the inbox and build some tables with the real planner and stages, but without Dagster's run history."""
     site = Site.open(root)
     with site.store.writing(), batch_runner(site.settings.compute) as map_batches:
-        take_in(site.inbox, site.store, site.settings, site.today)
-        planner = Planner(site.reopened())
-        remove_strays(planner)
+        planner, _ = prepare(site, site.today)
         for partition in planner.plan([(table, day) for day in days or planner.days for table in tables]):
             refresh_partition(planner, partition, map_batches)
     return site.reopened()

@@ -1,16 +1,12 @@
-"""``settings.toml``, validated."""
+"""The keys of ``settings.toml``, with their defaults and limits."""
 
-import difflib
-import tomllib
 from datetime import date
-from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import holidays
-from pydantic import BaseModel, Field, PositiveInt, ValidationError, field_validator
+from pydantic import Field, PositiveInt, field_validator
 
-from lp_pipeline.errors import UserError
 from lp_pipeline.methods import parameters
 from lp_pipeline.methods.parameters.base import Parameters, Share
 
@@ -137,51 +133,3 @@ class Settings(Parameters):
     response: parameters.Response = parameters.Response()
     selection: parameters.Selection = parameters.Selection()
     chargers: parameters.Chargers = parameters.Chargers()
-
-
-def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
-    """The model of a nested table, or None if the key holds a plain value."""
-    annotation = model.model_fields[key].annotation
-    candidates = (annotation, *get_args(annotation))
-    return next((c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel)), None)
-
-
-def _suggestion(path: list[str]) -> str:
-    """The nearest known key: in the same table if one is close, otherwise in any."""
-    model: type[BaseModel] = Settings
-    for key in path[:-1]:
-        model = section_model(model, key) or model
-    for section in Settings.model_fields:
-        if path[-1] in (section_model(Settings, section) or Settings).model_fields:
-            return f"It belongs under [{section}]"
-    return f"Did you mean {difflib.get_close_matches(path[-1], model.model_fields, 1, 0)[0]}?"
-
-
-def _explain(error: Any) -> str:
-    path = [part for part in error["loc"] if isinstance(part, str)]
-    name = ".".join(path)
-    if error["type"] == "extra_forbidden":
-        return f"unknown key {name}. {_suggestion(path)}"
-    if error["type"] == "missing":
-        return f"{name} is missing. Add it" + (", as in [site] first_day = 2025-06-01" if path[0] == "site" else "")
-    if path == ["sources"] and error["type"] == "tuple_type":
-        return "write [[sources]], with double brackets"
-    return f"{name} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"
-
-
-def load_settings(path: Path) -> Settings:
-    """Read and check a settings file. Every fault is named, with its remedy."""
-    try:
-        content = path.read_bytes()
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        settings = Settings.model_validate(tomllib.loads(text))
-        holidays.country_holidays(settings.site.country, settings.site.subdivision)
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}. Correct that line; text needs quotes.") from None
-    except ValidationError as error:
-        raise UserError("\n".join(f"{path}: {_explain(fault)}" for fault in error.errors())) from None
-    except NotImplementedError as error:
-        raise UserError(f"{path}: site.subdivision: {error}. Correct it or remove it.") from None
-    return settings

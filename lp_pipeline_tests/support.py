@@ -18,7 +18,7 @@ from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
-from lp_pipeline.demo.writer import with_faults
+from lp_pipeline.demo.exports import with_faults
 from lp_pipeline.site import Site
 from lp_pipeline.store import catalog
 from lp_pipeline.store.registry import TABLES

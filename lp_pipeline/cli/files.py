@@ -15,7 +15,7 @@ from lp_pipeline.cli.console import say
 from lp_pipeline.cli.options import FileArgument, SiteOption
 from lp_pipeline.cli.output import Format, print_rows, print_table
 from lp_pipeline.errors import UserError
-from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, source_pattern
+from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, name_in_inbox, source_pattern
 from lp_pipeline.ingest.inspection import inspect_file
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.reference.reader import read_reference
@@ -23,7 +23,6 @@ from lp_pipeline.ingest.reference.specs import CAPACITIES, INDEX_TABLE, Spec
 from lp_pipeline.methods.indices import INDICES, POTENTIALS, fill_from_industry
 from lp_pipeline.methods.rounds import LEVEL_COLUMNS, LEVELS
 from lp_pipeline.settings import Settings, SiteSettings
-from lp_pipeline.site import Site
 from lp_pipeline.site.site import SETTINGS_FILE, find_site, is_site_chosen
 
 NO_SITE = Settings(site=SiteSettings(first_day=date(1990, 1, 1)))
@@ -116,21 +115,10 @@ def select(
 
 def inspect(file: FileArgument, site: SiteOption = None) -> None:
     """Show how a file would be read, and store nothing."""
-    path = file.parent.resolve() / file.name
-    owner = site or next(
-        (
-            folder.parent
-            for folder in path.parents
-            if folder.name == "inbox" and (folder.parent / SETTINGS_FILE).is_file()
-        ),
-        None,
-    )
-    opened: Site | None = find_site(owner) if owner or is_site_chosen() else None
-    name = (
-        path.relative_to(opened.inbox).as_posix()
-        if opened and path.is_relative_to(opened.inbox)
-        else READINGS_FOLDER + path.name
-    )
+    inboxes = (folder for folder in (file.parent.resolve() / file.name).parents if folder.name == "inbox")
+    owner = site or next((inbox.parent for inbox in inboxes if (inbox.parent / SETTINGS_FILE).is_file()), None)
+    opened = find_site(owner) if owner or is_site_chosen() else None
+    name = (name_in_inbox(file, opened.inbox) if opened else None) or READINGS_FOLDER + file.name
     context = context_for(name, opened.settings if opened else NO_SITE, opened.today if opened else date.today())
     with _naming(file, source_pattern(name)):
         print_table(["", ""], inspect_file(file, context))

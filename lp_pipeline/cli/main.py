@@ -9,13 +9,13 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import files, operate, results
+from lp_pipeline.cli import files, operate, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.errors import describe_error, explain_error
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(operate.demo, operate.init, operate.run, operate.status, operate.withdraw, operate.ui),
+    *(operate.demo, operate.init, operate.run, status.status, operate.withdraw, ui.ui),
     *(results.query, results.report, results.explain, results.evaluate),
     *(files.inspect, files.portrait, files.select),
 ):

@@ -1,32 +1,20 @@
-"""Commands that make a site and keep it running."""
+"""Commands that make a site or change its results."""
 
-import os
-import socket
-import sys
 import time
 from datetime import date, timedelta
-from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from lp_pipeline.cli.console import progress_bar, say
 from lp_pipeline.cli.options import FileArgument, SiteOption, day_option
-from lp_pipeline.cli.output import print_table
-from lp_pipeline.errors import UserError
 from lp_pipeline.ingest import withdrawal
-from lp_pipeline.ingest.inbox import scan_inbox
-from lp_pipeline.ingest.intake import waiting_files
 from lp_pipeline.phrases import plural
 from lp_pipeline.site import Site, find_site
 from lp_pipeline.site.site import DEMO_FOLDER
 from lp_pipeline.site.template import create_site
 
-if TYPE_CHECKING:
-    from lp_pipeline.orchestration.planner import Planner
-
-LOOPBACK = "127.0.0.1"
 DEMO_DAYS_BUILT = 7
 
 
@@ -98,55 +86,6 @@ def demo(
     say(f"Open {site / 'reports' / f'{span[1]}.html'}, or try `lp-pipeline ui --site {site}`.")
 
 
-def _print_trace(planner: "Planner", day: date) -> None:
-    from lp_pipeline.orchestration.status import day_state, source_files
-
-    print(f"{day}: {', '.join(filter(None, day_state(planner, day)))}")
-    built = planner.built_tables(day)
-    if not built:
-        return
-    tables = [
-        (name, p.rows, p.code_version, f"store/settings/{p.settings}.json", " ".join(p.notes))
-        for name, p in built.items()
-    ]
-    print_table(["table", "rows", "code", "settings", "notes"], tables, "Tables")
-    references = sorted({item for provenance in built.values() for item in provenance.references.items()})
-    files = [(delivery.file, delivery.sha256) for delivery in source_files(planner, day)]
-    print_table(["file", "sha256"], references + files, "Files behind them")
-
-
-def status(
-    site: SiteOption = None,
-    day: Annotated[
-        date | None, day_option("--day", "Trace this day's tables to their files, settings and code.")
-    ] = None,
-) -> None:
-    """Show which days are done, stale, failed or missing, and which files were refused and why."""
-    from lp_pipeline.orchestration.planner import Planner
-    from lp_pipeline.orchestration.status import day_states
-
-    opened = find_site(site)
-    planner = Planner(opened)
-    if day:
-        return _print_trace(planner, day)
-    states, rows = day_states(planner), []
-    for (state, reason), group in groupby(states, key=states.__getitem__):
-        days = list(group)
-        rows.append((f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0], len(days), state, reason))
-    print_table(["days", "count", "state", "why"], rows)
-    files = [(d.file, "refused", d.refusal) for d in opened.ledger.refused()]
-    for delivery in opened.ledger.latest().values():
-        if delivery.withdrawn:
-            files.append((delivery.file, "withdrawn", ""))
-        elif delivery.rejected_rows:
-            files.append((delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows"))
-    waiting = waiting_files(scan_inbox(opened.inbox), opened.ledger, opened.settings, opened.today)
-    files += [(file.name, "waiting", "new or changed; `run` takes it in") for file in waiting]
-    if files:
-        print_table(["file", "state", "why"], files, "Files")
-    return None
-
-
 def withdraw(
     file: FileArgument,
     site: SiteOption = None,
@@ -162,37 +101,3 @@ def withdraw(
         f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds"
         " the days concerned."
     )
-
-
-def ui(
-    site: SiteOption = None, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
-) -> None:
-    """Start the Dagster UI, and the daemon that runs the schedule and the sensor."""
-    from lp_pipeline.orchestration.instance import dagster_home
-
-    opened = find_site(site)
-    try:
-        socket.create_server((LOOPBACK, port)).close()
-    except OSError as error:
-        raise UserError(
-            f"Port {port} can't be used ({os.strerror(error.errno or 0)}). Choose another with --port."
-        ) from None
-    home = dagster_home(opened)
-    environment = os.environ | {"LP_SITE": str(opened.root), "DAGSTER_HOME": str(home)}
-    say(f"The UI will be at http://{LOOPBACK}:{port} in a few seconds. Ctrl-C stops it.")
-    # Dagster reads .env and dagster.yaml from its working folder, and those of another site must not apply.
-    os.chdir(home)
-    command = [
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        "lp_pipeline.definitions",
-        "-h",
-        LOOPBACK,
-        "-p",
-        str(port),
-        "--log-level",
-        "warning",
-    ]
-    os.execve(sys.executable, [sys.executable, "-W", "ignore:Function `dev_command`", *command], environment)

@@ -56,11 +56,8 @@ def _json(value: Any) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, list):
-        return (
-            "["
-            + ", ".join([*map(_cell, value[:SHOWN_ITEMS]), *[f"... {len(value)} values"] * (len(value) > SHOWN_ITEMS)])
-            + "]"
-        )
+        more = f", ... {len(value)} values" if len(value) > SHOWN_ITEMS else ""
+        return f"[{', '.join(map(_cell, value[:SHOWN_ITEMS]))}{more}]"
     if isinstance(value, float):
         return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else str(value)
@@ -70,9 +67,7 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], title: st
     """No cell is ever cut short: a terminal folds wide ones, and a pipe gets them whole."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
     for column, header in enumerate(headers):
-        is_number = any(
-            isinstance(row[column], int | float | Decimal) and not isinstance(row[column], bool) for row in rows
-        )
+        is_number = any(type(row[column]) in (int, float, Decimal) for row in rows)
         table.add_column(header, justify="right" if is_number else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(_cell, row))

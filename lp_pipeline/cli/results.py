@@ -29,12 +29,10 @@ def _built_day(site: Site, day: date | None) -> date:
     from lp_pipeline.orchestration.status import day_state
 
     built = site.store.days("reports")
-    if not built or (day and day not in built):
-        raise UserError(
-            f"{day} has not been built. Run `lp-pipeline run --day {day}` first."
-            if day
-            else "No day has been built. Run `lp-pipeline run` first."
-        )
+    if day and day not in built:
+        raise UserError(f"{day} has not been built. Run `lp-pipeline run --day {day}` first.")
+    if not built:
+        raise UserError("No day has been built. Run `lp-pipeline run` first.")
     day = day or built[-1]
     if day_state(Planner(site), day)[0] not in ("done", "closed"):
         say(

@@ -32,23 +32,20 @@ def _say_day(planner: Planner, day: date) -> None:
         return
     curves = built["clean_curves"].metrics
     say(f"{day}" + (" (synthetic data)" if planner.site.settings.site.synthetic else ""), "bold")
-    say(
-        f"  Meters      {curves['usable_meters']:,.0f} usable, {curves['rejected_meters']:,.0f} rejected,"
-        f" {curves['imputed_share']:.1%} of slots imputed"
-    )
-    say(
-        f"  Portrait    {built['portrait_clusters'].rows:,} businesses in"
-        f" {plural(int(built['portrait_clusters'].metrics.get('groups', 0)), 'group')}"
-    )
-    say(f"  Allocation  {plural(built['allocation_shares'].rows, 'fee')}")
-    say(
-        f"  Response    {plural(built['dr_potential'].rows, 'estimate')}, {plural(built['dr_selection'].rows, 'call')},"
-        f" {built['dr_settlement'].rows:,} settled"
-    )
-    say(
-        f"  Chargers    {built['charger_flags'].rows:,} screened,"
-        f" {built['charger_flags'].metrics.get('flagged', 0):,.0f} flagged, {built['charger_cases'].rows:,} to visit"
-    )
+    groups = int(built["portrait_clusters"].metrics.get("groups", 0))
+    flagged = built["charger_flags"].metrics.get("flagged", 0)
+    rows = {table: provenance.rows for table, provenance in built.items()}
+    lines = {
+        "Meters": f"{curves['usable_meters']:,.0f} usable, {curves['rejected_meters']:,.0f} rejected,"
+        f" {curves['imputed_share']:.1%} of slots imputed",
+        "Portrait": f"{rows['portrait_clusters']:,} businesses in {plural(groups, 'group')}",
+        "Allocation": plural(rows["allocation_shares"], "fee"),
+        "Response": f"{plural(rows['dr_potential'], 'estimate')}, {plural(rows['dr_selection'], 'call')},"
+        f" {rows['dr_settlement']:,} settled",
+        "Chargers": f"{rows['charger_flags']:,} screened, {flagged:,.0f} flagged, {rows['charger_cases']:,} to visit",
+    }
+    for topic, line in lines.items():
+        say(f"  {topic:12}{line}")
     for table, provenance in built.items():
         for note in provenance.notes:
             say(f"  {table}: {note}", "yellow")

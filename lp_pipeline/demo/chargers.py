@@ -58,18 +58,16 @@ class HonestFleet:
         """A heater that either holds its level, or cycles on a thermostat."""
         elapsed = self._since(start_minute)
         is_off = self._chance(0.25) & (elapsed % 21 >= 12)
-        return (self._warms & self._chance(0.7) & (elapsed < self._between(15, 100)) & ~is_off) * self._between(
-            0.3, 2.5
-        )
+        is_on = self._warms & self._chance(0.7) & (elapsed < self._between(15, 100)) & ~is_off
+        return is_on * self._between(0.3, 2.5)
 
     def day_kw(self, noise: float = 0.01) -> Floats:
         """One day's ``(chargers, 96)`` readings."""
         arrival, charges = self._between(16 * 60, 25 * 60), self._chance(0.75)
         first = charges * self._session_kw(arrival, self.rated_kw)
         second_car_kw = np.maximum(self.rated_kw * self._between(0.45, 1), np.minimum(self.rated_kw, 4.2))
-        second = (self._has_two_cars & self._chance(0.7)) * self._session_kw(
-            self._between(7 * 60, 14 * 60), second_car_kw
-        )
+        second_charges = self._has_two_cars & self._chance(0.7)
+        second = second_charges * self._session_kw(self._between(7 * 60, 14 * 60), second_car_kw)
         standby = self._standby_kw + charges * (self._since(arrival) < 11 * 60) * self._plugged_in_kw
         kw = np.maximum(np.maximum(first, second), self._warming_kw(self._between(5 * 60, 8 * 60))) + standby
         ticks = kw.reshape(self._count, SLOTS, -1)

@@ -93,9 +93,6 @@ def plant_events(
             responders.respond(event, ~np.isnan(declared_kw))
         gap_kw = round(gap_share * responders.usual_kw(event), -1)
         events.append((event_id, event.day, clock(event.window.start), clock(event.window.stop), gap_kw, PRICE_CAP))
-        bids.append(
-            pd.DataFrame(
-                {"event_id": event_id, "customer_id": ids, "declared_kw": declared_kw, "declared_price": price}
-            )
-        )
+        invitations = {"customer_id": ids, "declared_kw": declared_kw, "declared_price": price}
+        bids.append(pd.DataFrame({"event_id": event_id} | invitations))
     return pd.DataFrame(events, columns=["event_id", "date", "start", "end", "gap_kw", "price_cap"]), pd.concat(bids)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from lp_pipeline.ingest.cells import distinct
 from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.numbers import DecimalMark
-from lp_pipeline.ingest.times import TimeReader
+from lp_pipeline.ingest.time_reader import TimeReader
 from lp_pipeline.settings import Source
 
 

@@ -76,13 +76,8 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
             staging.rename(store.delivery_folder(delivery.folder))
             sync(staging.parent)
     except Refusal as refusal:
-        return blank.model_copy(
-            update={
-                "refusal": refusal.explain(
-                    glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
-                )
-            }
-        )
+        pattern = glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
+        return blank.model_copy(update={"refusal": refusal.explain(pattern)})
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return delivery

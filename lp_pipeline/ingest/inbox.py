@@ -35,11 +35,19 @@ class InboxFile:
         if "/" in self.name:
             return None
         stem = reference_name(self.name)
-        return "system" if stem == SYSTEM_LOAD else "reference" if stem in SPECS else None
+        if stem == SYSTEM_LOAD:
+            return "system"
+        return "reference" if stem in SPECS else None
 
 
 def reference_name(file: str) -> str:
     return file_stem(file).lower()
+
+
+def name_in_inbox(path: Path, inbox: Path) -> str | None:
+    """None for a path outside it. A link keeps its own name."""
+    absolute = path.parent.resolve() / path.name
+    return absolute.relative_to(inbox).as_posix() if absolute.is_relative_to(inbox) else None
 
 
 def source_pattern(name: str) -> str:
@@ -70,11 +78,8 @@ def source_for(name: str, settings: Settings) -> Source:
     pattern = source_pattern(name)
     keys: dict[str, Any] = {}
     for source in settings.sources:
-        is_named = source.pattern == pattern
-        if is_named or (
-            name.startswith(READINGS_FOLDER)
-            and fnmatchcase(pattern.lower(), source.pattern.lower().replace("**/", "*"))
-        ):
+        fits = fnmatchcase(pattern.lower(), source.pattern.lower().replace("**/", "*"))
+        if source.pattern == pattern or (fits and name.startswith(READINGS_FOLDER)):
             keys |= source.model_dump(exclude_none=True, exclude={"pattern"})
     return Source(**keys)
 

@@ -13,7 +13,7 @@ from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS
-from lp_pipeline.ingest.times import ORDER_WORDS
+from lp_pipeline.ingest.time_reader import ORDER_WORDS
 from lp_pipeline.phrases import examples
 from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.ledger import Kind
@@ -24,13 +24,9 @@ Facts = list[tuple[str, str]]
 def _layout_facts(layout: Layout) -> Facts:
     header = [name.strip() for name in layout.header]
     values = header[layout.values[0]] + (f" to {header[layout.values[-1]]}" if len(layout.values) > 1 else "")
-    ids = (
-        "the headers"
-        if layout.form == "meters as columns"
-        else "the file's name"
-        if layout.meter is None
-        else header[layout.meter]
-    )
+    ids = "the headers" if layout.form == "meters as columns" else "the file's name"
+    if layout.meter is not None:
+        ids = header[layout.meter]
     return [
         ("Sheet", layout.sheet.name),
         ("Format and encoding", layout.sheet.format),

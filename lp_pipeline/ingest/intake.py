@@ -1,23 +1,19 @@
 """Take in the inbox's new and changed files, each parsed once."""
 
-import shutil
 import time
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from lp_pipeline.ingest.containers import file_stem
 from lp_pipeline.ingest.delivery import parse_delivery
+from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, reference_name, scan_inbox
 from lp_pipeline.progress import Progress
 from lp_pipeline.settings import Settings
-from lp_pipeline.store.files import digest, file_sha256, replacing
+from lp_pipeline.store.files import file_sha256
 from lp_pipeline.store.ledger import Delivery, Ledger
-from lp_pipeline.store.registry import REJECTED_ROWS
-from lp_pipeline.store.store import REJECTED_LINES, Store
+from lp_pipeline.store.store import Store
 
 SAVE_EVERY_SECONDS = 10
 
@@ -29,10 +25,10 @@ class IntakeReport:
     messages: list[str] = field(default_factory=list)
 
 
-def _rule_holds(known: Delivery, settings: Settings, last_day: date) -> bool:
-    """Whether reading the same bytes again would give the same rows."""
+def _stands(known: Delivery, settings: Settings, last_day: date) -> bool:
+    """Whether the same bytes need no second reading: they were withdrawn, or would give the same rows."""
     future_has_come = known.first_future_day is not None and known.first_future_day <= last_day
-    return known.rule == reading_rule(known.file, settings) and not future_has_come
+    return known.withdrawn or (known.rule == reading_rule(known.file, settings) and not future_has_come)
 
 
 def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date) -> list[InboxFile]:
@@ -43,7 +39,7 @@ def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, la
         known = latest.get(file.name)
         if known is None or (known.size, known.modified_ns) != (file.size, file.modified_ns):
             return False
-        return known.withdrawn or _rule_holds(known, settings, last_day)
+        return _stands(known, settings, last_day)
 
     return [file for file in files if file.stream and not is_known(file)]
 
@@ -81,11 +77,7 @@ class _Intake:
             self._record(entry, known)
             return
         identity = entry.model_dump(include={"file", "size", "modified_ns"})
-        if (
-            known
-            and known.sha256 == entry.sha256
-            and (known.withdrawn or _rule_holds(known, self._settings, self._last_day))
-        ):
+        if known and known.sha256 == entry.sha256 and _stands(known, self._settings, self._last_day):
             known.modified_ns = file.modified_ns
         elif (twin := self._same_content(entry)) and twin.file not in self._names and known is None:
             # A file that was only moved keeps its place, or it would now beat the corrections that followed it.
@@ -112,32 +104,6 @@ class _Intake:
         if entry.folder:
             self._by_content[entry.sha256, entry.rule, entry.stream] = entry
         self.report.taken_in.append(entry)
-
-
-def tidy_deliveries(store: Store, ledger: Ledger) -> None:
-    """Make ``rejected_rows`` match the ledger, and delete parsed rows that it no longer names."""
-    wanted = {
-        f"{digest(delivery.file, delivery.folder)}.parquet": delivery
-        for delivery in ledger.latest().values()
-        if delivery.in_use and delivery.rejected_rows
-    }
-    folder = store.rejected_folder
-    for name, delivery in wanted.items():
-        if not (folder / name).exists():
-            with (
-                replacing(folder / name) as temporary,
-                pq.ParquetFile(store.delivery_folder(delivery.folder) / REJECTED_LINES) as lines,
-                pq.ParquetWriter(temporary, REJECTED_ROWS.schema) as writer,
-            ):
-                for batch in lines.iter_batches():
-                    writer.write_batch(batch.add_column(0, "file", pa.repeat(delivery.file, len(batch))))
-    for path in folder.glob("[!_]*.parquet"):
-        if path.name not in wanted:
-            path.unlink()
-    named = {delivery.folder for delivery in ledger.deliveries}
-    for path in store.delivery_folder("").glob("*"):
-        if path.name not in named:
-            shutil.rmtree(path)
 
 
 def _stray_files(files: list[InboxFile]) -> list[str]:

@@ -9,6 +9,7 @@ MAX_PACKING_RATIO, RATIO_FREE_BYTES = 200, 128 << 20
 MAX_WORKBOOK_BYTES = 2 << 30
 MAX_SHEET_CELLS = 120_000_000
 HEADER_SEARCH_ROWS = 50
+PREVIEW_ROWS = HEADER_SEARCH_ROWS + 10  # a header is judged by the rows below it too
 
 
 def check_columns(count: int) -> None:
@@ -18,8 +19,12 @@ def check_columns(count: int) -> None:
         )
 
 
+def most_unpacked_bytes(packed_bytes: int, most_bytes: int) -> int:
+    return min(most_bytes, max(RATIO_FREE_BYTES, MAX_PACKING_RATIO * packed_bytes))
+
+
 def check_unpacked(unpacked_bytes: int, packed_bytes: int, most_bytes: int = MAX_UNPACKED_BYTES) -> None:
-    limit = min(most_bytes, max(RATIO_FREE_BYTES, MAX_PACKING_RATIO * packed_bytes))
+    limit = most_unpacked_bytes(packed_bytes, most_bytes)
     if unpacked_bytes > limit:
         raise Refusal(
             f"it unpacks to more than the limit of {limit >> 20:,} MiB for a file of its size",

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from lp_pipeline.methods.slots import Ints
 
-SHOWN_CHARACTERS = 40
+SHOWN_CHARACTERS, SHOWN_COLUMNS = 40, 12
+EMPTY_FILE = ("it is empty", "Deliver it again, or remove it")
 
 
 class Refusal(Exception):
@@ -34,6 +35,12 @@ def shown(value: object) -> str:
     """A cell as it is quoted in a message."""
     text = str(value)
     return repr(text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "...")
+
+
+def listing(header: list[str]) -> str:
+    """A header as it is quoted in a message."""
+    more = ", ..." if len(header) > SHOWN_COLUMNS else ""
+    return f"its columns are {', '.join(map(shown, header[:SHOWN_COLUMNS]))}{more}"
 
 
 class Problems:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from lp_pipeline.errors import UserError
-from lp_pipeline.ingest.inbox import READINGS_FOLDER
-from lp_pipeline.ingest.intake import tidy_deliveries
+from lp_pipeline.ingest.housekeeping import tidy_deliveries
+from lp_pipeline.ingest.inbox import READINGS_FOLDER, name_in_inbox
 from lp_pipeline.store.ledger import Delivery
 from lp_pipeline.store.store import Store
 
@@ -16,9 +16,7 @@ def withdraw(
 
     ``file`` is a path, or a name relative to the inbox or to its ``readings`` folder.
     """
-    names = [file.as_posix(), READINGS_FOLDER + file.as_posix()]
-    if (absolute := file.parent.resolve() / file.name).is_relative_to(inbox):
-        names.insert(0, absolute.relative_to(inbox).as_posix())
+    names = [name_in_inbox(file, inbox), file.as_posix(), READINGS_FOLDER + file.as_posix()]
     with store.writing():
         ledger = store.load_ledger()
         name = next((name for name in names if name in ledger.latest()), None)

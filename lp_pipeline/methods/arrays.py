@@ -18,6 +18,11 @@ def mean_where(values: Floats, keep: Mask | bool = True, axis: int = -1) -> Floa
     return ratio(np.sum(values, axis=axis, where=keep, dtype=float), np.sum(keep, axis=axis))
 
 
+def centred(rows: Floats, known: Mask) -> Floats:
+    """Each row less the mean of its known values, with 0 in place of the others."""
+    return np.where(known, rows - mean_where(rows, known)[:, None], 0.0)
+
+
 def min_max_scale(columns: Floats) -> Floats:
     """Scale each column to 0..1. A constant column becomes 0."""
     lowest = columns.min(axis=0)

@@ -17,6 +17,10 @@ NO_SHOW_SDS = 2.5  # doing nothing leaves only baseline error, so an interval re
 PRIOR_LOADINGS, PRIOR_EVENTS = np.array([1.2, 0.115]), 4
 
 
+def _variance(sources: Floats, weights: Floats) -> Floats:
+    return LEAST_SD**2 + sources @ weights
+
+
 @dataclass(frozen=True)
 class Forecast:
     """Predictions as shares of the baseline, before calibration."""
@@ -46,7 +50,7 @@ class Calibration:
     """How far one day moves everyone together, in units of each of the forecast's exposures."""
 
     def sd(self, forecast: Forecast) -> Floats:
-        return np.sqrt(LEAST_SD**2 + forecast.variance_sources @ self.source_weights)
+        return np.sqrt(_variance(forecast.variance_sources, self.source_weights))
 
     def shared_sd(self, forecast: Forecast) -> Floats:
         return np.minimum(forecast.exposures @ self.shared_loadings, self.sd(forecast))
@@ -62,7 +66,7 @@ def _fit_source_weights(sources: Floats, errors: Floats) -> Floats:
     start = np.full(sources.shape[1], np.log(0.5))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
-        variance = LEAST_SD**2 + sources @ np.exp(logs)
+        variance = _variance(sources, np.exp(logs))
         value = np.sum(np.log(variance) + errors**2 / variance) + np.sum((logs - start) ** 2)
         slope = (1 / variance - errors**2 / variance**2) @ sources * np.exp(logs)
         return float(value), slope + 2 * (logs - start)
@@ -91,7 +95,7 @@ def calibrate(forecast: Forecast, actual: Floats, events: Ints, probability: flo
     """Fit to forecasts that were made without seeing ``actual``."""
     errors = actual - forecast.mean
     weights = _fit_source_weights(forecast.variance_sources, errors)
-    sd = np.sqrt(LEAST_SD**2 + forecast.variance_sources @ weights)
+    sd = np.sqrt(_variance(forecast.variance_sources, weights))
     standard = errors / sd
     tail = (1 - probability) / 2
     lower_sds, upper_sds = np.maximum(np.quantile(standard, [tail, 1 - tail]) * [-1, 1], 1.0)
@@ -100,6 +104,5 @@ def calibrate(forecast: Forecast, actual: Floats, events: Ints, probability: flo
     )
     level = min(1.0, probability * (1 + 1 / len(actual)))
     stretch = float(np.quantile(stretch_needed, level, method="higher"))
-    return Calibration(
-        weights, lower_sds, upper_sds, stretch, _shared_loadings(forecast.exposures / sd[:, None], standard, events)
-    )
+    loadings = _shared_loadings(forecast.exposures / sd[:, None], standard, events)
+    return Calibration(weights, lower_sds, upper_sds, stretch, loadings)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lp_pipeline.methods import gaps
 from lp_pipeline.methods.parameters import Cleaning
-from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, Quality
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
 from lp_pipeline.methods.validation import Suspects
 
 STATUSES = ("complete", "imputed", "idle", "rejected")
@@ -70,7 +70,7 @@ def clean_day(
     raw_kw = np.ascontiguousarray(raw_kw, dtype=np.float32)
     meters = len(raw_kw)
     interval = np.full(meters, interval_minutes, dtype=np.int64)
-    stride = np.where(np.isin(interval, (30, 60)), interval // SLOT_MINUTES, 1)
+    stride = np.where(np.isin(interval, WHOLE_SLOT_INTERVALS), interval // SLOT_MINUTES, 1)
     plausible = np.full(meters, plausible_kw, dtype=float)
     short_slots = rules.short_gap_minutes // SLOT_MINUTES
     use_similar_days = rules.method == "similar_days" and history is not None

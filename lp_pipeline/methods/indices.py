@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.methods.arrays import mean_where, ratio
-from lp_pipeline.methods.slots import SLOTS, Floats, Mask, stretches
+from lp_pipeline.methods.arrays import centred, ratio
+from lp_pipeline.methods.slots import SLOTS, Floats, Mask, longest_run
 
 POTENTIALS = {
     "shift": ("volatility", "shiftable_kw", "peak_valley_rate", "output_per_kwh"),
@@ -24,7 +24,14 @@ def peak_period(system_kw: Floats, share: float = 0.95) -> Mask:
 
 def longest_stretch(period: Mask) -> int:
     """The length in slots of the period's longest stretch, which may wrap round midnight."""
-    return min(SLOTS, max(end - start for start, end in stretches(np.tile(period, 2))))
+    run = longest_run(np.tile(period, 2))
+    return min(SLOTS, run.stop - run.start)
+
+
+def peak_valley_rate(day_kw: Floats) -> Floats:
+    """(max - min) / max of the load that each row draws; 0 if it draws nothing."""
+    drawn_kw = np.maximum(day_kw, 0)
+    return ratio(np.ptp(drawn_kw, axis=1), drawn_kw.max(axis=1), 0.0)
 
 
 def load_indices(
@@ -46,7 +53,7 @@ def load_indices(
     return {
         "volatility": ratio(drawn_kw.std(axis=1), drawn_kw.mean(axis=1), 0.0),
         "shiftable_kw": peak_kw - np.minimum(earlier_kw, later_kw),
-        "peak_valley_rate": ratio(np.ptp(drawn_kw, axis=1), highest, 0.0),
+        "peak_valley_rate": peak_valley_rate(workday_kw),
         "rest_kw": rest_kw,
         "rest_rate": np.where(np.isnan(rest_kw), np.nan, np.clip(ratio(rest_kw, mean, 0.0), -1, 1)),
         "peak_excess": ratio(drawn_kw[:, peak].mean(axis=1) - drawn_kw.mean(axis=1), highest, 0.0),
@@ -60,7 +67,7 @@ def temperature_correlation(max_kw: Floats, temp_c: Floats) -> Floats:
     It is NaN with fewer than three days, and 0 if either side is constant.
     """
     known = ~np.isnan(max_kw) & ~np.isnan(temp_c)
-    load, temp = (np.where(known, x - mean_where(x, known)[:, None], 0.0) for x in (max_kw, temp_c))
+    load, temp = centred(max_kw, known), centred(temp_c, known)
     spread = np.sqrt((load**2).sum(axis=1) * (temp**2).sum(axis=1))
     correlation = ratio(np.abs((load * temp).sum(axis=1)), np.where(spread > 1e-9, spread, 0), 0.0)
     return np.where(known.sum(axis=1) >= MIN_CORRELATION_DAYS, np.minimum(correlation, 1), np.nan)

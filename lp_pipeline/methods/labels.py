@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lp_pipeline.methods.arrays import fill_with_median, mean_where, min_max_scale, ratio
+from lp_pipeline.methods.indices import peak_valley_rate
 from lp_pipeline.methods.parameters.allocation import Tariff, Transfer
 from lp_pipeline.methods.ranking import entropy_weights
 from lp_pipeline.methods.slots import SLOT_HOURS, Floats, Mask, period_mask
@@ -91,12 +92,11 @@ def behaviour_labels(
     load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats, tariff: Tariff, curve: Transfer
 ) -> dict[str, Floats]:
     """The six labels. Every customer needs at least one usable day."""
-    drawn_kw = np.maximum(mean_day_kw, 0)
     return {
         "size_kw": np.where(np.isnan(contract_kw), np.nanmax(load.max_kw, axis=1), contract_kw),
         "energy_kwh": mean_day_kw.sum(axis=1, dtype=float) * SLOT_HOURS * len(load.is_workday),
         "growth": growth(load),
-        "peak_valley_rate": ratio(np.ptp(drawn_kw, axis=1), drawn_kw.max(axis=1), 0.0),
+        "peak_valley_rate": peak_valley_rate(mean_day_kw),
         "stability": stability(load),
         "price_sensitivity": composite(transfer_rates(mean_day_kw, tariff, curve), [True] * 3),
     }

@@ -9,78 +9,19 @@ import pandas as pd
 from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
-from lp_pipeline.methods.arrays import mean_where, ratio
-from lp_pipeline.methods.calibration import PRIOR_LOADINGS, Forecast, calibrate
+from lp_pipeline.methods.arrays import mean_where
+from lp_pipeline.methods.calibration import NO_SHOW_SDS, PRIOR_LOADINGS, Forecast, calibrate
 from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
 from lp_pipeline.methods.parameters import Response
-from lp_pipeline.methods.rounds import STEP_COLUMNS
+from lp_pipeline.methods.response_features import FEATURE_UNIT, LOAD, VARIANTS, scale_free_features
 from lp_pipeline.methods.slots import Floats, Ints
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW, believable_kw
+from lp_pipeline.methods.willingness import MIN_BASELINE_KW
 
-LOAD = (
-    "scale_factor",
-    "low_step",
-    "mid_step",
-    "high_step",
-    "baseline_noise",
-    "rest_day",
-    "offer",
-    "grid_exposure",
-    "baseline_excess",
-    "latest_excess",
-)
-RECORD = ("bid_rate", "valid_rate", "experience", "expected_share", "last_share", "own_sd")
-BID = ("bid_share", "declared_to_contract", "price_to_cap")
-VARIANTS = {"with_bids": LOAD + RECORD + BID, "without_bids": LOAD + RECORD, "without_willingness": LOAD}
-FEATURE_UNIT = 0.25  # every feature is a share or a ratio near 1, so one scale suits all
-PRIOR_EVENTS = 0.4
 TUNING_ROWS = 500
 CALIBRATION_EVENTS, CALIBRATION_ROWS = 12, 4000
 
 # Sums split over threads round differently, and the optimiser would carry that into the results.
 _one_thread = ThreadpoolController().wrap(limits=1)
-
-
-def _share_of_baseline(table: pd.DataFrame, column: str, most: float = 1.0) -> Floats:
-    return np.clip(ratio(table[column], table.baseline_kw, 0.0), 0, most)
-
-
-def _features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
-    """Every scale-free feature, and the first guess that the process corrects.
-
-    The guess is the believable offer times the customer's own rate of delivery, drawn toward one half while
-    its record is short.
-    """
-    features = {name.removesuffix("_kw"): _share_of_baseline(table, name) for name in STEP_COLUMNS}
-    offered_kw = {"with_bids": table.declared_kw, "without_bids": table.past_award_kw}.get(variant, np.nan)
-    offer_kw = believable_kw(offered_kw, table)
-    offer = ratio(offer_kw, table.baseline_kw, 0.0)
-    # How many events like this one the record is worth.
-    like_events = np.fmin(ratio(table.past_believable_kw, offer_kw), table.responses) * (
-        variant != "without_willingness"
-    )
-    experience = np.asarray(like_events / (like_events + PRIOR_EVENTS), float)
-    delivery = experience * np.nan_to_num(table.past_delivery) + (1 - experience) / 2
-    has_record = experience > 0
-    features |= {
-        "scale_factor": np.clip(table.scale_factor, 0.5, 1.5),
-        "baseline_noise": np.nan_to_num(_share_of_baseline(table, "baseline_sd_kw"), nan=0.2),
-        "rest_day": ~table.is_workday.to_numpy(bool) * FEATURE_UNIT,
-        "offer": offer,
-        "latest_excess": np.clip(ratio(table.latest_kw - table.baseline_kw, table.baseline_kw, 0.0), -0.3, 0.3),
-        "grid_exposure": np.nan_to_num(_share_of_baseline(table, "grid_sd_kw")),
-        "baseline_excess": np.clip(ratio(table.baseline_kw - table.usual_kw, table.baseline_kw, 0.0), -0.3, 0.3),
-        "bid_rate": table.bid_rate,
-        "valid_rate": table.valid_rate,
-        "experience": experience,
-        "expected_share": np.clip(offer * delivery, 0, 1),
-        "last_share": np.clip(offer * np.where(has_record, table.last_delivery, delivery), 0, 1),
-        "own_sd": np.clip(offer * np.where(has_record, np.nan_to_num(table.past_delivery_sd), 0), 0, 1),
-        "bid_share": _share_of_baseline(table, "declared_kw", 1.5),
-        "declared_to_contract": np.clip(table.declared_to_contract, 0, 1.5),
-        "price_to_cap": np.clip(table.price_to_cap, 0, 1.5),
-    }
-    return pd.DataFrame({name: np.asarray(values, float) for name, values in features.items()})
 
 
 def _evenly(rows: Ints, most: int) -> Ints:
@@ -103,21 +44,15 @@ class PotentialModel:
         hyperparameters: Hyperparameters | None = None,
     ) -> None:
         self._variant = variant
-        features, actual = _features(training, variant), training.share.to_numpy(float)
+        features, actual = scale_free_features(training, variant), training.share.to_numpy(float)
         events = np.unique(training.event, return_inverse=True)[1]
         self._centre = np.nan_to_num(mean_where(features[list(VARIANTS[variant])].to_numpy(), axis=0))
-        data = Observations(
-            self._scaled(features),
-            actual - features.expected_share.to_numpy(),
-            events,
-            (
-                features.baseline_noise**2
-                + features.own_sd**2 / 2
-                + features.offer**2 * (1.2 - features.experience) / 8
-            ).to_numpy(),
-            # Without these, one hot day's poor showing would be put down to whatever features that day had.
-            features[["grid_exposure", "expected_share"]].to_numpy() * PRIOR_LOADINGS,
-        )
+        known_variance = features.baseline_noise**2 + features.own_sd**2 / 2
+        known_variance += features.offer**2 * (1.2 - features.experience) / 8
+        # Without these, one hot day's poor showing would be put down to whatever features that day had.
+        exposures = features[["grid_exposure", "expected_share"]].to_numpy() * PRIOR_LOADINGS
+        targets = actual - features.expected_share.to_numpy()
+        data = Observations(self._scaled(features), targets, events, known_variance.to_numpy(), exposures)
         kept = _evenly(np.arange(len(actual)), rules.max_responses)
         self.hyperparameters = hyperparameters or fit_hyperparameters(data.take(_evenly(kept, TUNING_ROWS)))
         self._posterior = Posterior(data.take(kept), self.hyperparameters)
@@ -160,7 +95,7 @@ class PotentialModel:
     @_one_thread
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
         """Each row's ``mean_kw``, ``sd_kw``, ``lower_kw``, ``upper_kw`` and ``shared_sd_kw``, if it is called."""
-        features = _features(table, self._variant)
+        features = scale_free_features(table, self._variant)
         scaled = self._scaled(features)
         blocks = np.array_split(scaled, len(scaled) // 2000 + 1)
         forecast = self._forecast(features, *np.concatenate([self._posterior.predict(b) for b in blocks], axis=1))
@@ -189,16 +124,16 @@ def prior_potential(table: pd.DataFrame) -> pd.DataFrame:
 
     A smaller bid lowers the mean, and a larger one raises the upper bound.
     """
-    features = _features(table, "without_willingness")
+    features = scale_free_features(table, "without_willingness")
     reach, bid = np.fmax(features.high_step, features.offer).to_numpy(), features.bid_share.to_numpy()
     noise, mean = np.hypot(features.baseline_noise.to_numpy(), 0.03), np.fmin(reach, bid) / 2
     sd = np.hypot(mean, noise)
-    return _in_kw(table, mean, sd, -2.5 * noise, np.fmax(reach, bid) + 2 * noise, sd / 2)
+    return _in_kw(table, mean, sd, -NO_SHOW_SDS * noise, np.fmax(reach, bid) + 2 * noise, sd / 2)
 
 
 def similarity_potential(training: pd.DataFrame, table: pd.DataFrame, neighbours: int = 10) -> Floats:
     """A comparison method: the mean of known responses, as shares, weighted by likeness of load features."""
-    known, asked = (_features(t, "without_willingness")[list(LOAD)].fillna(0) for t in (training, table))
+    known, asked = (scale_free_features(t, "without_willingness")[list(LOAD)].fillna(0) for t in (training, table))
     distances, rows = KDTree(known).query(asked, k=list(range(1, min(neighbours, len(known)) + 1)))
     shares = np.average(training.share.to_numpy()[rows], weights=1 / (distances + 0.01), axis=1)
     return np.clip(shares, 0, 1) * np.maximum(table.baseline_kw.to_numpy(), 0)

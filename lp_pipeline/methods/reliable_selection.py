@@ -39,11 +39,15 @@ class Offers:
     def own_variance(self) -> Floats:
         return np.maximum(self.sd_kw**2 - self.shared_sd_kw**2, 0)
 
+    @property
+    def _degrees_of_freedom(self) -> int:
+        return self.past_events + 2
+
     def total_sd_kw(self, rows: Ints) -> float:
         return float(np.sqrt(self.own_variance[rows].sum() + self.shared_sd_kw[rows].sum() ** 2))
 
     def margin_sds(self, confidence: float) -> float:
-        return float(stdtrit(self.past_events + 2, confidence))
+        return float(stdtrit(self._degrees_of_freedom, confidence))
 
     def firm_kw(self, rows: Ints, confidence: float) -> float:
         """What these customers deliver at least, with the given confidence."""
@@ -52,7 +56,7 @@ class Offers:
     def probability(self, rows: Ints, gap_kw: float) -> float:
         """The chance that these customers deliver the gap."""
         margin_kw, sd_kw = self.mean_kw[rows].sum() - gap_kw, self.total_sd_kw(rows)
-        return float(stdtr(self.past_events + 2, margin_kw / sd_kw)) if sd_kw else float(margin_kw >= 0)
+        return float(stdtr(self._degrees_of_freedom, margin_kw / sd_kw)) if sd_kw else float(margin_kw >= 0)
 
 
 def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -> Offers:
@@ -165,14 +169,13 @@ class _Problem:
             return self.likeliest(fixed, free), "shortfall", np.nan
         first = max(0, min(count - SOLVER_CUSTOMERS // 2, len(order) - SOLVER_CUSTOMERS))
         core = order[first : first + SOLVER_CUSTOMERS]
-        picked, proved = self.improve(
-            np.concatenate([fixed, order[:first]]), core, np.arange(len(core)) < count - first
-        )
+        settled = np.concatenate([fixed, order[:first]])
+        picked, proved = self.improve(settled, core, np.arange(len(core)) < count - first)
         cost = self.offers.cost
         chosen = min(np.concatenate([order[:first], picked]), order[:count], key=lambda rows: cost[rows].sum())
         if proved and len(core) == len(free):
             return chosen, "optimal", 0.0
-        return (chosen, "feasible", max(0.0, 1 - self.least_cost_bound(fixed, free, chosen) / cost[chosen].sum()))
+        return chosen, "feasible", max(0.0, 1 - self.least_cost_bound(fixed, free, chosen) / cost[chosen].sum())
 
 
 def reliable_rounds(

@@ -11,6 +11,7 @@ SLOT_MINUTES = 15
 SLOTS = 96
 SLOT_HOURS = SLOT_MINUTES / 60
 DAY_MINUTES = SLOTS * SLOT_MINUTES
+WHOLE_SLOT_INTERVALS = (15, 30, 60)  # the intervals, in minutes, whose readings each fill whole slots
 KW_PER_AMP = 0.22  # one phase at 220 V
 
 Floats = NDArray[np.floating]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from lp_pipeline.methods.arrays import mean_where, ratio
+from lp_pipeline.methods.arrays import centred, mean_where, ratio
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats
@@ -126,7 +126,7 @@ def window_variation(window_kw: Floats, system_kw: Floats) -> dict[str, Floats]:
     """How a window's ``(customers, days)`` load, newest first, varies, and how much moves with the grid's."""
     known = ~np.isnan(window_kw)
     mean_kw, freedom = mean_where(window_kw), known.sum(axis=1) - 1
-    own, grid = (np.where(known, kw - mean_where(kw, known)[:, None], 0.0) for kw in (window_kw, system_kw))
+    own, grid = centred(window_kw, known), centred(system_kw, known)
     return {
         "usual_kw": mean_kw,
         "latest_kw": window_kw[:, 0],

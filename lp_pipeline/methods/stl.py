@@ -138,9 +138,8 @@ def decompose(load_kw: Floats, robust_passes: int = 2, jump: int = 16) -> tuple[
     _fit(load, np.ones_like(load), windows, trend, daily)
     for _ in range(robust_passes):
         residual = np.abs(load - trend - daily)
-        limit = 6 * np.sort(residual, axis=1)[:, days * SLOTS // 2 - 1 : days * SLOTS // 2 + 1].mean(
-            axis=1, keepdims=True
-        )
+        middle = days * SLOTS // 2
+        limit = 6 * np.sort(residual, axis=1)[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)
         size = np.divide(residual, limit, out=np.zeros_like(residual), where=limit > 0)
         _fit(load, np.where(size <= 0.001, 1, (size <= 0.999) * (1 - size**2) ** 2), windows, trend, daily)
     return trend.reshape(load_kw.shape), daily.reshape(load_kw.shape)

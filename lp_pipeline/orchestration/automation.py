@@ -43,11 +43,8 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
         for message in outcome.messages + outcome.problems:
             context.log.warning(message)
         problems, yesterday = outcome.new_problems, site.yesterday
-        if (
-            "dagster/schedule_name" in context.run.tags
-            and yesterday not in outcome.days
-            and not site.settings.site.synthetic
-        ):
+        is_nightly = "dagster/schedule_name" in context.run.tags
+        if is_nightly and yesterday not in outcome.days and not site.settings.site.synthetic:
             problems.append(f"No readings have come for {yesterday}.")
             send_alert(site, problems[-1:])
         if problems:

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from lp_pipeline.assets.checks import CHECKS, Subject
+from lp_pipeline.assets.checks import CHECKS, Check, Subject
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
 from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.orchestration.preparation import remove_strays
 from lp_pipeline.settings import Settings
-from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest, write_text
 from lp_pipeline.store.partitions import write_partition
 from lp_pipeline.store.provenance import Provenance
@@ -25,10 +25,10 @@ RELEASE = version("lp-pipeline")
 class CheckFailed(UserError):
     """A result failed a check of its own consistency, and was not published."""
 
-    def __init__(self, partition: Partition, check: str, found: str) -> None:
+    def __init__(self, partition: Partition, check: Check, found: str) -> None:
         super().__init__(
-            f"{partition[0]} for {partition[1]} failed the check {check} ({found}), so it was not published. Please"
-            " report this."
+            f"{partition[0]} for {partition[1]} failed the check {check.name} ({found}), so it was not published."
+            " Please report this."
         )
         self.check = check
 
@@ -57,27 +57,11 @@ def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
     return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
 
 
-def remove_partition(site: Site, partition: Partition) -> None:
-    table, day = partition
-    if table == "reports":
-        for path in site.reports.glob(f"{day}.*"):
-            path.unlink()
-    site.store.partition(table, day).unlink(missing_ok=True)
-
-
-def remove_strays(planner: Planner) -> None:
-    for partition in planner.strays():
-        remove_partition(planner.site, partition)
-        planner.forget(partition)
-
-
 def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> None:
     (name, day), site = partition, planner.site
-    stage = STAGES[name]
+    stage, reads = STAGES[name], planner.declared_inputs(partition)
     provenance = Provenance(
-        inputs=[
-            read.model_copy(update={"digest": planner.fingerprint(read)}) for read in planner.declared_inputs(partition)
-        ],
+        inputs=[read.model_copy(update={"digest": planner.fingerprint(read)}) for read in reads],
         references=site.references.hashes,
         settings=settings_name(site.settings),
         code_version=f"{RELEASE}/{stage.code_version}",
@@ -89,7 +73,7 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
         for check in (check for check in CHECKS.get(name, ()) if check.effect == "withhold"):
             passed, found = check.evaluate(Subject(stage.table, day, path, provenance, site.settings))
             if not passed:
-                raise CheckFailed(partition, check.name, found)
+                raise CheckFailed(partition, check, found)
 
     rows = stage.make(Build(site, day, provenance, map_batches))
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)

@@ -1,9 +1,6 @@
 """Each stage as a daily-partitioned Dagster asset."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from contextvars import ContextVar
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,51 +8,20 @@ from typing import Any
 import dagster as dg
 
 from lp_pipeline.assets.checks import CHECKS, Check
-from lp_pipeline.assets.stage import MapBatches, Stage
+from lp_pipeline.assets.stage import Stage
 from lp_pipeline.errors import UserError, describe_error
-from lp_pipeline.ingest.intake import take_in
 from lp_pipeline.orchestration.alerts import send_alert
-from lp_pipeline.orchestration.builder import CheckFailed, refresh_partition, remove_strays
+from lp_pipeline.orchestration.builder import CheckFailed
 from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.lineage import asset_metadata, dependencies, partition_metadata
 from lp_pipeline.orchestration.planner import Partition, Planner
-from lp_pipeline.progress import Progress
+from lp_pipeline.orchestration.preparation import prepare
+from lp_pipeline.orchestration.session import Session, planned_session
 from lp_pipeline.site import Site
 from lp_pipeline.store.catalog import refresh_warehouse
-from lp_pipeline.store.files import write_text
+from lp_pipeline.store.ledger import refusal_messages
 
 FORCE_TAG = "lp/force"
-
-
-@dataclass
-class Session:
-    """What the steps of a planned run share with the process that planned it, and holds the lock."""
-
-    planner: Planner
-    map_batches: MapBatches
-    progress: Progress = field(default_factory=Progress)
-    forced: set[Partition] = field(default_factory=set)
-    built: list[Partition] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-
-    def refresh(self, partition: Partition) -> bool:
-        table, day = partition
-        note = self.planner.site.store.failure_note(day)
-        self.progress.begin(f"{table} {day}")
-        try:
-            was_built = refresh_partition(self.planner, partition, self.map_batches, partition in self.forced)
-        except Exception as error:
-            self.failures.append(f"{table} failed for {day}: {describe_error(error)}")
-            with suppress(OSError):  # the disk may be what failed
-                write_text(note, self.failures[-1])
-            raise
-        if was_built:
-            self.built.append(partition)
-        self.progress.advance()
-        return was_built
-
-
-planned_session: ContextVar[Session | None] = ContextVar("planned_session", default=None)
 
 
 def _evaluate(check: Check, planner: Planner, partition: Partition) -> tuple[bool, str]:
@@ -69,6 +35,14 @@ def _severity(check: Check) -> dg.AssetCheckSeverity:
     return dg.AssetCheckSeverity.WARN if check.effect == "warn" else dg.AssetCheckSeverity.ERROR
 
 
+def _log_check(context: dg.AssetExecutionContext, partition: Partition, check: Check, passed: bool, found: str) -> None:
+    table, day = partition
+    evaluation = dg.AssetCheckEvaluation(
+        dg.AssetKey(table), check.name, passed, severity=_severity(check), description=found, partition=str(day)
+    )
+    context.log_event(evaluation)
+
+
 def _check_results(
     context: dg.AssetExecutionContext, planner: Planner, table: str, days: list[date]
 ) -> Iterator[dg.AssetCheckResult]:
@@ -77,11 +51,9 @@ def _check_results(
         if dg.AssetCheckKey(dg.AssetKey(table), check.name) not in context.selected_asset_check_keys:
             continue
         outcomes = {day: _evaluate(check, planner, (table, day)) for day in days}
-        for day, (passed, found) in outcomes.items() if not context.has_partition_key else ():
-            evaluation = dg.AssetCheckEvaluation(
-                dg.AssetKey(table), check.name, passed, severity=_severity(check), description=found, partition=str(day)
-            )
-            context.log_event(evaluation)
+        if not context.has_partition_key:
+            for day, (passed, found) in outcomes.items():
+                _log_check(context, (table, day), check, passed, found)
         failures = [f"{day}: {found}" for day, (passed, found) in outcomes.items() if not passed]
         description = "; ".join(failures) or outcomes[days[-1]][1]
         yield dg.AssetCheckResult(
@@ -93,21 +65,15 @@ def _materialize(context: dg.AssetExecutionContext, session: Session, table: str
     planner = session.planner
     for day in days:
         # A run from the UI may select a table without what it reads. The planner fills that in.
-        for needed in planner.plan([(table, day)])[:-1] if planned_session.get() is None or session.failures else ():
-            if session.refresh(needed):
-                context.log_event(
-                    dg.AssetMaterialization(
-                        needed[0], partition=str(needed[1]), metadata=partition_metadata(planner, needed, True)
-                    )
-                )
+        if planned_session.get() is None or session.failures:
+            for needed in planner.plan([(table, day)])[:-1]:
+                if session.refresh(needed):
+                    metadata = partition_metadata(planner, needed, was_built=True)
+                    context.log_event(dg.AssetMaterialization(needed[0], partition=str(needed[1]), metadata=metadata))
         try:
             was_built = session.refresh((table, day))
         except CheckFailed as error:
-            context.log_event(
-                dg.AssetCheckEvaluation(
-                    dg.AssetKey(table), error.check, False, description=str(error), partition=str(day)
-                )
-            )
+            _log_check(context, (table, day), error.check, False, str(error))
             raise
         context.add_asset_metadata(partition_metadata(planner, (table, day), was_built), partition_key=str(day))
     yield dg.MaterializeResult(check_results=list(_check_results(context, planner, table, days)))
@@ -118,12 +84,10 @@ def _materialize_alone(context: dg.AssetExecutionContext, root: Path, table: str
     site = Site.open(root)
     try:
         with site.store.writing(lambda: context.log.info("Waiting for another run to finish.")):
-            for delivery in take_in(site.inbox, site.store, site.settings, site.today).taken_in:
-                if delivery.refusal:
-                    context.log.error(f"Refused {delivery.file}: {delivery.refusal}")
+            planner, intake = prepare(site, site.today)
             refresh_warehouse(site.store)
-            planner = Planner(site)
-            remove_strays(planner)
+            for message in refusal_messages(intake.taken_in):
+                context.log.error(message)
             is_forced = context.run.tags.get(FORCE_TAG, "").lower() == "true"
             with batch_runner(site.settings.compute) as map_batches:
                 session = Session(planner, map_batches, forced={(table, day) for day in days if is_forced})

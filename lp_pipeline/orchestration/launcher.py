@@ -9,9 +9,10 @@ import dagster as dg
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.days import ONE_DAY
-from lp_pipeline.orchestration.dagster_assets import Session, planned_session, stage_asset
+from lp_pipeline.orchestration.dagster_assets import stage_asset
 from lp_pipeline.orchestration.event_log import pooled_event_log
 from lp_pipeline.orchestration.planner import Partition
+from lp_pipeline.orchestration.session import Session, planned_session
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
 

@@ -1,5 +1,6 @@
 """What Dagster shows of each table: its windows, columns, and each partition's figures and origins."""
 
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -19,15 +20,9 @@ def dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
     for read in stage.reads:
         if read.source in STAGES:
             reach[read.source] = max(reach.get(read.source, 0), read.days_back(settings))
+    window = partial(dg.TimeWindowPartitionMapping, allow_nonexistent_upstream_partitions=True)
     return [
-        dg.AssetDep(
-            table,
-            partition_mapping=(
-                dg.TimeWindowPartitionMapping(start_offset=-days, allow_nonexistent_upstream_partitions=True)
-                if days
-                else None
-            ),
-        )
+        dg.AssetDep(table, partition_mapping=window(start_offset=-days) if days else None)
         for table, days in reach.items()
     ]
 
@@ -35,10 +30,7 @@ def dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
 def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
     columns = stage.table.columns
     origins = {
-        column.name: [
-            dg.TableColumnDep(dg.AssetKey(name.split(".")[0]), name.split(".")[1])
-            for name in column.derived_from.split()
-        ]
+        column.name: [dg.TableColumnDep(*origin.split(".")) for origin in column.derived_from.split()]
         for column in columns
         if column.derived_from
     }
@@ -57,7 +49,8 @@ def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
 def partition_metadata(planner: Planner, partition: Partition, was_built: bool) -> dict[str, Any]:
     (table, day), provenance = partition, planner.provenance(partition)
     if provenance is None:
-        state = "closed" if planner.is_closed(day) else "held back" if planner.is_held(day) else "missing"
+        state = "held back" if planner.is_held(day) else "missing"
+        state = "closed" if planner.is_closed(day) else state
         return {"state": f"{state}: nothing is stored for this day"}
     metadata: dict[str, Any] = {
         "state": "built" if was_built else "already up to date",

@@ -14,6 +14,7 @@ from lp_pipeline.assets.stage import EVENTS, READINGS
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
+from lp_pipeline.store.ledger import Delivery
 from lp_pipeline.store.provenance import Input, Provenance
 
 Partition = tuple[str, date]
@@ -89,6 +90,10 @@ class Planner:
         table, day = partition
         return [read.resolve(self.site, day) for read in STAGES[table].reads]
 
+    def deliveries(self, read: Input) -> list[Delivery]:
+        """The files behind a read of delivered readings."""
+        return (self.site.readings if read.source == READINGS else self.site.grid_readings).deliveries(read.last_day)
+
     def fingerprint(self, read: Input) -> str:
         if read.source in STAGES:
             found = ((day, self.provenance((read.source, day))) for day in read.among(self.days))
@@ -96,8 +101,7 @@ class Planner:
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])
-        delivered = self.site.readings if read.source == READINGS else self.site.grid_readings
-        return digest(delivered.fingerprint(read.last_day))
+        return digest([delivery.folder for delivery in self.deliveries(read)])
 
     def is_fresh(self, partition: Partition) -> bool:
         """Whether it matches its inputs as they are stored now, which may themselves be stale."""

@@ -19,12 +19,8 @@ def apply_retention(planner: Planner) -> None:
     closed_before = min(days[-1] - timedelta(days=keep_days - 1), next(unfinished, date.max))
     ledger = site.ledger.model_copy(deep=True)
     ledger.closed_before = max(closed_before, ledger.closed_before or date.min)
-    reach = max(
-        read.days_back(site.settings)
-        for stage in STAGES.values()
-        for read in stage.reads
-        if read.source in CURVE_TABLES
-    )
+    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
+    reach = max(read.days_back(site.settings) for read in reads)
     site.store.save_ledger(ledger)
 
     oldest_needed = ledger.closed_before - timedelta(days=reach)

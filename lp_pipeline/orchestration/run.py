@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING
 from lp_pipeline.assets.checks import completeness
 from lp_pipeline.assets.graph import METER_TABLES
 from lp_pipeline.errors import UserError, describe_error
-from lp_pipeline.ingest.intake import take_in
 from lp_pipeline.orchestration.alerts import send_alert
-from lp_pipeline.orchestration.builder import blocked_by_references, remove_strays
+from lp_pipeline.orchestration.builder import blocked_by_references
 from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.instance import dagster_home
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
+from lp_pipeline.orchestration.preparation import prepare
 from lp_pipeline.orchestration.retention import apply_retention
+from lp_pipeline.orchestration.session import Session
 from lp_pipeline.orchestration.settled import is_settled, note_if_settled
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.store.catalog import refresh_warehouse
-from lp_pipeline.store.ledger import Delivery
+from lp_pipeline.store.ledger import Delivery, refusal_messages
 
 if TYPE_CHECKING:
     from dagster import DagsterInstance
@@ -45,20 +46,13 @@ class Outcome:
     @property
     def problems(self) -> list[str]:
         """All that stands in the way, however old."""
-        return _refusals(self.planner.site.ledger.refused()) + self._held(self.days) + self.failures
+        return refusal_messages(self.planner.site.ledger.refused()) + self._held(self.days) + self.failures
 
     @property
     def new_problems(self) -> list[str]:
         """What this run found, so that an old refusal doesn't raise the alarm every night."""
-        return (
-            _refusals(self.taken_in)
-            + self._held([day for table, day in self.built if table == "clean_curves"])
-            + self.failures
-        )
-
-
-def _refusals(deliveries: list[Delivery]) -> list[str]:
-    return [f"Refused {delivery.file}: {delivery.refusal}" for delivery in deliveries if delivery.refusal]
+        cleaned = [day for table, day in self.built if table == "clean_curves"]
+        return refusal_messages(self.taken_in) + self._held(cleaned) + self.failures
 
 
 def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "DagsterInstance | None") -> None:
@@ -71,14 +65,12 @@ def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "Dag
     # Dagster takes seconds to import, and a run with nothing to do shouldn't wait for it.
     from dagster import DagsterInstance
 
-    from lp_pipeline.orchestration.dagster_assets import Session
     from lp_pipeline.orchestration.launcher import Launcher
 
     with ExitStack() as stack:
         map_batches = stack.enter_context(batch_runner(site.settings.compute))
-        session = Session(
-            planner, map_batches, progress, set(targets) if force else set(), outcome.built, outcome.failures
-        )
+        forced = set(targets) if force else set()
+        session = Session(planner, map_batches, progress, forced, outcome.built, outcome.failures)
         instance = instance or stack.enter_context(DagsterInstance.from_config(str(dagster_home(site))))
         launcher = Launcher(session, instance, plan[-1][1])
         for day in {day for _, day in plan}:
@@ -96,12 +88,9 @@ def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "Dag
 def _run(
     site: Site, span: tuple[date, date] | None, force: bool, progress: Progress, instance: "DagsterInstance | None"
 ) -> Outcome:
-    site.store.remove_leftovers()
     # Asking for a day by date vouches for it, even if this machine's clock has not reached it.
-    intake = take_in(site.inbox, site.store, site.settings, max(site.today, span[1]) if span else site.today, progress)
+    planner, intake = prepare(site, max(site.today, span[1]) if span else site.today, progress)
     refresh_warehouse(site.store)
-    planner = Planner(site.reopened())
-    remove_strays(planner)
     days = [day for day in planner.days if span[0] <= day <= span[1]] if span else planner.complete_days()
     outcome = Outcome(planner, days, intake.taken_in, intake.messages)
     if span and not days:
@@ -136,7 +125,7 @@ def bring_up_to_date(
         raise UserError(f"{span[1]} is before the site's first_day, {site.settings.site.first_day}.")
     try:
         with site.store.writing(lambda: progress.say("Another run is writing to this site. Waiting for it to finish.")):
-            outcome = _run(site.reopened(), span, force, progress, instance)
+            outcome = _run(site, span, force, progress, instance)
     except Exception as error:
         send_alert(site, [describe_error(error)])
         raise

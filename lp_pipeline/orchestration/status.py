@@ -46,15 +46,14 @@ def has_other_configuration(planner: Planner, day: date) -> bool:
 
 def source_files(planner: Planner, day: date) -> list[Delivery]:
     """Every file of readings that reaches the day's tables, through any number of steps."""
-    site, queue = planner.site, all_tables([day])
+    queue = all_tables([day])
     seen: set[Partition] = set(queue)
     files: dict[str, Delivery] = {}
     while queue:
         provenance = planner.provenance(queue.pop())
         for read in provenance.inputs if provenance else ():
             if read.source in (READINGS, GRID_READINGS):
-                delivered = site.readings if read.source == READINGS else site.grid_readings
-                files |= {delivery.folder: delivery for delivery in delivered.deliveries(read.last_day)}
+                files |= {delivery.folder: delivery for delivery in planner.deliveries(read)}
             elif read.source in STAGES:
                 fresh = {(read.source, other) for other in read.among(planner.days)} - seen
                 seen |= fresh

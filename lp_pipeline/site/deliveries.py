@@ -44,9 +44,6 @@ class DeliveredDays:
     def deliveries(self, day: date) -> list[Delivery]:
         return list({delivery.folder: delivery for delivery in self._holding(day).values()}.values())
 
-    def fingerprint(self, day: date) -> list[str]:
-        return [delivery.folder for delivery in self.deliveries(day)]
-
     def parts(self, day: date) -> list[Part]:
         parts = []
         for (folder, kind, closes_day), delivery in self._holding(day).items():

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
-from lp_pipeline.settings import Settings, load_settings
+from lp_pipeline.settings import Settings
 from lp_pipeline.site.deliveries import DeliveredDays
 from lp_pipeline.site.references import References, references_in
+from lp_pipeline.site.settings_file import load_settings
 from lp_pipeline.store.ledger import Ledger
 from lp_pipeline.store.provenance import Input
 from lp_pipeline.store.store import Store

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.reference.specs import SPECS
-from lp_pipeline.settings import Settings, section_model
+from lp_pipeline.settings import Settings
+from lp_pipeline.site.settings_file import section_model
 from lp_pipeline.site.site import SETTINGS_FILE
 
 
@@ -23,19 +25,16 @@ def toml_value(value: Any) -> str:
     return str(value) if isinstance(value, date | Decimal) else json.dumps(value)
 
 
+def _default(field: FieldInfo) -> str | None:
+    return None if field.is_required() or field.default is None else toml_value(field.default)
+
+
 def setting_sections() -> Iterator[tuple[str, str, list[tuple[str, str | None, str]]]]:
     """Each table's header and description, with its keys, their defaults as TOML, and their meanings."""
     for name in Settings.model_fields:
         model = section_model(Settings, name)
         assert model is not None
-        keys = [
-            (
-                key,
-                None if field.is_required() or field.default is None else toml_value(field.default),
-                field.description or "",
-            )
-            for key, field in model.model_fields.items()
-        ]
+        keys = [(key, _default(field), field.description or "") for key, field in model.model_fields.items()]
         yield f"[[{name}]]" if name == "sources" else f"[{name}]", model.__doc__ or "", keys
 
 
@@ -58,6 +57,5 @@ def create_site(root: Path, first_day: date) -> None:
     (root / "inbox" / "readings").mkdir(parents=True, exist_ok=True)
     for spec in SPECS.values():
         if not any((root / "inbox").glob(f"{spec.name}.*")):
-            header = ",".join(field.name for field in spec.fields)
-            (root / "inbox" / f"{spec.name}.csv").write_text(header + "\n", encoding="utf-8")
+            (root / "inbox" / f"{spec.name}.csv").write_text(spec.header + "\n", encoding="utf-8")
     (root / SETTINGS_FILE).write_text(_commented_settings(first_day), encoding="utf-8")

@@ -44,6 +44,10 @@ class Delivery(BaseModel):
         return bool(self.folder) and not self.withdrawn
 
 
+def refusal_messages(deliveries: list[Delivery]) -> list[str]:
+    return [f"Refused {delivery.file}: {delivery.refusal}" for delivery in deliveries if delivery.refusal]
+
+
 class Ledger(BaseModel):
     """Deliveries in the order taken in. Where two disagree, the later wins."""
 

@@ -18,12 +18,10 @@ ROW_GROUP_ROWS = 4096
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
     """LZ4 and dictionaries are the quickest to read back. Statistics on curves would only cost time."""
-    plain = [
-        field.name
-        for field in schema
-        if not (pa.types.is_list(field.type) or pa.types.is_fixed_size_binary(field.type))
-    ]
-    lists = [f"{field.name}.list.element" for field in schema if pa.types.is_list(field.type)]
+    curves = [field.name for field in schema if pa.types.is_list(field.type)]
+    packed = [field.name for field in schema if pa.types.is_fixed_size_binary(field.type)]
+    plain = [name for name in schema.names if name not in curves + packed]
+    lists = [f"{name}.list.element" for name in curves]
     repetitive = [name for name in plain if name not in ("meter_id", "customer_id")]
     return {"compression": "lz4", "write_statistics": plain, "use_dictionary": repetitive + lists}
 

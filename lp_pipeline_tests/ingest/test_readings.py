@@ -9,7 +9,7 @@ import xlsxwriter
 
 from benchmarks.sites import build, write_reference, write_settings
 from lp_pipeline.ingest.containers import decoding
-from lp_pipeline.ingest.readings import points, rows
+from lp_pipeline.ingest.readings import points, sink
 from lp_pipeline_tests.ingest.forms import DAYS, read_back
 from lp_pipeline_tests.support import sql
 
@@ -72,7 +72,7 @@ def test_blocks_passes_and_buffers_of_any_size_give_the_same(tmp_path, monkeypat
     monkeypatch.setattr(decoding, "FIRST_BLOCK_BYTES", 700)
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 3000)
     monkeypatch.setattr(points, "PASS_POINTS", 300)
-    monkeypatch.setattr(rows, "BUFFER_BYTES", 1000)
+    monkeypatch.setattr(sink, "BUFFER_BYTES", 1000)
     header = "meter_id,timestamp,kw,note\n"
     lines = [
         line

@@ -11,7 +11,8 @@ from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SE
 from lp_pipeline.assets.stage import Build, stage
 from lp_pipeline.methods.gaussian_process import Hyperparameters
 from lp_pipeline.methods.parameters import Response
-from lp_pipeline.methods.potential import VARIANTS, PotentialModel, prior_potential
+from lp_pipeline.methods.potential import PotentialModel, prior_potential
+from lp_pipeline.methods.response_features import VARIANTS
 from lp_pipeline.methods.willingness import MIN_BASELINE_KW
 from lp_pipeline.phrases import examples
 

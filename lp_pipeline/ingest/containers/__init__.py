@@ -1,5 +1,6 @@
 """Open any supported file as sheets. The kind of file is told from its bytes, not its name."""
 
+import errno
 import gzip
 import zipfile
 import zlib
@@ -46,9 +47,7 @@ def _sheets(open_stream: Opener, name: str, stem: str, encoding: str | None, pac
     with open_stream() as stream:
         start = stream.read(4)
         if start in (ZIP, OLD_EXCEL, PARQUET):
-            content = start + stream.read(
-                min(limits.MAX_WORKBOOK_BYTES, limits.RATIO_FREE_BYTES + limits.MAX_PACKING_RATIO * packed_bytes)
-            )
+            content = start + stream.read(limits.most_unpacked_bytes(packed_bytes, limits.MAX_WORKBOOK_BYTES))
             limits.check_unpacked(len(content), packed_bytes, limits.MAX_WORKBOOK_BYTES)
             return [ParquetSheet(content, name, stem)] if start == PARQUET else workbook_sheets(content, name, stem)
     if start.startswith(GZIP):
@@ -92,6 +91,6 @@ def open_sheets(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]
                 yield _sheets(cast(Opener, opener), "", stem, encoding, size)
     except (*DAMAGE, OSError) as error:
         # Decoders raise OSError with no number. One with a number is the machine's trouble, such as a full disk.
-        if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (None, 22):
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
             raise
         raise Refusal(f"it is damaged or cut short ({error})", "Deliver it again") from None

@@ -17,6 +17,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+WIDE_ENCODINGS = ("utf-16", "utf-32")
 CHINESE_PAIR = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
 PAIR_INSIDE_WORD = re.compile(rb"[a-z][\xc0-\xff]{2}[a-z]")
 
@@ -82,7 +83,7 @@ class Decoder:
         """Bytes in which a line break is the single byte 10."""
         chunk, unpacked = stream.read(FIRST_BLOCK_BYTES), 0
         self.encoding = _marked_encoding(chunk) or self.encoding
-        is_wide = self.encoding is not None and self.encoding.startswith(("utf-16", "utf-32"))
+        is_wide = self.encoding is not None and self.encoding.startswith(WIDE_ENCODINGS)
         decoder = codecs.getincrementaldecoder(str(self.encoding))("replace") if is_wide else None
         uses_returns = None
         while chunk:
@@ -100,7 +101,7 @@ class Decoder:
         if lines.isascii():
             return lines
         self.encoding = self.encoding or guess_encoding(lines)
-        encoding = "utf-8" if self.encoding.startswith(("utf-16", "utf-32")) else self.encoding
+        encoding = "utf-8" if self.encoding.startswith(WIDE_ENCODINGS) else self.encoding
         return lines.decode(encoding, "replace").encode()
 
     def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:

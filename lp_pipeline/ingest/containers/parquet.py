@@ -44,8 +44,7 @@ class ParquetSheet(Sheet):
                     column = batch[names[n]]
                     is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
                     as_number = is_number and n not in request.text_columns
-                    columns[n] = pa.chunked_array(
-                        [column.cast(request.number_type, safe=False) if as_number else _as_text(column)]
-                    )
+                    cells = column.cast(request.number_type, safe=False) if as_number else _as_text(column)
+                    columns[n] = pa.chunked_array([cells])
                 yield Block(columns, np.arange(line, line + len(batch)))
                 line += len(batch)

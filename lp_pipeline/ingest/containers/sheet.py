@@ -9,25 +9,7 @@ import pyarrow as pa
 
 from lp_pipeline.methods.slots import Ints
 
-MISSING_WORDS = (
-    "",
-    "null",
-    "-",
-    "--",
-    "---",
-    "n/a",
-    "na",
-    "nan",
-    "none",
-    "#n/a",
-    "\\n",
-    "(null)",
-    "/",
-    "—",
-    "–",
-    "空",
-    "无",
-)
+MISSING_WORDS = ("", *r"null - -- --- n/a na nan none #n/a \n (null) / — – 空 无".split())
 
 
 @dataclass(frozen=True)
@@ -68,6 +50,13 @@ class Sheet(ABC):
     """The first rows, as text."""
     may_use_decimal_comma = False
     """Whether "1.234" could be a thousand and more here."""
+
+    def header_at(self, row: int) -> list[str]:
+        """A row of the preview, up to its last cell that is not blank."""
+        cells = list(self.preview[row])
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
 
     @property
     @abstractmethod

@@ -13,8 +13,8 @@ import pyarrow.csv
 
 from lp_pipeline.ingest.containers.decoding import QUOTED_CELL_LINES, Decoder
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS, Block, Request, Sheet, block_from_rows
-from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS, MAX_LINE_BYTES, check_columns
-from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.limits import MAX_LINE_BYTES, PREVIEW_ROWS, check_columns
+from lp_pipeline.ingest.problems import EMPTY_FILE, Refusal
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 NULL_SPELLINGS = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"})
@@ -68,9 +68,9 @@ class TextSheet(Sheet):
         self.name, self.stem = name, stem
         with open_stream() as stream:
             start = b"".join(islice(decoder.blocks(stream), 2))
-        lines = start.split(b"\n", HEADER_SEARCH_ROWS + 10)[:-1]
+        lines = start.split(b"\n", PREVIEW_ROWS)[:-1]
         if not start.strip():
-            raise Refusal("it is empty", "Deliver it again, or remove it")
+            raise Refusal(*EMPTY_FILE)
         if start.count(b"\0", 0, 2000) > 4:
             raise Refusal(
                 "it is not text, Excel, Parquet, gzip or zip", "Export it as CSV, or remove it from the inbox"
@@ -118,9 +118,8 @@ class TextSheet(Sheet):
     def _parse_regular(self, block: bytes, line: int, count: int, request: Request) -> Block | None:
         """The block, if every line is one row of the right width."""
         first_line = block[: block.index(b"\n")].decode().rstrip("\r")
-        width = request.width + (
-            first_line.count(self._delimiter) == request.width and first_line[-1] == self._delimiter
-        )
+        ends_with_delimiter = first_line.count(self._delimiter) == request.width and first_line[-1] == self._delimiter
+        width = request.width + ends_with_delimiter
         if count * width > len(block) or f'{self._delimiter} "' in first_line:
             return None
         names = [str(n) for n in range(width)]

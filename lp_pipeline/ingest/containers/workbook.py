@@ -35,7 +35,7 @@ class WorkbookSheet(Sheet):
     def __init__(self, sheet: CalamineSheet, name: str, stem: str) -> None:
         self._sheet, self.name, self.stem = sheet, name, stem
         limits.check_columns(sheet.total_width)
-        first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.HEADER_SEARCH_ROWS + 10)
+        first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.PREVIEW_ROWS)
         self.preview = [[_cell_text(cell) for cell in row] for row in first_rows]
 
     def blocks(self, request: Request) -> Iterator[Block]:
@@ -51,6 +51,10 @@ class WorkbookSheet(Sheet):
             yield block_from_rows(texts, request)
 
 
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: number * 26 + letter - ord("A") + 1, letters, 0)
+
+
 def _check_size(content: bytes) -> None:
     """calamine lays each sheet out in full, so one stray cell far away could take all the memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -59,11 +63,7 @@ def _check_size(content: bytes) -> None:
         for name in archive.namelist():
             with archive.open(name) as member:
                 corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', member.read(4096))
-            if (
-                corner
-                and reduce(lambda n, letter: n * 26 + letter - 64, corner[1], 0) * int(corner[2])
-                > limits.MAX_SHEET_CELLS
-            ):
+            if corner and _column_number(corner[1]) * int(corner[2]) > limits.MAX_SHEET_CELLS:
                 raise Refusal(
                     f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of"
                     f" {limits.MAX_SHEET_CELLS:,} cells",

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.ingest.cells import RowFilter, code, distinct
+from lp_pipeline.ingest.cells import code, distinct
 from lp_pipeline.ingest.containers.sheet import Block
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
@@ -11,6 +11,7 @@ from lp_pipeline.ingest.problems import Problems, Refusal, shown
 from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.readings.rows import SENTINEL
 from lp_pipeline.ingest.readings.vocabulary import TOTAL_ACTIVE_CODES, unit_in
+from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import number_of
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, Ints
 
@@ -109,11 +110,8 @@ class BlockReader:
                 times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)], offset) for pair in pairs.tolist()
             ]
         minutes = np.array([max(m.minute, UNKNOWN) if m else UNKNOWN for m in moments], dtype=np.int32)[rows]
-        self.rows.reject(
-            minutes == UNKNOWN,
-            layout.time,
-            "is not a date and time" if layout.clock is None else "and its time can't be read",
-        )
+        fault = "is not a date and time" if layout.clock is None else "and its time can't be read"
+        self.rows.reject(minutes == UNKNOWN, layout.time, fault)
         return minutes, any(m and m.is_2400 for m in moments), any(m and m.has_clock for m in moments)
 
     def multipliers(self) -> Floats:
@@ -128,13 +126,11 @@ class BlockReader:
     def values(self, multipliers: Floats) -> Floats:
         """``(rows, value columns)`` in kW or kWh, with error codes as SENTINEL. Registers are not multiplied."""
         layout, quantity = self._layout, self._layout.quantity
-        by_column = np.empty(
-            (len(layout.values), len(self.lines)), dtype=layout.region.request.number_type.to_pandas_dtype()
-        )
+        dtype, unit = layout.region.request.number_type.to_pandas_dtype(), rf"\s*{quantity.unit.lower()}$"
+        by_column = np.empty((len(layout.values), len(self.lines)), dtype)
         for position, column in enumerate(layout.values):
-            by_column[position], unreadable = parse_numbers(
-                self._block.columns[column], self._conventions.decimal, rf"\s*{quantity.unit.lower()}$"
-            )
+            cells = self._block.columns[column]
+            by_column[position], unreadable = parse_numbers(cells, self._conventions.decimal, unit)
             self.rows.reject(unreadable, column, "is not a number", whole_row=layout.form != "meters as columns")
         values = np.ascontiguousarray(by_column.T)
         is_register = quantity.measure == "register"

@@ -15,9 +15,8 @@ def _stride_shown(values: Floats) -> Ints:
     for stride in (2, 4):
         counts = known[suspects].reshape(-1, SLOTS // stride, stride).sum(axis=1)
         at_an_end = np.maximum(counts[:, 0], counts[:, -1])
-        strides[suspects[(at_an_end == counts.sum(axis=1)) & (at_an_end * stride >= LEAST_FILLED_SHARE * SLOTS)]] = (
-            stride
-        )
+        fits = (at_an_end == counts.sum(axis=1)) & (at_an_end * stride >= LEAST_FILLED_SHARE * SLOTS)
+        strides[suspects[fits]] = stride
     return strides
 
 
@@ -39,10 +38,8 @@ def align_coarse_rows(values: Floats, declared: Ints) -> tuple[Ints, Mask, Mask]
         readings = blocks[np.arange(len(rows)), :, offset]
         disagrees = (telling & (blocks != readings[:, :, None])).any(axis=(1, 2))
         only_at_start = ~telling.reshape(-1, SLOTS)[:, points:].any(axis=1)
-        blank_after = np.isnan(old[:, points:]).all(axis=1) & (
-            np.isfinite(old[:, :points]).sum(axis=1) > points // stride
-        )
-        packed = blank_after | (only_at_start & disagrees)
+        dense_at_start = np.isfinite(old[:, :points]).sum(axis=1) > points // stride
+        packed = (dense_at_start & np.isnan(old[:, points:]).all(axis=1)) | (only_at_start & disagrees)
         values[rows] = np.nan
         values[rows, ::stride] = np.where(packed[:, None], old[:, :points], readings)
         were_last[rows], contradicts[rows] = ~packed & (offset == stride - 1), disagrees & ~packed

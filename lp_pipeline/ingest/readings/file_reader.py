@@ -12,9 +12,10 @@ from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.conventions import Context, Conventions
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import Problems, Refusal
-from lp_pipeline.ingest.readings.layout import Layout, find_layout
-from lp_pipeline.ingest.readings.rows import RowSink
+from lp_pipeline.ingest.readings.detection import find_layout
+from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.readings.sheet_reader import SheetReader
+from lp_pipeline.ingest.readings.sink import RowSink
 from lp_pipeline.store.ledger import Kind
 
 NO_HEADER = (

@@ -9,7 +9,7 @@ import pyarrow as pa
 from lp_pipeline.ingest.readings.rows import SENTINEL, RowFlag, stored_values
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.registers import registers_to_kw
-from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, Quality
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
 from lp_pipeline.store.columns import positions, sorted_unique, to_numpy
 from lp_pipeline.store.ledger import Kind
 from lp_pipeline.store.sorted_files import IdRange, read_range
@@ -93,7 +93,7 @@ class _Merger:
             readings = np.fmax.reduce(values[rows].reshape(-1, SLOTS // stride, stride), axis=2)
             values[rows] = np.repeat(readings, stride, axis=1)
             scales[rows & layer.has(RowFlag.ENERGY)] /= stride
-        unplaced = ~np.isin(interval, (15, 30, 60))
+        unplaced = ~np.isin(interval, WHOLE_SLOT_INTERVALS)
         values[unplaced] = np.nan
         self.unplaced += int(unplaced.sum())
         return values, scales
@@ -119,15 +119,13 @@ class _Merger:
         for layer in layers:
             columns, count = (slice(SLOTS, None), 1) if layer.part.closes_day else (slice(SLOTS), SLOTS)
             for target, start in ((readings, 0), (multipliers, SLOTS)):
-                _overlay(
-                    target[:, columns], layer.rows, layer.values[:, start : start + count], np.ones(len(layer.rows))
-                )
+                values = layer.values[:, start : start + count]
+                _overlay(target[:, columns], layer.rows, values, np.ones(len(layer.rows)))
         readings[readings == SENTINEL] = np.nan
         # A file that gives the multiplier on one reading of the day means it for the others too.
         usual = np.fmax.reduce(multipliers, axis=1)
-        multipliers = np.where(
-            np.isnan(multipliers), np.where(np.isnan(usual), self._multiplier, usual)[:, None], multipliers
-        )
+        usual = np.where(np.isnan(usual), self._multiplier, usual)
+        multipliers = np.where(np.isnan(multipliers), usual[:, None], multipliers)
         slots = np.maximum(self.interval // SLOT_MINUTES, 1).astype(np.int64)
         kw, self.gap_kw, self.glitch = registers_to_kw(readings, multipliers, slots)
         self.present |= np.isfinite(readings).sum(axis=1) > 1

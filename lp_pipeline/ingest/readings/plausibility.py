@@ -25,9 +25,8 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
             moving += 1
             falling += (steps < 0).mean() > 0.25
             goes_on = 0 < last_seen.get(meter, np.inf) <= values[0]
-            climbing += (steps > 0).all() and (
-                goes_on or (values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean())
-            )
+            dwarfs_steps = values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean()
+            climbing += (steps > 0).all() and (goes_on or dwarfs_steps)
             last_seen[meter] = values[-1]
     if quantity.measure == "register" and falling > moving / 2:
         raise Refusal(

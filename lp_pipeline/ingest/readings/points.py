@@ -17,9 +17,10 @@ from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings import series as kernels
 from lp_pipeline.ingest.readings.clock_changes import clock_changes
 from lp_pipeline.ingest.readings.layout import Layout
-from lp_pipeline.ingest.readings.rows import SENTINEL, DayRows, RowFlag, check_conflicts
+from lp_pipeline.ingest.readings.rows import SENTINEL, DayRows, RowFlag
 from lp_pipeline.ingest.readings.series import POINT, PROOF_STEPS, Points
-from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, Floats, Ints, Mask
+from lp_pipeline.ingest.readings.sink import check_conflicts
+from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask
 from lp_pipeline.store.columns import positions
 
 PHASES = 4  # a series is a meter's total or one of its three phases
@@ -40,7 +41,7 @@ class PointSpill:
         self.stamp = layout.stamp
         self.interval_minutes = context.source.interval_minutes
 
-    def add(self, ids: pa.Array, id_rows: Ints, phase: Ints | int, columns: dict[str, np.ndarray | float]) -> None:
+    def add(self, ids: pa.Array, id_rows: Ints, phase: Ints, columns: dict[str, np.ndarray]) -> None:
         """``id_rows`` places each point among ``ids``. ``columns`` are the other fields of ``POINT``."""
         if len(id_rows) == 0:
             return
@@ -122,7 +123,7 @@ class PointSpill:
         guess = np.repeat(np.where(usual > 0, common or usual, common or SLOT_MINUTES), sizes).astype(np.uint8)
         off_grid = np.add.reduceat(points["minute"] % SLOT_MINUTES, starts[:-1]) > 0
         is_guess = np.repeat(~is_proven, sizes)
-        is_sparse = is_guess & np.isin(guess, (15, 30, 60)) & ~np.repeat(off_grid, sizes)
+        is_sparse = is_guess & np.isin(guess, WHOLE_SLOT_INTERVALS) & ~np.repeat(off_grid, sizes)
         intervals = np.where(is_guess, guess, intervals)
         return np.where(is_sparse, np.uint8(SLOT_MINUTES), intervals), intervals, is_sparse
 
@@ -153,7 +154,7 @@ class PointSpill:
             first = points.take(heads[:, 0])
             meter, phase = np.divmod(first["series"], self._series_a_meter)
             row_flags = (
-                int(flags | RowFlag.END_LABELS * end_labels)
+                int(flags)
                 + int(RowFlag.MULTIPLIED) * ~np.isnan(first["multiplier"])
                 + int(RowFlag.SPARSE) * is_sparse[heads[:, 0]]
             )

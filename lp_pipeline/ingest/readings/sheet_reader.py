@@ -1,13 +1,12 @@
 """Turn one sheet of readings, of any layout, into day rows."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.ingest.cells import clean_ids
+from lp_pipeline.ingest.cells import before_bracket, clean_ids
 from lp_pipeline.ingest.conventions import Context, Conventions
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings.block_reader import BlockReader
@@ -15,7 +14,8 @@ from lp_pipeline.ingest.readings.coarse import align_coarse_rows, spread_reading
 from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.readings.plausibility import check_measure
 from lp_pipeline.ingest.readings.points import PointSpill
-from lp_pipeline.ingest.readings.rows import DayRows, RowFlag, RowSink
+from lp_pipeline.ingest.readings.rows import DayRows, RowFlag
+from lp_pipeline.ingest.readings.sink import RowSink
 from lp_pipeline.ingest.readings.slot_columns import SlotColumns
 from lp_pipeline.ingest.times import number_of
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, Floats, Ints
@@ -34,7 +34,9 @@ class SheetReader:
         self._has_clock = layout.slots is not None
 
     def read(self, conventions: Conventions) -> None:
-        kind: Kind = "register" if self._measure == "register" else "power" if self._layout.phase is None else "phase"
+        kind: Kind = "power" if self._layout.phase is None else "phase"
+        if self._measure == "register":
+            kind = "register"
         for number, rows in enumerate(self._day_rows(conventions)):
             if number == 0 and self._context.source.unit is None:
                 check_measure(rows, self._layout.quantity)
@@ -71,7 +73,7 @@ class SheetReader:
         if layout.form == "long":
             id_rows = id_rows[:, None]
         else:
-            ids = clean_ids(pa.array([re.sub(r"\s*[(（\[].*", "", layout.header[column]) for column in layout.values]))
+            ids = clean_ids(pa.array([before_bracket(layout.header[column]) for column in layout.values]))
             id_rows = np.arange(len(ids))[None, :]
             if ids.null_count:
                 raise Refusal("a meter's column has no usable id in its header", "Correct the header")
@@ -98,9 +100,8 @@ class SheetReader:
             "multiplier": multipliers[:, None],
             "line": reader.lines[:, None],
         }
-        self._spill.add(
-            ids, flat(id_rows), flat(phases[:, None]), {name: flat(array) for name, array in columns.items()}
-        )
+        points = {name: flat(array) for name, array in columns.items()}
+        self._spill.add(ids, flat(id_rows), flat(phases[:, None]), points)
 
     def _first_label(self, slots: SlotColumns) -> tuple[int, str]:
         """The minute that the first column is labelled with, and whether labels are starts or ends."""

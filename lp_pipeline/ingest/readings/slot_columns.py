@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
+from lp_pipeline.ingest.cells import before_bracket
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.times import clock_of, split_timestamp
 from lp_pipeline.methods.slots import DAY_MINUTES
@@ -34,7 +35,7 @@ def _clock_minute(text: str) -> int | None:
 
 def _label(header: str) -> tuple[str, bool, int] | None:
     """A header's prefix, whether it is a clock time, and its minute or number."""
-    text = re.sub(r"\s*[(\[].*", "", unicodedata.normalize("NFKC", header)).strip().lower()
+    text = before_bracket(unicodedata.normalize("NFKC", header)).strip().lower()
     match = re.fullmatch(r"(\D*?)[_ ]?(\d.*?)(?:[_ ]?(?:kwh?|点))?", text)
     if not match:
         return None

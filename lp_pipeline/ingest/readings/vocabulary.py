@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-from lp_pipeline.ingest.cells import plain
+from lp_pipeline.ingest.cells import before_bracket, plain
 
 # Within each list, an earlier name is preferred.
 METER_NAMES = (
@@ -21,23 +21,10 @@ ID_NAMES = [*METER_NAMES, *CUSTOMER_NAMES, "id", "编号"]
 START_NAMES = ["intervalstart", "starttime", "startdatetime", "periodstart", "start", "from", "开始时间", "起始时间"]
 END_NAMES = ("intervalend intervalending endtime enddatetime periodend periodending end 结束时间 截止时间").split()
 STAMP_NAMES = [
-    *[
-        "timestamp",
-        "datetime",
-        "datatime",
-        "localtime",
-        "readingtime",
-        "readtime",
-        "ts",
-        "数据时间",
-        "日期时间",
-        "数据时标",
-        "时标",
-        "时间戳",
-    ],
+    *"timestamp datetime datatime localtime readingtime readtime ts 数据时间 日期时间 数据时标 时标 时间戳".split(),
     *START_NAMES,
     *END_NAMES,
-    *["time", "时间", "时刻", "采集时间", "抄表时间"],
+    *"time 时间 时刻 采集时间 抄表时间".split(),
 ]
 DATE_NAMES = ("date datadate day ymd readingdate readdate statdate 数据日期 日期 统计日期 抄表日期").split()
 MULTIPLIER_NAMES = ["multiplier", "综合倍率", "倍率", "tfactor", "metermultiplier", "ratio"]
@@ -50,7 +37,7 @@ UNIT_NAMES = ["unit", "units", "uom", "单位"]
 ROW_NUMBER_NAMES = ["", "序号", "no", "index", "row", "unnamed0"]
 
 Measure = Literal["power", "energy", "register", "current"]
-MEASURES: tuple[Measure, ...] = ("power", "energy", "register", "current")
+MEASURES: tuple[Measure, ...] = get_args(Measure)
 
 
 @dataclass(frozen=True)
@@ -126,7 +113,7 @@ def quantity_in(text: str, stated_unit: Quantity | None = None) -> Quantity | No
 
     Chinese collection systems always use kW, kWh and A, so their names settle the unit. English ones don't.
     """
-    name, unit = plain(re.sub(r"(?i)[(（\[].*|kwh$", "", text)), unit_in(text) or stated_unit
+    name, unit = plain(before_bracket(re.sub(r"(?i)kwh$", "", text))), unit_in(text) or stated_unit
     if REGISTER_WORDS.search(name) and (unit.measure == "energy" if unit else not name.isascii()):
         return Quantity("register", unit.unit, unit.scale) if unit else Quantity("register", "kWh", assumed=True)
     if unit:
@@ -144,6 +131,6 @@ def is_other_quantity(header: str) -> bool:
 
 def looks_like_id(header: str) -> bool:
     """Whether a header names a meter and not a quantity."""
-    name = plain(re.sub(r"[(（\[].*", "", header))
+    name = plain(before_bracket(header))
     is_quantity = is_other_quantity(name) or BARE_QUANTITY_WORDS.search(name) or quantity_in(name)
     return any(map(str.isdigit, name)) and not is_quantity

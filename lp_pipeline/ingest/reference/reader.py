@@ -9,14 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import RowFilter, plain
+from lp_pipeline.ingest.cells import before_bracket, plain
 from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.containers.sheet import Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
-from lp_pipeline.ingest.problems import Problems, Refusal, shown
+from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, shown
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
+from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.methods.indices import INDICES
 from lp_pipeline.methods.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
@@ -37,15 +38,11 @@ class _Table:
 
 
 def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
-    spellings = [{plain(cell), plain(re.sub(r"(?i)[(（\[].*|[_ ][km]w$", "", cell))} for cell in cells]
+    spellings = [{plain(cell), plain(before_bracket(re.sub(r"(?i)[_ ][km]w$", "", cell)))} for cell in cells]
     columns: dict[Field, int] = {}
     for field in spec.fields:
-        matches = (
-            n
-            for name in (plain(field.name), *field.aliases.split())
-            for n, known in enumerate(spellings)
-            if name in known
-        )
+        names = (plain(field.name), *field.aliases.split())
+        matches = (n for name in names for n, known in enumerate(spellings) if name in known)
         column = next((n for n in matches if n not in columns.values()), None)
         if column is not None:
             columns[field] = column
@@ -55,14 +52,12 @@ def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
 def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     candidates = [_match_header(cells, spec) for cells in sheet.preview[:HEADER_SEARCH_ROWS]]
     row = max(range(len(candidates)), key=lambda n: len(candidates[n]))
-    columns, header = candidates[row], list(sheet.preview[row])
-    while header and not header[-1].strip():
-        header.pop()
+    columns, header = candidates[row], sheet.header_at(row)
     missing = [field.name for field in spec.fields if field.need != "nothing" and field not in columns]
     if missing:
         raise Refusal(
-            f"it has no column {' or '.join(missing)}; its columns are {', '.join(map(shown, header[:12]))}",
-            f"Give it the header {','.join(field.name for field in spec.fields)}",
+            f"it has no column {' or '.join(missing)}; {listing(header)}",
+            f"Give it the header {spec.header}",
         )
     absent = [field.name for field in spec.fields if field not in columns]
     for cell in (cell for n, cell in enumerate(header) if n not in columns.values()):
@@ -71,9 +66,8 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     numbers = tuple(n for field, n in columns.items() if field.kind == "number")
     texts = tuple(n for n in columns.values() if n not in numbers)
     request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
-    return _Table(
-        Region(sheet, request, tuple(n for field, n in columns.items() if field.kind == "date")), header, columns
-    )
+    dates = tuple(n for field, n in columns.items() if field.kind == "date")
+    return _Table(Region(sheet, request, dates), header, columns)
 
 
 def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> None:
@@ -125,7 +119,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                 refusals.append(refusal)
                 problems.note(f"{sheet.name} was left out: {refusal.cause}")
         if not tables:
-            raise refusals[0] if refusals else Refusal("it is empty", "Deliver it again, or remove it")
+            raise refusals[0] if refusals else Refusal(*EMPTY_FILE)
         conventions = Conventions([table.region for table in tables], context)
         for table in tables:
             problems.place = table.region.sheet.name

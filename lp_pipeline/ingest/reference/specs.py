@@ -31,6 +31,10 @@ class Spec:
     key: tuple[str, ...]
     fields: tuple[Field, ...]
 
+    @property
+    def header(self) -> str:
+        return ",".join(field.name for field in self.fields)
+
 
 ANY = (-math.inf, math.inf)
 CUSTOMER = Field("customer_id", "id", " ".join([*CUSTOMER_NAMES, "id", "编号"]), "value")

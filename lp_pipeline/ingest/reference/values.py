@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import PADDING, RowFilter, code, distinct, plain
+from lp_pipeline.ingest.cells import PADDING, code, distinct, plain
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.readings.vocabulary import UNITS, unit_in
 from lp_pipeline.ingest.reference.specs import Field
+from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import clock_of, split_timestamp
 from lp_pipeline.store.columns import to_numpy
 
@@ -31,9 +32,10 @@ CATEGORY_PATTERNS = {
     "industrial": r"^(?:industrial|industry)$|工业",
     "residential": r"^(?:residential|household|domestic|home)$|居民|住宅",
 }
-YES_NO = dict.fromkeys(
-    ["1", "true", "t", "yes", "y", "是", "接受", "同意", "属实", "工作日", "已签约"], True
-) | dict.fromkeys(["0", "false", "f", "no", "n", "否", "拒绝", "不同意", "不属实", "休息日", "节假日", "未签约"], False)
+YES_NO = {
+    **dict.fromkeys("1 true t yes y 是 接受 同意 属实 工作日 已签约".split(), True),
+    **dict.fromkeys("0 false f no n 否 拒绝 不同意 不属实 休息日 节假日 未签约".split(), False),
+}
 PHASE_COUNTS = {"1": 1, "single": 1, "单相": 1, "2": 2, "3": 3, "three": 3, "三相": 3, "三相四线": 3, "三相三线": 3}
 EXPECTED = {
     "category": "is not residential, commercial, industrial or charger",
@@ -74,6 +76,14 @@ def _numbers(
     return pa.array(values, from_pandas=True), unreadable | (values < low) | (values > high)
 
 
+def _bounds_in_words(low: float, high: float) -> str:
+    if np.isinf(low):
+        return ""
+    if np.isinf(high):
+        return " above 0" if low > 0 else " of 0 or more"
+    return f" from {low:g} to {high:g}"
+
+
 def read_field(
     field: Field, column: int, cells: pa.ChunkedArray, header: str, rows: RowFilter, conventions: Conventions
 ) -> pa.Array:
@@ -83,17 +93,7 @@ def read_field(
         return ids.take(positions)
     if field.kind == "number":
         values, bad = _numbers(field, cells, header, conventions)
-        low, high = field.bounds
-        limits = (
-            ""
-            if np.isinf(low)
-            else " above 0"
-            if low > 0
-            else " of 0 or more"
-            if np.isinf(high)
-            else f" from {low:g} to {high:g}"
-        )
-        rows.reject(bad, column, f"is not a number{limits}")
+        rows.reject(bad, column, f"is not a number{_bounds_in_words(*field.bounds)}")
     else:
         texts, positions = distinct(cells)
         texts = pc.utf8_trim(texts, PADDING)

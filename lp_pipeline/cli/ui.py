@@ -1,0 +1,37 @@
+"""The command that starts Dagster."""
+
+import os
+import socket
+import sys
+from typing import Annotated
+
+import typer
+
+from lp_pipeline.cli.console import say
+from lp_pipeline.cli.options import SiteOption
+from lp_pipeline.errors import UserError
+from lp_pipeline.site.site import find_site
+
+LOOPBACK = "127.0.0.1"
+
+
+def ui(
+    site: SiteOption = None, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
+) -> None:
+    """Start the Dagster UI, and the daemon that runs the schedule and the sensor."""
+    from lp_pipeline.orchestration.instance import dagster_home
+
+    opened = find_site(site)
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        raise UserError(
+            f"Port {port} can't be used ({os.strerror(error.errno or 0)}). Choose another with --port."
+        ) from None
+    home = dagster_home(opened)
+    environment = os.environ | {"LP_SITE": str(opened.root), "DAGSTER_HOME": str(home)}
+    say(f"The UI will be at http://{LOOPBACK}:{port} in a few seconds. Ctrl-C stops it.")
+    # Dagster reads .env and dagster.yaml from its working folder, and those of another site must not apply.
+    os.chdir(home)
+    command = f"-m dagster dev -m lp_pipeline.definitions -h {LOOPBACK} -p {port} --log-level warning".split()
+    os.execve(sys.executable, [sys.executable, "-W", "ignore:Function `dev_command`", *command], environment)

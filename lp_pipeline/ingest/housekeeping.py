@@ -1,0 +1,37 @@
+"""Keep what the store holds of each delivery in step with the ledger."""
+
+import shutil
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lp_pipeline.store.files import digest, replacing
+from lp_pipeline.store.ledger import Ledger
+from lp_pipeline.store.registry.curves import REJECTED_ROWS
+from lp_pipeline.store.store import REJECTED_LINES, Store
+
+
+def tidy_deliveries(store: Store, ledger: Ledger) -> None:
+    """Make ``rejected_rows`` match the ledger, and delete parsed rows that it no longer names."""
+    wanted = {
+        f"{digest(delivery.file, delivery.folder)}.parquet": delivery
+        for delivery in ledger.latest().values()
+        if delivery.in_use and delivery.rejected_rows
+    }
+    folder = store.rejected_folder
+    for name, delivery in wanted.items():
+        if not (folder / name).exists():
+            with (
+                replacing(folder / name) as temporary,
+                pq.ParquetFile(store.delivery_folder(delivery.folder) / REJECTED_LINES) as lines,
+                pq.ParquetWriter(temporary, REJECTED_ROWS.schema) as writer,
+            ):
+                for batch in lines.iter_batches():
+                    writer.write_batch(batch.add_column(0, "file", pa.repeat(delivery.file, len(batch))))
+    for path in folder.glob("[!_]*.parquet"):
+        if path.name not in wanted:
+            path.unlink()
+    named = {delivery.folder for delivery in ledger.deliveries}
+    for path in store.delivery_folder("").glob("*"):
+        if path.name not in named:
+            shutil.rmtree(path)

@@ -1,0 +1,76 @@
+"""One row of a sheet tried as its header, with the titles above it and the cells below."""
+
+import re
+from typing import get_args
+
+from lp_pipeline.ingest.cells import before_bracket, plain
+from lp_pipeline.ingest.containers.sheet import Sheet
+from lp_pipeline.ingest.problems import Refusal, listing, shown
+from lp_pipeline.ingest.readings import vocabulary as words
+from lp_pipeline.ingest.readings.vocabulary import Quantity
+from lp_pipeline.ingest.times import split_timestamp
+from lp_pipeline.settings import Source, Unit
+
+
+def unit_refusal(cause: str) -> Refusal:
+    *others, last = (f'"{unit}"' for unit in get_args(Unit))
+    return Refusal(cause, f"Set unit to {', '.join(others)} or {last}", unit="kW")
+
+
+class Header:
+    def __init__(self, sheet: Sheet, row: int, source: Source) -> None:
+        self.sheet, self.source, self.first_row = sheet, source, row + 1
+        self.cells = sheet.header_at(row)
+        self.names = [plain(re.sub(r"(?i)utc|gmt", "", before_bracket(cell))) for cell in self.cells]
+        titles = (cell for above in sheet.preview[:row] for cell in above if cell.strip())
+        self._titles = [words.TITLE_NOISE.sub(" ", title) for title in titles]
+        below = sheet.preview[row + 1] if row + 1 < len(sheet.preview) else []
+        if any(plain(cell) in words.UNIT_SPELLINGS for cell in below) and not re.search(r"\d", "".join(below)):
+            self.cells = [
+                f"{cell} ({unit})" if unit.strip() else cell
+                for cell, unit in zip(self.cells, below + [""] * len(self.cells), strict=False)
+            ]
+            self.first_row += 1
+        self.rows = [cells for cells in sheet.preview[self.first_row :] if len(cells) >= len(self.cells)]
+
+    def find(self, names: list[str]) -> int | None:
+        return next((self.names.index(name) for name in names if name in self.names), None)
+
+    def named(self, key: str) -> int | None:
+        """The column that the settings name."""
+        name = getattr(self.source, key)
+        column = next((n for n, cell in enumerate(self.cells) if name and plain(cell) == plain(name)), None)
+        if name and column is None:
+            raise Refusal(f"it has no column {shown(name)}; {listing(self.cells)}", f"Correct {key} in settings.toml")
+        return column
+
+    def has_dates(self, column: int) -> bool:
+        return any(split_timestamp(row[column])[0] for row in self.rows)
+
+    def times_vary(self, column: int) -> bool:
+        return len({split_timestamp(row[column])[1] for row in self.rows} - {None}) > 2
+
+    def time_columns(self) -> tuple[int | None, int | None]:
+        """The column with the date, and the column with the time of day if that is another."""
+        given = self.named("time_column")
+        stamp, day = self.find(words.STAMP_NAMES) if given is None else given, self.find(words.DATE_NAMES)
+        if stamp is not None and day not in (None, stamp):
+            return (stamp, None) if self.has_dates(stamp) and not self.has_dates(day or 0) else (day, stamp)
+        if stamp is None and day is None and self.names[:1] == [""] and self.has_dates(0):
+            return 0, None  # a data frame's index
+        return day if stamp is None else stamp, None
+
+    def stated_unit(self) -> Quantity | None:
+        """The unit given by a column of units, or by a title above the header."""
+        column = self.find(words.UNIT_NAMES)
+        cells = [] if column is None else [row[column] for row in self.rows]
+        return next(filter(None, map(words.unit_in, [*cells, *reversed(self._titles)])), None)
+
+    def titled_quantity(self) -> Quantity | None:
+        stated = self.stated_unit()
+        measures = [pattern for pattern in words.MEASURE_WORDS.values() if pattern.search("".join(self._titles))]
+        if stated is None and len(measures) > 1:
+            raise unit_refusal("its title names more than one quantity, and no unit")
+        found = [words.quantity_in(title, stated) for title in self._titles]
+        registers = [quantity for quantity in found if quantity and quantity.measure == "register"]
+        return next(filter(None, [*registers, stated, *found]), None)

@@ -1,0 +1,97 @@
+"""Cells to local times, under one order of day and month for the whole file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.ingest.times import EPOCH, Clock, clock_of, day_of, split_timestamp
+from lp_pipeline.methods.slots import DAY_MINUTES
+
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass(frozen=True)
+class Moment:
+    minute: int
+    """Local wall-clock minutes since 1970, rounded, which absorbs a few seconds of drift."""
+    is_2400: bool
+    has_clock: bool
+
+
+class TimeReader:
+    """Reads one file's timestamps. The order of day and month is only worked out if some cell depends on it."""
+
+    def __init__(self, order: str | None, zone: ZoneInfo, years: range, all_cells: Iterable[str]) -> None:
+        """``years`` are those that a two-digit year could mean. ``all_cells`` lazily yields the file's dates."""
+        self.order = order
+        self._is_given, self._zone, self._years, self._all_cells = order is not None, zone, years, all_cells
+
+    def _believable(self, days: dict[str, date]) -> dict[str, date]:
+        if "ymd" not in days:
+            return days
+        return {order: day for order, day in days.items() if day.year in self._years} or days
+
+    def _survey(self) -> str:
+        possible, example = set(ORDER_WORDS), ""
+        for cell in self._all_cells:
+            days = self._believable(split_timestamp(cell)[0])
+            if days and "" not in days and possible & set(days):
+                possible &= set(days)
+                if len(possible) == 1:
+                    break
+                if len({days[order] for order in possible}) > 1:
+                    example = example or cell
+        if len(possible) > 1 and example:
+            choices = " or ".join(f'"{order}" ({ORDER_WORDS[order]})' for order in sorted(possible))
+            raise Refusal(
+                f"no date shows whether the day or the month comes first, as in {shown(example)}",
+                f"Set date_order to {choices}",
+                date_order=min(possible),
+            )
+        return min(possible)
+
+    def _choose(self, days: dict[str, date], cell: str) -> date | None:
+        if not days or "" in days:
+            return days.get("")
+        self.order = self.order or self._survey()
+        if self.order not in days and not self._is_given:
+            raise Refusal(
+                f"its dates are {ORDER_WORDS[self.order]}, but {shown(cell)} is not, so none can be trusted",
+                "Export it again with dates such as 2025-07-13, or say which order is right",
+                date_order=self.order,
+            )
+        return days.get(self.order)
+
+    def day(self, cell: str) -> date | None:
+        """The date of a cell that names a whole day. A local midnight written in UTC is that local day."""
+        days, clock = split_timestamp(cell)
+        day = self._choose(days, cell)
+        if day and clock and clock.offset is not None and clock.seconds:
+            return day_of(self._local_minute(day, clock) // DAY_MINUTES)
+        return day
+
+    def _local_minute(self, day: date, clock: Clock) -> int:
+        moment = datetime(day.year, day.month, day.day) + timedelta(seconds=clock.seconds)
+        if clock.offset is not None:
+            moment = moment.replace(tzinfo=timezone(clock.offset))
+            moment = moment.astimezone(self._zone).replace(tzinfo=None)
+        return int((moment - EPOCH).total_seconds() + 30) // 60
+
+    def moment(self, cell: str, clock_cell: str | None = None, offset: timedelta | None = None) -> Moment | None:
+        """A timestamp, whose time of day may be in a cell of its own. ``offset`` is for one that has none."""
+        days, clock = split_timestamp(cell)
+        if clock_cell is not None:
+            own_days, clock = split_timestamp(clock_cell)
+            if own_days and clock:
+                days, cell = own_days, clock_cell
+            elif not (clock := clock_of(clock_cell)):
+                return None
+        day = self._choose(days, cell)
+        if day is None:
+            return None
+        time = clock or Clock(0, None)
+        if time.offset is None:
+            time = time._replace(offset=offset)
+        return Moment(self._local_minute(day, time), time.seconds >= 86400, clock is not None)
