@@ -13,7 +13,8 @@ ui: $(INSTALLED)
 	$(BIN)/lp-pipeline ui
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	@# One worker more than two cores, since some tests mostly wait for servers.
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

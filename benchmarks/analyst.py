@@ -1,6 +1,5 @@
 """The baseline: what an analyst would write, a meter at a time, timed on a sample and extrapolated."""
 
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from scipy.interpolate import CubicSpline
 from sklearn.cluster import KMeans
 from statsmodels.tsa.seasonal import STL
 
+from benchmarks.measure import seconds_of
 from benchmarks.province import Province
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS
 
@@ -18,10 +18,7 @@ SAMPLE = 200
 
 
 def _seconds_each(work: Callable, items: list) -> float:
-    start = time.perf_counter()
-    for item in items:
-        work(item)
-    return (time.perf_counter() - start) / len(items)
+    return seconds_of(lambda: [work(item) for item in items]) / len(items)
 
 
 def _spline(kw: np.ndarray) -> np.ndarray:

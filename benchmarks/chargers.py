@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from benchmarks.output import show
 from benchmarks.simbench import Profiles
-from benchmarks.sites import show
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import between
 from lp_pipeline.methods.charger_evidence import FLAG_SCORE, misuse_score, weigh_evidence

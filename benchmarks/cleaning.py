@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.output import show
 from benchmarks.simbench import Profiles
-from benchmarks.sites import build, show, write_load, write_settings
+from benchmarks.sites import build, write_load, write_settings
 from lp_pipeline.evaluation.imputation import evaluate_imputation
 from lp_pipeline.methods.cleaning import clean_day
 from lp_pipeline.methods.parameters import Cleaning

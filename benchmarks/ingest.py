@@ -4,7 +4,7 @@ import argparse
 import shutil
 import tempfile
 import time
-from datetime import date, datetime, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.measure import bare_parse_seconds, run_python
-from benchmarks.sites import show, write_settings
+from benchmarks.output import show
+from benchmarks.province import meter_ids
+from benchmarks.sites import write_settings
 from lp_pipeline.ingest.intake import take_in
-from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS
+from lp_pipeline.methods.slots import SLOTS, clock
 from lp_pipeline.site import Site
 
 DAY = date(2025, 7, 13)
@@ -26,12 +28,10 @@ CHUNK = 50_000
 def write_file(path: Path, form: str, meters: int) -> None:
     random = np.random.default_rng(0)
     numbers = random.permutation(meters)
-    stamps = pa.array(
-        [f"{datetime(DAY.year, DAY.month, DAY.day) + timedelta(minutes=SLOT_MINUTES * n):%F %R}" for n in range(SLOTS)]
-    )
+    stamps = pa.array([f"{DAY} {clock(slot)}" for slot in range(SLOTS)])
     with path.open("wb") as file:
         for first in range(0, meters, CHUNK):
-            ids = pa.array(np.char.add("31", np.char.zfill(numbers[first : first + CHUNK].astype(str), 10)))
+            ids = pa.array(meter_ids(numbers[first : first + CHUNK]))
             kw = random.lognormal(1, 1.5, (len(ids), SLOTS)).round(2)
             if form == "wide":
                 columns = {"meter_id": ids, "date": pa.repeat(DAY, len(ids))}

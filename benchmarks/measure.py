@@ -1,8 +1,10 @@
-"""Time a whole process, and watch its memory."""
+"""Time a call or a whole process, and watch its memory."""
 
+import re
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,28 +21,33 @@ class Measurement:
     output: str
 
 
-def peak_gb() -> float:
-    """This process's peak resident memory since the last reset. Linux only."""
-    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
-    return int(line.split()[1]) * 1024 / 1e9
+def peak_gb(process: int | str = "self") -> float:
+    """A process's peak resident memory since its last reset, or 0 once it has ended. Linux only."""
+    peak = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process}/status").read_text())
+    return int(peak[1]) * 1024 / 1e9 if peak else 0.0
 
 
 def reset_peak() -> None:
     Path("/proc/self/clear_refs").write_text("5")
 
 
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def run_python(*arguments: object) -> Measurement:
     """The peak is sampled from the child itself, since ``wait4`` would count this process's memory at the fork."""
-    start, peak_kb = time.perf_counter(), 0
+    start, highest_gb = time.perf_counter(), 0.0
     with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as child:
         while child.poll() is None:
-            status = Path(f"/proc/{child.pid}/status").read_text().split("VmHWM:")
-            peak_kb = max(peak_kb, int(status[1].split()[0])) if len(status) > 1 else peak_kb
+            highest_gb = max(highest_gb, peak_gb(child.pid))
             time.sleep(0.1)
         output = child.communicate()[0]
     if child.returncode:
         raise SystemExit(f"{arguments} failed with status {child.returncode}")
-    return Measurement(time.perf_counter() - start, peak_kb * 1024 / 1e9, output)
+    return Measurement(time.perf_counter() - start, highest_gb, output)
 
 
 def bare_parse_seconds(path: Path) -> float:

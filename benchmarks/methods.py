@@ -1,6 +1,5 @@
 """Each hand-written method against the library that defines it, and selection at full size."""
 
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -8,11 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
-from sklearn.cluster import AffinityPropagation, KMeans
+from sklearn.cluster import KMeans
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-from statsmodels.tsa.seasonal import STL
 
-from benchmarks.sites import show
+from benchmarks.libraries import library_exemplars, library_stl
+from benchmarks.measure import seconds_of
+from benchmarks.output import show
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.methods import gaps, gaussian_process
 from lp_pipeline.methods.affinity import affinity_groups
@@ -26,9 +26,7 @@ from lp_pipeline.methods.stl import decompose
 def _seconds(work: Callable[[], object]) -> float:
     """The second of two calls, so that compiling and loading are left out."""
     work()
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    return seconds_of(work)
 
 
 def _kernels(random: np.random.Generator) -> pd.DataFrame:
@@ -59,12 +57,12 @@ def _kernels(random: np.random.Generator) -> pd.DataFrame:
         "STL of 15 days, same settings": (
             lambda: decompose(load),
             len(load),
-            lambda: STL(load[0].ravel(), period=SLOTS, robust=True, trend_jump=16, low_pass_jump=16).fit(2, 2),
+            lambda: library_stl(load[0]),
         ),
         "affinity propagation, 1,000 points": (
             lambda: affinity_groups(points, max_groups=1000),
             1,
-            lambda: AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(points),
+            lambda: library_exemplars(points),
         ),
         "likelihood gradient, 500 rows": (
             lambda: gaussian_process.negative_log_likelihood(np.zeros(22), data),
@@ -92,10 +90,7 @@ def representative_excess(points: Floats, representatives: int = 1000) -> tuple[
     (groups, quick_cost), low, high = outcome(quick.exemplars), 8 * quick.preference, quick.preference / 8
     for _ in range(12):
         preference = -np.sqrt(low * high)
-        exact = AffinityPropagation(
-            damping=0.9, preference=preference, convergence_iter=50, max_iter=1000, random_state=0
-        ).fit(points)
-        exact_groups, exact_cost = outcome(exact.cluster_centers_indices_[exact.labels_])
+        exact_groups, exact_cost = outcome(library_exemplars(points, preference))
         if exact_groups == groups:
             return groups, quick_cost / exact_cost - 1
         low, high = (preference, high) if exact_groups < groups else (low, preference)

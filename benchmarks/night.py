@@ -45,9 +45,11 @@ def _timed_night(root: Path) -> None:
 
 
 def main(root: Path, meters: int) -> None:
+    # Imported here, so that the timed process pays only for what a real run loads.
     from benchmarks.analyst import analyst_seconds
+    from benchmarks.output import show
     from benchmarks.province import Province
-    from benchmarks.sites import build, show
+    from benchmarks.sites import build
 
     print(f"Making {HISTORY_DAYS} days of synthetic history for {meters:,} meters.", flush=True)
     province = Province.write(root, meters, HISTORY_DAYS + 1)

@@ -14,13 +14,18 @@ from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
 from lp_pipeline.demo.exports import write_wide
 from lp_pipeline.demo.province import MISUSED_SHARE
-from lp_pipeline.methods.slots import SLOTS, Floats
+from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 
 FIRST_DAY = date(2025, 6, 10)
 MISSING_SHARE, OUTAGE_SHARE = 0.03, 0.02
 WINDOW = slice(56, 64)
 CHUNK = 5000
 MOST_SIMULATED_CHARGERS = 50_000
+
+
+def meter_ids(numbers: Ints) -> np.ndarray:
+    """Twelve digits each, like a utility's own."""
+    return np.char.add("31", np.char.zfill(numbers.astype(str), 10))
 
 
 @dataclass
@@ -43,7 +48,7 @@ class Province:
             pd.concat([traits for traits, _ in chunks], ignore_index=True),
             np.concatenate([kw for _, kw in chunks]),
         )
-        ids = np.char.add("31", np.char.zfill(random.permutation(meters).astype(str), 10)).astype(object)
+        ids = meter_ids(random.permutation(meters)).astype(object)
         firms = firms.assign(customer_id=ids[:count], dr_enrolled=np.arange(count) < count // 10)
 
         workdays = np.flatnonzero(past.is_workday)[6:]

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.sites import build, show, write_load, write_reference, write_settings
+from benchmarks.output import show
+from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.demo.climate import Days, simulate_days
 from lp_pipeline.demo.customers import simulate_businesses
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
@@ -84,7 +85,10 @@ def back_test(root: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _one_seed(seed: int, real: Path | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as folder:
-        write_on_real_loads(Path(folder), seed, real) if real else write_simulated(Path(folder), seed)
+        if real:
+            write_on_real_loads(Path(folder), seed, real)
+        else:
+            write_simulated(Path(folder), seed)
         return back_test(Path(folder))
 
 

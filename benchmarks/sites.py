@@ -40,7 +40,3 @@ def build(root: Path, tables: Iterable[str] = STAGES, days: Iterable[date] | Non
         for partition in planner.plan([(table, day) for day in days or planner.days for table in tables]):
             refresh_partition(planner, partition, map_batches)
     return site.reopened()
-
-
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(index=False, float_format='{:.4g}'.format, na_rep='')}", flush=True)

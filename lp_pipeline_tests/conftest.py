@@ -6,7 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import ROOT, run_program
+from lp_pipeline_tests.support.processes import run_program
+from lp_pipeline_tests.support.sites import ROOT
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

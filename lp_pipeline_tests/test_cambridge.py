@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.sites import build
-from lp_pipeline_tests.support import sql
+from lp_pipeline_tests.support.tables import sql
 
 
 def test_daily_energy_is_kept(cambridge):
@@ -20,16 +20,8 @@ def test_daily_energy_is_kept(cambridge):
 
 def test_buildings_are_scored_grouped_and_charged(cambridge):
     site, _ = cambridge
-    assert (
-        len(
-            sql(
-                site,
-                "SELECT customer_id FROM topsis_scores JOIN portrait_clusters USING (customer_id) GROUP BY ALL HAVING"
-                " count(score) = 3",
-            )
-        )
-        >= 90
-    )
+    scores = sql(site, "FROM topsis_scores JOIN portrait_clusters USING (customer_id)")
+    assert (scores.groupby("customer_id").score.count() == 3).sum() >= 90
     assert sql(site, "FROM allocation_shares").share.sum() == pytest.approx(1)
 
 

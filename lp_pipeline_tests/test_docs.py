@@ -12,7 +12,8 @@ import pytest
 
 from docs.generate import PAGES
 from lp_pipeline.settings import Settings
-from lp_pipeline_tests.support import EXAMPLES, MONDAY, ROOT, sql
+from lp_pipeline_tests.support.sites import EXAMPLES, MONDAY, ROOT
+from lp_pipeline_tests.support.tables import sql
 
 DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -3,16 +3,16 @@ import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
-from lp_pipeline_tests.support import MONDAY, sql
+from lp_pipeline_tests.support.sites import MONDAY
+from lp_pipeline_tests.support.tables import sql
 
 
 def test_cases_need_persistence_and_a_cleared_meter_returns_only_if_it_changes(tmp_path):
     ids, days = (["big", "small", "once", "cleared", "changed", "honest", "idle", "hourly"], days_from(MONDAY, 14))
     foreign = np.outer([2, 1, 0, 1, 1, 0, 0, 0], np.ones(14))
     foreign[2, 12], foreign[4, 9:] = 3, 2.2
-    load_kw = np.where(np.arange(96) < 20, 7.0, 0.0) + foreign[:, :, None] * np.random.default_rng(0).uniform(
-        0.15, 0.45, (8, 14, 96)
-    )
+    house_kw = np.random.default_rng(0).uniform(0.15, 0.45, (8, 14, 96))
+    load_kw = np.where(np.arange(96) < 20, 7.0, 0.0) + foreign[:, :, None] * house_kw
     load_kw[6], load_kw[7, :, np.arange(96) % 4 > 0] = 0.01, np.nan
     write_settings(tmp_path, MONDAY, "[chargers]\ntariff_gap_per_kwh = 0.5")
     write_load(tmp_path, ids, days, load_kw)
@@ -27,8 +27,5 @@ def test_cases_need_persistence_and_a_cleared_meter_returns_only_if_it_changes(t
     assert list(listed.day) == days[2:8]
     flags = sql(site, f"FROM charger_flags WHERE day = '{days[-1]}'").set_index("meter_id")
     assert "idle" not in flags.index
-    assert (flags.rule_flag["hourly"], flags.flagged["hourly"], "not screened" in flags.reason["hourly"]) == (
-        None,
-        False,
-        True,
-    )
+    assert (flags.rule_flag["hourly"], flags.flagged["hourly"]) == (None, False)
+    assert "not screened" in flags.reason["hourly"]

@@ -3,7 +3,8 @@ import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
-from lp_pipeline_tests.support import MONDAY, sql
+from lp_pipeline_tests.support.sites import MONDAY
+from lp_pipeline_tests.support.tables import sql
 
 DAYS = days_from(MONDAY, 8)
 LOAD_KW = np.random.default_rng(0).uniform(10, 20, (3, 8, 96)).round(2)
@@ -58,11 +59,8 @@ def test_too_few_days_give_a_reason_and_a_missing_index_is_marked(tmp_path):
     )
     site = build(tmp_path, days=DAYS[-1:])
     indices = sql(site, "FROM potential_indices")
-    assert (indices.output_per_kwh[1], list(indices.filled_indices[1]), list(indices.filled_indices[0])) == (
-        5,
-        ["output_per_kwh"],
-        [],
-    )
+    assert indices.output_per_kwh[1] == 5
+    assert [list(names) for names in indices.filled_indices[:2]] == [[], ["output_per_kwh"]]
     assert indices.reason[2].endswith("and has 1")
     assert set(sql(site, "FROM topsis_scores").customer_id) == {"a", "b"}
 

@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
-from lp_pipeline_tests.support import EXAMPLES, MONDAY, answered_plan, sql
+from lp_pipeline_tests.support.sites import EXAMPLES, MONDAY, answered_plan
+from lp_pipeline_tests.support.tables import sql
 
 DAYS = days_from(MONDAY, 21)
 SHIFT_KW = np.where((np.arange(96) >= 32) & (np.arange(96) < 72), 500.0, 100.0)
@@ -51,9 +52,8 @@ def test_settlement_recovers_what_was_planted(tmp_path):
 
 def test_a_first_event_gets_a_wide_prior_and_no_load_means_no_potential(tmp_path):
     ids = ["day", "night", "new", "declines"]
-    load_kw = np.stack([SHIFT_KW, 500 - SHIFT_KW, SHIFT_KW, SHIFT_KW])[:, None] * np.random.default_rng(0).normal(
-        1, 0.01, (4, 10, 96)
-    )
+    noise = np.random.default_rng(0).normal(1, 0.01, (4, 10, 96))
+    load_kw = np.stack([SHIFT_KW, 500 - SHIFT_KW, SHIFT_KW, SHIFT_KW])[:, None] * noise
     load_kw[2, :9] = np.nan
     write_settings(tmp_path, MONDAY)
     write_load(tmp_path, ids, DAYS[:10], load_kw)
@@ -82,14 +82,10 @@ def test_the_published_selection_through_the_whole_pipeline(tmp_path):
         dr_feedback=feedback,
     )
     site = build(tmp_path)
-    assert (
-        sql(
-            site,
-            "SELECT round, sum(kw), count(*), count(accepted) FROM dr_selection GROUP BY day, round ORDER BY day,"
-            " round",
-        ).values.tolist()
-        == [[1, 8000, 10, 3], [2, 3000, 4, 0]] * 2
+    rounds = sql(
+        site, "SELECT day, round, sum(kw), count(*), count(accepted) FROM dr_selection GROUP BY ALL ORDER BY ALL"
     )
+    assert rounds.drop(columns="day").values.tolist() == [[1, 8000, 10, 3], [2, 3000, 4, 0]] * 2
     assert list(sql(site, "FROM dr_plans ORDER BY day, round").expected_kw) == [8000, 8400] * 2
 
 

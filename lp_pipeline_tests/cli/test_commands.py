@@ -9,7 +9,7 @@ import pytest
 from benchmarks.sites import build, write_settings
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import EXAMPLES, MONDAY, SmallProvince
+from lp_pipeline_tests.support.sites import EXAMPLES, MONDAY, SmallProvince
 
 CAPACITIES = EXAMPLES / "selection_capacities.csv"
 

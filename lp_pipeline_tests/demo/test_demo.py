@@ -6,7 +6,7 @@ from sklearn.metrics import roc_auc_score
 
 from lp_pipeline.demo.writer import FILE_LIST, NOTICE_FILE, TRUTH_FOLDER
 from lp_pipeline.store.registry import TABLES
-from lp_pipeline_tests.support import sql
+from lp_pipeline_tests.support.tables import sql
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from lp_pipeline_tests.ingest.forms import RandomExport, read_back
-from lp_pipeline_tests.support import contents
+from lp_pipeline_tests.support.tables import contents
 
 CASES = int(os.environ.get("LP_TEST_CASES", 120))
 

@@ -11,7 +11,7 @@ from benchmarks.sites import build, write_reference, write_settings
 from lp_pipeline.ingest.containers import decoding
 from lp_pipeline.ingest.readings import points, sink
 from lp_pipeline_tests.ingest.forms import DAYS, read_back
-from lp_pipeline_tests.support import sql
+from lp_pipeline_tests.support.tables import sql
 
 DAY, NEXT_DAY = DAYS
 KW = 10.0 + np.arange(96) * 7 % 11
@@ -27,15 +27,9 @@ def long(
     spelling="%Y-%m-%d %H:%M",
     tail="",
 ):
-    return "".join(
-        [
-            header + "\n",
-            *(
-                f"{meter}{start + timedelta(minutes=minutes * n):{spelling}},{value}{tail}\n"
-                for n, value in enumerate(values)
-            ),
-        ]
-    )
+    times = (start + timedelta(minutes=minutes * n) for n in range(len(values)))
+    lines = [f"{meter}{time:{spelling}},{value}{tail}" for time, value in zip(times, values, strict=True)]
+    return "\n".join([header, *lines, ""])
 
 
 def cells(values):
@@ -74,14 +68,8 @@ def test_blocks_passes_and_buffers_of_any_size_give_the_same(tmp_path, monkeypat
     monkeypatch.setattr(points, "PASS_POINTS", 300)
     monkeypatch.setattr(sink, "BUFFER_BYTES", 1000)
     header = "meter_id,timestamp,kw,note\n"
-    lines = [
-        line
-        for m in range(12)
-        for line in long(np.tile(KW + m, 2), "", f"m{m},", spelling="%d/%m/%Y %H:%M", tail=',"two\nlines"|')[1:].split(
-            "|\n"
-        )
-        if line
-    ]
+    files = (long(np.tile(KW + m, 2), "", f"m{m},", spelling="%d/%m/%Y %H:%M") for m in range(12))
+    lines = [f'{line},"two\nlines"' for file in files for line in file.strip().splitlines()]
     lines = sorted(np.random.default_rng(0).permutation(lines), key=lambda line: "13/07" in line)
     site, found = read_back(tmp_path, {"x.csv": header + "\n".join([*lines, "m0,bad,1,"])})
     assert all((found[f"m{m}", day] == KW + m).all() for m in range(12) for day in DAYS)

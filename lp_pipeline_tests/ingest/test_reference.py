@@ -3,7 +3,8 @@ from datetime import date
 import pytest
 
 from benchmarks.sites import build, write_settings
-from lp_pipeline_tests.support import MONDAY, sql
+from lp_pipeline_tests.support.sites import MONDAY
+from lp_pipeline_tests.support.tables import sql
 
 
 def read(root, name, content, encoding="utf-8"):
@@ -18,25 +19,15 @@ def test_chinese_headers_and_values(tmp_path):
     rows = read(tmp_path, "customers", content, "gb18030").references.table("customers").to_pydict()
     assert rows["customer_id"] == ["0012", "12", "7", "8"]
     assert rows["category"] == ["industrial", "commercial", "charger", "residential"]
-    assert (rows["name"][0], rows["contract_kw"][0], rows["annual_output"][0], rows["dr_enrolled"]) == (
-        "甲厂",
-        1500,
-        30_000,
-        [True, False, None, None],
-    )
+    assert (rows["name"][0], rows["contract_kw"][0], rows["annual_output"][0]) == ("甲厂", 1500, 30_000)
+    assert rows["dr_enrolled"] == [True, False, None, None]
 
 
 def test_western_names_and_temperatures_with_units(tmp_path):
-    assert (
-        read(
-            tmp_path, "customers", "customer_id,category,name\n1,Commercial,Größe Café\n", "cp1252"
-        ).references.customers.name.iloc[0]
-        == "Größe Café"
-    )
-    weather = read(
-        tmp_path, "weather", "日期,最高气温\n2025年7月7日,22℃\n2025/7/8,-3.5 °C\n2025-07-09,N/A\n"
-    ).references.table("weather")
-    assert weather["temp_max_c"].to_pylist() == [22, -3.5, None]
+    site = read(tmp_path, "customers", "customer_id,category,name\n1,Commercial,Größe Café\n", "cp1252")
+    assert site.references.customers.name.iloc[0] == "Größe Café"
+    site = read(tmp_path, "weather", "日期,最高气温\n2025年7月7日,22℃\n2025/7/8,-3.5 °C\n2025-07-09,N/A\n")
+    assert site.references.table("weather")["temp_max_c"].to_pylist() == [22, -3.5, None]
 
 
 @pytest.mark.parametrize(

@@ -61,9 +61,8 @@ def test_a_long_gap_takes_its_shape_from_similar_days(gap):
 
 def test_a_fill_keeps_the_energy_that_registers_give():
     gap = (SLOT >= 26) & (SLOT < 44)
-    assert clean(np.where(gap, np.nan, days(1)[0]), gap_kw=np.where(gap, 55.0, np.nan)[None]).kw[
-        0, gap
-    ].mean() == pytest.approx(55)
+    day = clean(np.where(gap, np.nan, days(1)[0]), gap_kw=np.where(gap, 55.0, np.nan)[None])
+    assert day.kw[0, gap].mean() == pytest.approx(55)
 
 
 @pytest.mark.parametrize(

@@ -4,15 +4,15 @@ import pytest
 from pymcdm.methods import TOPSIS
 from pymcdm.normalizations import vector_normalization
 from pymcdm.weights import entropy_weights as reference_entropy_weights
-from sklearn.cluster import AffinityPropagation
 
+from benchmarks.libraries import library_exemplars
 from benchmarks.methods import representative_excess
 from lp_pipeline.methods import indices
 from lp_pipeline.methods.affinity import affinity_groups
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait import group_customers, number_groups, score_potentials
 from lp_pipeline.methods.ranking import entropy_weights, rank_by_entropy_topsis, ranks, topsis
-from lp_pipeline_tests.support import EXAMPLES
+from lp_pipeline_tests.support.sites import EXAMPLES
 
 PUBLISHED = pd.read_csv(EXAMPLES / "portrait_indices.csv")
 EXPECTED = pd.read_csv(EXAMPLES / "portrait_expected.csv")
@@ -84,10 +84,8 @@ def test_identical_customers_have_a_defined_result(count):
 @pytest.mark.parametrize("seed", range(5))
 def test_affinity_propagation_agrees_with_scikit_learn(seed):
     points = np.random.default_rng(seed).random((120, 3))
-    reference = AffinityPropagation(damping=0.9, convergence_iter=50, max_iter=1000, random_state=0).fit(points)
-    assert list(affinity_groups(points, max_groups=99).exemplars) == list(
-        reference.cluster_centers_indices_[reference.labels_]
-    )
+    reference = library_exemplars(points)
+    assert list(affinity_groups(points, max_groups=99).exemplars) == list(reference)
 
 
 def test_groups_are_capped_and_failure_to_converge_is_reported():

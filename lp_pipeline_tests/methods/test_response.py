@@ -4,8 +4,8 @@ from scipy.optimize import approx_fprime
 from scipy.signal import savgol_filter
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
-from statsmodels.tsa.seasonal import STL
 
+from benchmarks.libraries import library_stl
 from lp_pipeline.methods import steps
 from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
 from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, negative_log_likelihood
@@ -20,7 +20,7 @@ STAIRS = np.repeat([100.0, 250, 400, 320, 400, 100], [28, 8, 12, 6, 18, 24])
 def test_stl_agrees_with_statsmodels(days, passes, jump):
     load = STAIRS + 10 * np.random.default_rng(days).standard_t(3, (2, days, 96))
     for series, trend, daily in zip(load, *decompose(load, passes, jump), strict=True):
-        reference = STL(series.ravel(), period=96, robust=True, trend_jump=jump, low_pass_jump=jump).fit(2, passes)
+        reference = library_stl(series, passes, jump)
         assert trend.ravel() == pytest.approx(reference.trend, abs=1e-6)
         assert daily.ravel() == pytest.approx(reference.seasonal, abs=1e-6)
 

@@ -7,22 +7,15 @@ import pytest
 
 from lp_pipeline.methods.ranked_selection import ranked_plan, ranked_rounds
 from lp_pipeline.methods.reliable_selection import Offers, reliable_rounds
-from lp_pipeline_tests.support import EXAMPLES
+from lp_pipeline_tests.support.sites import EXAMPLES
 
 
 def test_the_published_example():
     table = pd.read_csv(EXAMPLES / "selection_capacities.csv", index_col=0)
     first, second = ranked_rounds(table.to_numpy(float), 8000, table.index.isin([604, 605]))
-    assert (list(table.index[first.rows]), list(first.levels), first.kw.sum()) == (
-        list(range(601, 611)),
-        [2, 1, 1, 1, 1, 1, 1, 1, 0, 0],
-        8000,
-    )
-    assert (list(table.index[second.rows]), list(second.levels), second.kw.sum()) == (
-        list(range(611, 615)),
-        [0] * 4,
-        3000,
-    )
+    assert (list(table.index[first.rows]), first.kw.sum()) == (list(range(601, 611)), 8000)
+    assert (list(table.index[second.rows]), second.kw.sum()) == (list(range(611, 615)), 3000)
+    assert (list(first.levels), list(second.levels)) == ([2, 1, 1, 1, 1, 1, 1, 1, 0, 0], [0] * 4)
 
 
 def ranked_by_enumeration(capacities, gap):

@@ -4,7 +4,7 @@ import pytest
 
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import SmallProvince
+from lp_pipeline_tests.support.sites import SmallProvince
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,8 @@ from lp_pipeline.methods import allocation
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.status import day_state
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import SmallProvince, sql
+from lp_pipeline_tests.support.sites import SmallProvince
+from lp_pipeline_tests.support.tables import sql
 
 
 @pytest.fixture

@@ -12,7 +12,9 @@ import pytest
 from benchmarks.sites import build
 from lp_pipeline.store import files
 from lp_pipeline.store.registry import TABLES
-from lp_pipeline_tests.support import PROGRAM, SmallProvince, assert_same_tables, contents, run_program, sql, started
+from lp_pipeline_tests.support.processes import PROGRAM, run_program, started
+from lp_pipeline_tests.support.sites import SmallProvince
+from lp_pipeline_tests.support.tables import assert_same_tables, contents, sql
 
 KILLS = int(os.environ.get("LP_TEST_KILLS", 3))
 
@@ -33,11 +35,8 @@ def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
     province, expected = undisturbed
     root, random = province.write(tmp_path / "site"), np.random.default_rng(seed)
     # The moment is set by progress and not by the clock, so that it falls inside the work on any machine.
-    written, pattern = (
-        (random.integers(1, 8), "deliveries/*")
-        if seed % 4 == 2
-        else (random.integers(1, len(expected) - 12), "tables/*/2*")
-    )
+    pattern, most = ("deliveries/*", 8) if seed % 4 == 2 else ("tables/*/2*", len(expected) - 12)
+    written = random.integers(1, most)
     with started([*PROGRAM, "run", "--site", root], tmp_path / "log") as process:
         while len(list((root / "store").glob(pattern))) < written:
             assert process.poll() is None

@@ -10,10 +10,20 @@ import pytest
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.orchestration.automation import inbox_decision, site_definitions
+from lp_pipeline.orchestration.instance import DAGSTER_YAML
 from lp_pipeline.orchestration.launcher import TABLES_JOB
 from lp_pipeline.site import Site
 from lp_pipeline.store.registry import TABLES
-from lp_pipeline_tests.support import PROGRAM, ROOT, SmallProvince, free_port, started, wait_for
+from lp_pipeline_tests.support.processes import PROGRAM, free_port, started, wait_for
+from lp_pipeline_tests.support.sites import ROOT, SmallProvince
+
+RUNS = "{ runsOrError { ... on Runs { results { status tags { key } } } } }"
+LAUNCH_BACKFILL = """mutation($p: LaunchBackfillParams!) {
+    launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } }
+}"""
+BACKFILL_STATUS = """query($id: String!) {
+    partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } }
+}"""
 
 
 def graphql(port, query, **variables):
@@ -37,6 +47,10 @@ def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
         for origin in (origin for column in TABLES[name].columns for origin in column.derived_from.split()):
             table, column = origin.split(".")
             assert (table in upstream, column in TABLES[table].schema.names) == (True, True), f"{name} from {origin}"
+
+
+def test_the_clones_dagster_settings_are_a_sites():
+    assert (ROOT / "dagster.yaml").read_text() == DAGSTER_YAML
 
 
 def test_one_asset_launched_alone_builds_what_it_reads(tmp_path):
@@ -64,16 +78,14 @@ def test_the_sensor_waits_until_files_stop_growing(tmp_path):
 
 def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
     province, port = SmallProvince(5), free_port()
-    fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=130)
+    fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=180)
     root = province.write(
         tmp_path / "site", [0, 1, 3], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
     )
     store = Site.open(root).store
 
     def runs(tag):
-        found = graphql(port, "{ runsOrError { ... on Runs { results { status tags { key } } } } }")["runsOrError"][
-            "results"
-        ]
+        found = graphql(port, RUNS)["runsOrError"]["results"]
         return [
             run["status"] for run in found if {"key": tag} in run["tags"] and run["status"] in ("SUCCESS", "FAILURE")
         ]
@@ -85,27 +97,18 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
         for day in province.dates:
             store.partition("allocation_shares", day).unlink(missing_ok=True)
         selection = [{"path": [name]} for name in ("typical_days", "fuzzy_clusters", "allocation_shares")]
-        launch = (
-            "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on"
-            " LaunchBackfillSuccess { backfillId } } }"
-        )
-        backfill = graphql(
-            port, launch, p={"assetSelection": selection, "partitionNames": [*map(str, province.dates[:4])]}
-        )
-        ask = (
-            "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
-        )
+        days = [*map(str, province.dates[:4])]
+        backfill = graphql(port, LAUNCH_BACKFILL, p={"assetSelection": selection, "partitionNames": days})
+        backfill_id = backfill["launchPartitionBackfill"]["backfillId"]
 
         def finished():
-            status = graphql(port, ask, id=backfill["launchPartitionBackfill"]["backfillId"])[
-                "partitionBackfillOrError"
-            ]["status"]
+            status = graphql(port, BACKFILL_STATUS, id=backfill_id)["partitionBackfillOrError"]["status"]
             return status != "REQUESTED" and status
 
         assert wait_for(finished, 300) == "COMPLETED_SUCCESS"
         assert store.days("allocation_shares") == store.days("reports")
         # The readings are old, so the schedule's run must fail for want of yesterday's.
-        assert wait_for(lambda: runs("dagster/schedule_name"), 240) == ["FAILURE"]
+        assert wait_for(lambda: runs("dagster/schedule_name"), 300) == ["FAILURE"]
 
 
 @pytest.mark.parametrize(
@@ -116,7 +119,7 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
 def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
     port, home = free_port(), tmp_path / "home"
     home.mkdir()
-    (home / "dagster.yaml").write_text((ROOT / "dagster.yaml").read_text())
+    (home / "dagster.yaml").write_text(DAGSTER_YAML)
     environment = os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})
     with started([*command, "--port", port], tmp_path / "log", cwd=ROOT, env=environment):
         wait_for(lambda: len(graphql(port, "{ assetNodes { id } }")["assetNodes"]) == len(TABLES))

@@ -12,7 +12,9 @@ from lp_pipeline.orchestration import compute
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import SmallProvince, assert_same_tables, contents, free_port, started, wait_for
+from lp_pipeline_tests.support.processes import free_port, started, wait_for
+from lp_pipeline_tests.support.sites import SmallProvince
+from lp_pipeline_tests.support.tables import assert_same_tables, contents
 
 
 def province(root, settings):
@@ -57,9 +59,6 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path):
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(compute, "CONNECT_SECONDS", 1)
-    code, _, err = cli(
-        "run",
-        "--site",
-        SmallProvince(1).write(tmp_path, settings=f'[compute]\nscheduler = "tcp://127.0.0.1:{free_port()}"'),
-    )
+    SmallProvince(1).write(tmp_path, settings=f'[compute]\nscheduler = "tcp://127.0.0.1:{free_port()}"')
+    code, _, err = cli("run", "--site", tmp_path)
     assert (code, "can't be reached" in err, "remove scheduler" in err) == (1, True, True)

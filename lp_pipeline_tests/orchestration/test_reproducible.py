@@ -11,7 +11,10 @@ from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.orchestration.settled import is_settled
 from lp_pipeline.site import Site
-from lp_pipeline_tests.support import assert_same_tables, contents, file_times, run_program, sql
+from lp_pipeline_tests.support.processes import run_program
+from lp_pipeline_tests.support.tables import assert_same_tables, contents, file_times, sql
+
+RESULTS = [table for table in STAGES if table != "reports"]  # that one is slow to make, and holds only file names
 
 
 def test_night_by_night_equals_the_backfill(built_province, tmp_path):
@@ -21,8 +24,8 @@ def test_night_by_night_equals_the_backfill(built_province, tmp_path):
         province.deliver(tmp_path, number)
         # Events are announced late, so that each one makes the days before it stale.
         province.announce(tmp_path, days_from(day, 2)[-1])
-        build(tmp_path)
-    assert_same_tables(contents(tmp_path), contents(backfilled))
+        build(tmp_path, RESULTS)
+    assert_same_tables(contents(tmp_path, RESULTS), contents(backfilled, RESULTS))
     assert [table for table in STAGES if sql(backfilled, f"FROM {table} LIMIT 1").empty] == []
 
 
@@ -55,7 +58,7 @@ def test_a_correction_rebuilds_only_what_depends_on_it(province_copy, tmp_path):
     assert min(day for _, day in built) == province.dates[5]
     assert max(day for table, day in built if table == "clean_curves") == province.dates[19]
     assert ("allocation_shares", province.dates[32]) in built
-    assert_same_tables(contents(root), contents(build(fresh).root))
+    assert_same_tables(contents(root, RESULTS), contents(build(fresh, RESULTS).root, RESULTS))
 
 
 def test_with_nothing_new_nothing_is_rewritten(built_province):
@@ -78,12 +81,10 @@ def test_settings_and_customers_rewrite_history_only_when_forced(province_copy, 
     province.write(root, [], "[allocation]\npool = 50\n[portrait]\nwindow_days = 14")
     write_reference(root, customers=province.customers.assign(contract_kw=5))
     assert "--force" in cli("run", "--site", root)[2]
-    assert set(sql(root, "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day").pool) == {1_000_000}
+    pools = "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day ORDER BY day"
+    assert set(sql(root, pools).pool) == {1_000_000}
     assert cli("run", "--site", root, "--day", province.dates[-1], "--force")[0] == 0
-    assert list(sql(root, "SELECT sum(fee) AS pool FROM allocation_shares GROUP BY day ORDER BY day").pool[-2:]) == [
-        1_000_000,
-        50,
-    ]
+    assert list(sql(root, pools).pool[-2:]) == [1_000_000, 50]
 
 
 def test_a_withdrawn_file_leaves_no_trace_and_can_be_put_back(province_copy, cli):

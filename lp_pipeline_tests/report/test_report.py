@@ -10,7 +10,8 @@ from benchmarks.sites import build
 from lp_pipeline.report import spreadsheet, workbook
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.morning import write_html
-from lp_pipeline_tests.support import MONDAY, SmallProvince, answered_plan, sql
+from lp_pipeline_tests.support.sites import MONDAY, SmallProvince, answered_plan
+from lp_pipeline_tests.support.tables import sql
 
 LAST = "day = '2025-08-20'"
 DRAWN = """canvases => canvases.map(canvas => {
@@ -63,11 +64,8 @@ def test_the_reports_figures_are_the_tables(demo):
         case.reason,
         f"1. {case.meter_id}",
     ]
-    assert [
-        text
-        for text in [*expected, *(f">{fee:,.2f}<" for fee in fees), *(f">{score:.3f}<" for score in best.score)]
-        if text not in page
-    ] == []
+    expected += [f">{fee:,.2f}<" for fee in fees] + [f">{score:.3f}<" for score in best.score]
+    assert [text for text in expected if text not in page] == []
 
     charts = {title: json.loads(data) for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)}
     weights = sql(demo, f"FROM entropy_weights WHERE {LAST} AND potential = 'shift'").weight
@@ -84,15 +82,13 @@ def test_the_reports_figures_are_the_tables(demo):
 def test_the_workbooks_figures_are_the_tables(demo):
     sheets = pd.read_excel(demo.reports / "2025-08-20.xlsx", sheet_name=None, engine="openpyxl")
     pairs = {
-        (
-            "Load control",
-            "Rest score",
-        ): f"SELECT score FROM topsis_scores WHERE {LAST} AND potential = 'rest' ORDER BY customer_id",
-        ("Fees", "Fee (currency)"): f"SELECT fee::DOUBLE FROM allocation_shares WHERE {LAST} ORDER BY customer_id",
-        ("Dispatch", "Planned (kW)"): f"SELECT kw FROM dr_selection WHERE {LAST} ORDER BY round, customer_id",
-        ("Visits", "Other load (kWh)"): f"SELECT foreign_kwh FROM charger_cases WHERE {LAST} ORDER BY rank",
+        ("Load control", "Rest score"): ("score", "topsis_scores", "AND potential = 'rest' ORDER BY customer_id"),
+        ("Fees", "Fee (currency)"): ("fee::DOUBLE", "allocation_shares", "ORDER BY customer_id"),
+        ("Dispatch", "Planned (kW)"): ("kw", "dr_selection", "ORDER BY round, customer_id"),
+        ("Visits", "Other load (kWh)"): ("foreign_kwh", "charger_cases", "ORDER BY rank"),
     }
-    for (sheet, column), statement in pairs.items():
+    for (sheet, column), (stored, table, rest) in pairs.items():
+        statement = f"SELECT {stored} FROM {table} WHERE {LAST} {rest}"
         assert list(sheets[sheet][column]) == pytest.approx(list(sql(demo, statement).iloc[:, 0]))
 
 

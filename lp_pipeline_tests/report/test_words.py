@@ -5,7 +5,7 @@ from lp_pipeline.assets.portrait import WHAT_TO_SUPPLY
 from lp_pipeline.methods.indices import INDICES
 from lp_pipeline.methods.labels import LABEL_WORDS
 from lp_pipeline.report.words import Words, translations
-from lp_pipeline_tests.support import ROOT
+from lp_pipeline_tests.support.sites import ROOT
 
 CHINESE = translations("zh")
 PHRASES = {english: words for english, words in CHINESE.items() if isinstance(words, str)}

@@ -4,10 +4,12 @@ import pytest
 
 from benchmarks.sites import build
 from lp_pipeline.assets.stage import Build
+from lp_pipeline.days import days_from
 from lp_pipeline.store import small_files
-from lp_pipeline.store.provenance import Provenance
+from lp_pipeline.store.provenance import Input, Provenance
 from lp_pipeline.store.sorted_files import id_ranges, read_ids, read_range
-from lp_pipeline_tests.support import MONDAY, SmallProvince, assert_same_tables, contents, file_times, sql
+from lp_pipeline_tests.support.sites import MONDAY, SmallProvince
+from lp_pipeline_tests.support.tables import assert_same_tables, contents, file_times, sql
 
 
 @pytest.fixture
@@ -41,6 +43,17 @@ def test_a_day_that_lacks_a_newer_column_reads_as_null(site):
 def test_a_stage_cannot_read_what_it_has_not_declared(site):
     with pytest.raises(LookupError, match="without declaring"):
         Build(site, MONDAY, Provenance(), map).read("clean_curves")
+
+
+def test_a_stage_is_held_to_its_declared_days_through_the_site_too(site):
+    declared = Provenance(inputs=[Input(source="clean_curves", first_day=MONDAY, last_day=MONDAY)])
+    store = Build(site, MONDAY, declared, map).site.store
+    assert list(store.frame_of(["C0", "B00", "C0", "nobody"], "clean_curves", [MONDAY], ["status"]).meter_id) == [
+        "B00",
+        "C0",
+    ]
+    with pytest.raises(LookupError, match="without declaring"):
+        store.frame("clean_curves", days_from(MONDAY, 2))
 
 
 def test_ranges_cover_every_id_once(tmp_path, monkeypatch):

@@ -1,12 +1,5 @@
-"""Small sites, and ways to look into them."""
+"""Small sites, and the data that tests share."""
 
-import os
-import signal
-import socket
-import subprocess
-import sys
-import time
-from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
@@ -19,40 +12,11 @@ from lp_pipeline.demo.climate import simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
 from lp_pipeline.demo.exports import with_faults
-from lp_pipeline.site import Site
-from lp_pipeline.store import catalog
-from lp_pipeline.store.registry import TABLES
+from lp_pipeline_tests.support.tables import sql
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "data" / "examples"
-PROGRAM = [sys.executable, "-m", "lp_pipeline"]
 MONDAY = date(2025, 7, 7)
-
-
-def run_program(*arguments, **options):
-    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
-
-
-def sql(site, statement):
-    site = site if isinstance(site, Site) else Site.open(site)
-    return catalog.query(site.store, statement).to_pandas()
-
-
-def contents(root):
-    """Every stored partition's rows."""
-    store = Site.open(root).store
-    return {(table, day): store.read(table, day) for table in TABLES for day in store.days(table)}
-
-
-def assert_same_tables(first, second):
-    assert first.keys() == second.keys()
-    assert [partition for partition in first if not first[partition].equals(second[partition])] == []
-
-
-def file_times(root):
-    return {
-        path: path.stat().st_mtime_ns for path in (root / "store").rglob("*") if path.is_file() and path.name != ".lock"
-    }
 
 
 class SmallProvince:
@@ -64,12 +28,9 @@ class SmallProvince:
         self.dates = self.days.dates
         firms, firms_kw = simulate_businesses(30, self.days, random)
         self.ids = [f"B{n:02d}" for n in range(30)] + [f"H{n}" for n in range(4)] + [f"C{n}" for n in range(6)]
-        planned = [PlannedEvent(n, self.dates[n], slice(56, 64)) for n in range(9, days, 7)] or [
-            PlannedEvent(days - 1, self.dates[-1], slice(56, 64))
-        ]
-        self.events, self.bids = plant_events(
-            np.array(self.ids[:30]), Responders(firms_kw, self.days, random), planned, days
-        )
+        planned = [PlannedEvent(n, self.dates[n], slice(56, 64)) for n in range(9, days, 7) or [days - 1]]
+        responders = Responders(firms_kw, self.days, random)
+        self.events, self.bids = plant_events(np.array(self.ids[:30]), responders, planned, days)
         fleet, homes_kw = HonestFleet(6, random), simulate_homes(5, self.days, random)
         chargers_kw = np.stack([fleet.day_kw() for _ in self.dates], axis=1)
         chargers_kw[0] += homes_kw[4]
@@ -104,33 +65,3 @@ def answered_plan(root, tables):
     first = sql(build(province.write(root, range(23)), ["dr_selection"], [invited_on]), "FROM dr_selection")
     write_reference(root, dr_feedback=first[["event_id", "customer_id"]].assign(accepted=first.kw < first.kw.max()))
     return build(root, tables, [eve]), first, eve
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
-def wait_for(condition, seconds=180):
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        with suppress(OSError):
-            if result := condition():
-                return result
-        time.sleep(0.5)
-    raise TimeoutError(f"{condition} did not hold within {seconds} s")
-
-
-@contextmanager
-def started(command, log, **options):
-    """A process and its children, all stopped at the end."""
-    with Path(log).open("w") as output:
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=output, stderr=output, start_new_session=True, **options
-        )
-    try:
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
