@@ -24,7 +24,8 @@ Half = Literal["tuning", "held-out"]
 
 def _lose_slots(kw: Floats, random: np.random.Generator) -> Floats:
     """Half of the chargers lose scattered slots, and half one stretch."""
-    missing, outage = random.uniform(0, MOST_MISSING, len(kw)), random.uniform(0, 24, len(kw))
+    missing = random.uniform(0, MOST_MISSING, len(kw))
+    outage = random.uniform(0, 24, len(kw))
     scattered = random.random(kw.shape).argsort(axis=1) < (missing[:, None] * kw.shape[1]).astype(int)
     lost = np.where(random.random((len(kw), 1)) < 0.5, scattered, between(outage, outage + 24 * missing))
     return np.where(lost, np.nan, kw)
@@ -33,11 +34,15 @@ def _lose_slots(kw: Floats, random: np.random.Generator) -> Floats:
 def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.DataFrame:
     """Each charger's truth, and each screen's verdict after a week. The halves share no profile or seed."""
     rules, is_held_out = Chargers(), int(half == "held-out")
-    random, load = np.random.default_rng(100 + is_held_out), profiles.load[is_held_out::2]
+    random = np.random.default_rng(100 + is_held_out)
+    load = profiles.load[is_held_out::2]
     fleet, week = HonestFleet(count, random), rules.case_window_days
-    misused, part_day = random.random(count) < MISUSE_SHARE, random.random(count) < PART_DAY_SHARE
-    profile, first_day = (random.integers(len(load), size=count), random.integers(load.shape[1] - week, size=count))
-    mean_kw, start = LEAST_KW * (MOST_KW / LEAST_KW) ** random.random(count), random.uniform(6, 19, count)
+    misused = random.random(count) < MISUSE_SHARE
+    part_day = random.random(count) < PART_DAY_SHARE
+    profile = random.integers(len(load), size=count)
+    first_day = random.integers(load.shape[1] - week, size=count)
+    mean_kw = LEAST_KW * (MOST_KW / LEAST_KW) ** random.random(count)
+    start = random.uniform(6, 19, count)
     connected = misused[:, None] & (~part_day[:, None] | between(start, start + random.uniform(6, 12, count)))
     scale = connected * (mean_kw / load.mean(axis=(1, 2))[profile])[:, None]
 
@@ -45,10 +50,8 @@ def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.Data
     for day in range(week):
         kw = (fleet.day_kw(noise=0) + scale * load[profile, first_day + day]) * random.normal(1, 0.01, scale.shape)
         clean = clean_day(_lose_slots(kw.round(3), random), plausible_kw=rules.rated_kw, can_stick=False)
-        screened, measured_kw = (
-            np.isin(clean.status, (COMPLETE, IMPUTED)),
-            only_measured(clean.kw, clean.quality),
-        )
+        screened = np.isin(clean.status, (COMPLETE, IMPUTED))
+        measured_kw = only_measured(clean.kw, clean.quality)
         for case, phases in enumerate((fleet.phases, 1)):
             points[case, :, week - 1 - day] = np.where(
                 screened, weigh_evidence(measured_kw, phases=phases).points, np.nan

@@ -43,7 +43,8 @@ def validation_rates(profiles: Profiles) -> dict[str, float]:
         return float(is_imputed(clean_day(faulty, history=history).quality[at]).mean())
 
     window = (np.arange(SLOTS) >= 56) & (np.arange(SLOTS) < 64)
-    dropped, gappy = np.where(window, 0, today), np.where(np.roll(window, -20) | window, np.nan, today)
+    dropped = np.where(window, 0, today)
+    gappy = np.where(np.roll(window, -20) | window, np.nan, today)
     return {
         "meter-days": len(today),
         "untouched values changed": float((clean_day(today, history=history).kw != today).mean()),

@@ -31,12 +31,11 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def _kernels(random: np.random.Generator) -> pd.DataFrame:
     amps = HonestFleet(10_000, random).day_kw() / KW_PER_AMP
-    gappy, known = (np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps), np.flatnonzero(np.arange(SLOTS) % 30 != 5))
-    load, points, x = (
-        random.normal(10, 1, (200, 15, SLOTS)),
-        random.beta(2, 5, (1000, 3)),
-        random.normal(size=(500, 18)),
-    )
+    gappy = np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps)
+    known = np.flatnonzero(np.arange(SLOTS) % 30 != 5)
+    load = random.normal(10, 1, (200, 15, SLOTS))
+    points = random.beta(2, 5, (1000, 3))
+    x = random.normal(size=(500, 18))
     data = gaussian_process.Observations(
         x, 0.1 * np.sin(x[:, 0]) + random.normal(0, 0.05, 500), np.arange(500) // 50, np.zeros(500), np.zeros((500, 2))
     )
@@ -87,7 +86,9 @@ def representative_excess(points: Floats, representatives: int = 1000) -> tuple[
         return len(np.unique(exemplars)), float(((points - points[exemplars]) ** 2).sum())
 
     quick = affinity_groups(points, exact_limit=representatives)
-    (groups, quick_cost), low, high = outcome(quick.exemplars), 8 * quick.preference, quick.preference / 8
+    groups, quick_cost = outcome(quick.exemplars)
+    low = 8 * quick.preference
+    high = quick.preference / 8
     for _ in range(12):
         preference = -np.sqrt(low * high)
         exact_groups, exact_cost = outcome(library_exemplars(points, preference))

@@ -22,10 +22,8 @@ class _StageTimer(Progress):
     def begin(self, step: str) -> None:
         self.highest_gb = max(self.highest_gb, peak_gb())
         reset_peak()
-        self._name, self._start = (
-            "reading the file" if step.endswith(".csv") else step.split()[0],
-            time.perf_counter(),
-        )
+        self._name = "reading the file" if step.endswith(".csv") else step.split()[0]
+        self._start = time.perf_counter()
 
     def advance(self) -> None:
         self.stages.append((self._name, time.perf_counter() - self._start, peak_gb()))
@@ -38,7 +36,8 @@ def _timed_night(root: Path) -> None:
     from lp_pipeline.orchestration.run import bring_up_to_date
     from lp_pipeline.site import Site
 
-    timer, day = _StageTimer(), date.fromisoformat(max((root / "inbox" / "readings").iterdir()).stem)
+    timer = _StageTimer()
+    day = date.fromisoformat(max((root / "inbox" / "readings").iterdir()).stem)
     if problems := bring_up_to_date(Site.open(root), (day, day), progress=timer).problems:
         raise SystemExit("\n".join(problems))
     print(json.dumps([timer.stages, max(timer.highest_gb, peak_gb())]))
@@ -59,7 +58,8 @@ def main(root: Path, meters: int) -> None:
         path.unlink()
     build(root, days=province.days.dates[HISTORY_DAYS - 2 : HISTORY_DAYS])
     night_file = province.deliver(HISTORY_DAYS)
-    baseline, floor_seconds = analyst_seconds(province, night_file), bare_parse_seconds(night_file)
+    baseline = analyst_seconds(province, night_file)
+    floor_seconds = bare_parse_seconds(night_file)
     del province
 
     night = run_python("-m", "benchmarks.night", "--timed", root)

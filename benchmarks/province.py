@@ -44,10 +44,8 @@ class Province:
         ahead = simulate_days(FIRST_DAY, days + 2, random)
         past = ahead[:days]
         chunks = [simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)]
-        firms, load_kw = (
-            pd.concat([traits for traits, _ in chunks], ignore_index=True),
-            np.concatenate([kw for _, kw in chunks]),
-        )
+        firms = pd.concat([traits for traits, _ in chunks], ignore_index=True)
+        load_kw = np.concatenate([kw for _, kw in chunks])
         ids = meter_ids(random.permutation(meters)).astype(object)
         firms = firms.assign(customer_id=ids[:count], dr_enrolled=np.arange(count) < count // 10)
 

@@ -17,8 +17,10 @@ CATEGORIES = ("residential", "commercial", "industrial")
 
 @stage("typical_days", Read("customer_curves", window_back))
 def behavior_labels(build: Build) -> pd.DataFrame | None:
-    typical, tariff = build.read("typical_days", ["customer_id", "mean_day_kw"]), build.settings.tariff
-    customers, mean_day_kw = build.references.describe(typical["customer_id"]), matrix(typical["mean_day_kw"])
+    typical = build.read("typical_days", ["customer_id", "mean_day_kw"])
+    tariff = build.settings.tariff
+    customers = build.references.describe(typical["customer_id"])
+    mean_day_kw = matrix(typical["mean_day_kw"])
     summaries = daily_summaries(
         build.site, build.day, as_array(typical["customer_id"]), ["mean_kw", "max_kw", "min_kw", "sd_kw"]
     )
@@ -45,7 +47,8 @@ def behavior_labels(build: Build) -> pd.DataFrame | None:
 
 
 def _group_category(build: Build, category: str, labels: pd.DataFrame) -> pd.DataFrame:
-    rules, scaled = build.settings.allocation, scale_labels(labels[list(LABELS)].to_numpy(float))
+    rules = build.settings.allocation
+    scaled = scale_labels(labels[list(LABELS)].to_numpy(float))
     groups = fuzzy_c_means(scaled, None if rules.groups == "auto" else rules.groups, rules.fuzzifier)
     if groups.collapsed:
         build.note(
@@ -96,7 +99,8 @@ def _share_category(build: Build, category: str, rows: pd.DataFrame) -> pd.DataF
 
 @stage("fuzzy_clusters", "typical_days", Read("system_load", window_back))
 def allocation_shares(build: Build) -> pd.DataFrame | None:
-    rules, rows = (build.settings.allocation, build.frame("fuzzy_clusters", ["customer_id", "category", "cluster"]))
+    rules = build.settings.allocation
+    rows = build.frame("fuzzy_clusters", ["customer_id", "category", "cluster"])
     if rows.empty:
         build.note("The allocation needs readings of residential, commercial or industrial customers.")
         return None

@@ -32,7 +32,8 @@ def _case_days(site: Site, day: date) -> list[date]:
 
 def _has_changed(build: Build, flags: pd.DataFrame, visit: date) -> pd.Index:
     """Which of the meters, all cleared on one day, have since drawn clearly more foreign energy than then."""
-    rules, days = build.settings.chargers, _days_as_inspected(build.site, visit, build.day)
+    rules = build.settings.chargers
+    days = _days_as_inspected(build.site, visit, build.day)
     if not any(build.store.paths("charger_flags", days)):
         return pd.Index([])
     inspected = build.store.frame_of(flags.meter_id, "charger_flags", days, ["flagged", "foreign_kwh"])

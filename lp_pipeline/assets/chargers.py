@@ -25,7 +25,8 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
     rows = read_range(path, "meter_id", ids)
     wanted = to_numpy(look_up_meters(rows["meter_id"], meters)["is_charger"]) & is_drawing(rows)
     kw, quality = matrix(rows["kw"])[wanted], matrix(rows["quality"])[wanted]
-    phases, coarse = (to_numpy(rows["phases"])[wanted], to_numpy(rows["interval_minutes"])[wanted] > SLOT_MINUTES)
+    phases = to_numpy(rows["phases"])[wanted]
+    coarse = to_numpy(rows["interval_minutes"])[wanted] > SLOT_MINUTES
     rule = published_rule(kw / (KW_PER_AMP * phases[:, None]).astype(np.float32), rules)
     evidence = weigh_evidence(only_measured(kw, quality), rules, phases=phases, coarse=coarse)
     findings = np.full(len(kw), None)
@@ -64,12 +65,15 @@ def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: Id
             rows = read_range(other, "meter_id", ids, ["points"])
             points[positions(rows["meter_id"], today["meter_id"]), age] = to_numpy(rows["points"])
     score = misuse_score(points[:-1], rules)
-    flagged, is_coarse = score >= FLAG_SCORE, to_numpy(today["rule_flag"].is_null())
-    reasons, rows = np.where(is_coarse, NOT_SCREENED, np.array(None)), np.flatnonzero(flagged)
+    flagged = score >= FLAG_SCORE
+    is_coarse = to_numpy(today["rule_flag"].is_null())
+    reasons = np.where(is_coarse, NOT_SCREENED, np.array(None))
+    rows = np.flatnonzero(flagged)
     for row, finding in zip(rows, today["finding"].take(rows).to_pylist(), strict=True):
         parts = [finding]
         if points[row, 0] < rules.evidence_slots:
-            days_found, days_screened = (points[row] > 0).sum(), np.isfinite(points[row]).sum()
+            days_found = (points[row] > 0).sum()
+            days_screened = np.isfinite(points[row]).sum()
             parts.append(f"unexplained load on {days_found} of its last {days_screened} days in use")
         reasons[row] = "; ".join(filter(None, [*parts, reasons[row]]))
     verdict = {
@@ -84,7 +88,8 @@ def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: Id
 @stage(Read("charger_evidence", lambda settings: settings.chargers.case_window_days - 1))
 def charger_flags(build: Build) -> Iterator[pa.Table]:
     rules = build.settings.chargers
-    path, earlier = build.path("charger_evidence"), build.earlier_paths("charger_evidence", rules.case_window_days - 1)
+    path = build.path("charger_evidence")
+    earlier = build.earlier_paths("charger_evidence", rules.case_window_days - 1)
     ranges = id_ranges([path], "meter_id", 4 * build.settings.compute.batch_meters)
     for rows in build.map_batches(_flag_batch, ((path, earlier, rules, ids) for ids in ranges)):
         for name in ("flagged", "rule_flag"):

@@ -90,7 +90,8 @@ def shares_sum_to_one(subject: Subject) -> tuple[bool, str]:
 
 def fees_sum_to_pool(subject: Subject) -> tuple[bool, str]:
     """Fees add up to the pool, to the cent."""
-    total, pool = sum(subject.frame("fee").fee, Decimal(0)), subject.provenance.metrics.get("pool", 0)
+    total = sum(subject.frame("fee").fee, Decimal(0))
+    pool = subject.provenance.metrics.get("pool", 0)
     return float(total) == pool, f"fees sum to {total:,}, and the pool is {pool:,.2f}"
 
 

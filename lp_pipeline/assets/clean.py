@@ -80,7 +80,8 @@ def _history_days(settings: Settings) -> int:
 
 @stage(Read("raw_readings", _history_days))
 def clean_curves(build: Build) -> Iterator[pa.Table]:
-    path, earlier = build.path("raw_readings"), build.earlier_paths("raw_readings", _history_days(build.settings))
+    path = build.path("raw_readings")
+    earlier = build.earlier_paths("raw_readings", _history_days(build.settings))
     batches = ((path, earlier, build.settings, *batch) for batch in meter_batches(build, [path]))
     usable, unlisted = [], []
     for rows, batch_usable, batch_unlisted in build.map_batches(_clean_batch, batches):

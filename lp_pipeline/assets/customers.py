@@ -86,7 +86,8 @@ def customer_curves(build: Build) -> Iterator[pa.Table]:
     order = kept[to_numpy(pc.sort_indices(meters["customer_id"].take(kept)))]
     owners = as_array(meters["customer_id"].take(order))
     starts = np.flatnonzero(np.append(True, to_numpy(pc.not_equal(owners[1:], owners[:-1]))))[: len(order)]
-    size, bounds = build.settings.compute.batch_meters, np.append(starts, len(order))
+    size = build.settings.compute.batch_meters
+    bounds = np.append(starts, len(order))
     for first in range(0, len(starts), size):
         own = bounds[first : first + size + 1]
         yield _sum_meters(meters.take(order[own[0] : own[-1]]), own[:-1] - own[0])

@@ -40,7 +40,8 @@ class Read:
     """Narrows the range to the days that matter for a given day."""
 
     def resolve(self, site: Site, day: date) -> Input:
-        first, last = (day - timedelta(days=self.days_back(site.settings)), day + timedelta(days=self.days_ahead))
+        first = day - timedelta(days=self.days_back(site.settings))
+        last = day + timedelta(days=self.days_ahead)
         only = self.only and tuple(sorted({other for other in self.only(site, day) if first <= other <= last}))
         return Input(source=self.source, first_day=first, last_day=last, only=only)
 

@@ -20,10 +20,13 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
     present = [read_range(path, "customer_id", ids, ["mean_kw"]) for path, _, _ in days]
     customer_id = sorted_unique([rows["customer_id"] for rows in present])
     # By kind of day (rest, work), then by whether the customer was called.
-    sums, counts = (np.zeros((2, 2, len(customer_id), SLOTS)), np.zeros((2, 2, len(customer_id), 1), dtype=np.int32))
+    sums = np.zeros((2, 2, len(customer_id), SLOTS))
+    counts = np.zeros((2, 2, len(customer_id), 1), dtype=np.int32)
     for path, is_workday, called in days:
         rows = read_range(path, "customer_id", ids, ["kw"])
-        kw, at, kind = matrix(rows["kw"]), positions(rows["customer_id"], customer_id), int(is_workday)
+        kw = matrix(rows["kw"])
+        at = positions(rows["customer_id"], customer_id)
+        kind = int(is_workday)
         was_called = to_numpy(pc.is_in(rows["customer_id"], called)).astype(int)
         where = (kind, 0) if len(at) == len(customer_id) and not was_called.any() else (kind, was_called, at)
         sums[where] += kw

@@ -19,7 +19,8 @@ class _Bar(Progress):
     """A bar on a terminal. In a log, a line for each tenth of a long task."""
 
     def __init__(self, display: rich.progress.Progress) -> None:
-        self._display, self._task = display, display.add_task("", visible=False, step="")
+        self._display = display
+        self._task = display.add_task("", visible=False, step="")
         self._name, self._done, self._total = "", 0, 0
 
     def start(self, task: str, total: int) -> None:

@@ -93,7 +93,8 @@ def select(
     refusers = {name.strip() for names in refused or () for name in names.split(",")} - {""}
     if unknown := sorted(refusers - set(table.customer_id)):
         raise typer.BadParameter(f"{file} has no customer {', '.join(unknown)}", param_hint="--refused")
-    ids, refuses = table.customer_id.to_numpy(), table.customer_id.isin(refusers).to_numpy()
+    ids = table.customer_id.to_numpy()
+    refuses = table.customer_id.isin(refusers).to_numpy()
     plans = ranked_rounds(table[LEVEL_COLUMNS].to_numpy(), gap_kw, refuses)
     calls = pd.DataFrame(
         [

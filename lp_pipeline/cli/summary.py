@@ -17,7 +17,8 @@ def _say_files(outcome: Outcome) -> None:
     accepted = [delivery for delivery in outcome.taken_in if not delivery.refusal]
     if accepted:
         say(f"Took in {plural(len(accepted), 'file')}.")
-    counts, shown = Counter(note for delivery in accepted for note in delivery.notes), Counter[str]()
+    counts = Counter(note for delivery in accepted for note in delivery.notes)
+    shown = Counter[str]()
     for delivery in accepted:
         for note in delivery.notes:
             shown[note] += 1

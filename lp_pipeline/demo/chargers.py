@@ -20,7 +20,9 @@ class HonestFleet:
         """Whether the meter reports one instant of each slot, and not its mean."""
         self._standby_kw = self._between(0, 0.04) * self._chance(0.8)
         self._plugged_in_kw = self._between(0, 0.02)
-        self._tapers, self._pauses, self._is_managed = (self._chance(0.7), self._chance(0.25), self._chance(0.3))
+        self._tapers = self._chance(0.7)
+        self._pauses = self._chance(0.25)
+        self._is_managed = self._chance(0.3)
         self._has_two_cars, self._warms = self._chance(0.2), self._chance(0.25)
 
     def _chance(self, probability: float) -> np.ndarray:

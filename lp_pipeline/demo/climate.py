@@ -39,7 +39,8 @@ def simulate_days(first: date, count: int, random: np.random.Generator) -> Days:
 
 def between(start_hour: Floats | float, end_hour: Floats | float) -> Mask:
     """The slots between two hours, wrapping round midnight. Arrays give a row each."""
-    start, end = np.asarray(start_hour)[..., None], np.asarray(end_hour)[..., None]
+    start = np.asarray(start_hour)[..., None]
+    end = np.asarray(end_hour)[..., None]
     return (HOURS - start) % 24 < end - start
 
 

@@ -44,7 +44,8 @@ def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> 
     names = np.resize(list(INDUSTRIES), count)
     trade = pd.DataFrame([INDUSTRIES[name] for name in names])
     size_kw = SMALLEST_KW * (LARGEST_KW / SMALLEST_KW) ** random.beta(1.1, 1.6, count)
-    closes, shifts = random.random(count) < trade.closers, random.random(count) < trade.shifters
+    closes = random.random(count) < trade.closers
+    shifts = random.random(count) < trade.shifters
     start, end = (hour.to_numpy() + random.integers(-2, 3, count) / 2 for hour in (trade.start_hour, trade.end_hour))
     base = trade.base.to_numpy() * random.uniform(0.85, 1.1, count) * np.where(shifts, 0.15, 1)
 

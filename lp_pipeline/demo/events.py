@@ -39,7 +39,8 @@ class Responders:
         count = len(load_kw)
         self.kinds = random.choice(list(KINDS), count, p=[kind[0] for kind in KINDS.values()])
         _, bid_chance, act_range, over_range = map(np.array, zip(*(KINDS[kind] for kind in self.kinds), strict=True))
-        self._bid_chance, self._act_chance = bid_chance, random.uniform(*act_range.T)
+        self._bid_chance = bid_chance
+        self._act_chance = random.uniform(*act_range.T)
         typical_kw = load_kw[:, days.is_workday[: load_kw.shape[1]]].mean(axis=1)
         working_kw = np.quantile(typical_kw, 0.95, axis=1)
         self._floor_kw = 0.85 * typical_kw.min(axis=1)
@@ -65,7 +66,9 @@ class Responders:
 
     def respond(self, event: PlannedEvent, called: Mask) -> None:
         """Change the load in place: the machine stops, perhaps late, and part of its work is made up afterwards."""
-        count, day_kw, window = len(called), self._load_kw[:, event.day_number], event.window
+        count = len(called)
+        day_kw = self._load_kw[:, event.day_number]
+        window = event.window
         strain = 0.5 * self._days.heat[event.day_number] + self._random.exponential(0.15)
         is_tired = event.day_number - self._last_called <= 2
         chance = self._act_chance ** (1 + strain + 0.5 * is_tired)

@@ -55,7 +55,8 @@ def write_province(inbox: Path, truth: Path, first_day: date) -> None:
     homes = pd.DataFrame({"customer_id": _numbered("H", HOMES), "category": "residential"})
     chargers = pd.DataFrame({"customer_id": _numbered("C", CHARGERS), "category": "charger"})
     chargers["is_misused"] = random.permutation(CHARGERS) < MISUSED_SHARE * CHARGERS
-    homes_kw, fleet = simulate_homes(HOMES, days, random), HonestFleet(CHARGERS, random)
+    homes_kw = simulate_homes(HOMES, days, random)
+    fleet = HonestFleet(CHARGERS, random)
     wired_in_kw = simulate_homes(int(chargers.is_misused.sum()), days, random)
 
     everyone = pd.concat([firms, homes, chargers], ignore_index=True)

@@ -30,7 +30,9 @@ def _window(site: Site, day: date) -> slice:
 
 
 def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
-    store, references, window = site.store, site.references, _window(site, last_day)
+    store = site.store
+    references = site.references
+    window = _window(site, last_day)
     rules = {name: Baseline.model_validate({"preset": name}) for name in BASELINE_PRESETS}
     if site.settings.baseline not in rules.values():
         rules["the site's own"] = site.settings.baseline
@@ -56,7 +58,8 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     if not sum(map(len, trials)):
         return Finding("baselines", "This needs businesses with a few workdays of readings and no event.")
     results = pd.concat(trials)
-    errors, total_kw = results[list(rules)].sub(results.actual, axis=0), results.actual.abs().sum()
+    errors = results[list(rules)].sub(results.actual, axis=0)
+    total_kw = results.actual.abs().sum()
     table = pd.DataFrame(
         {"customer_days": len(results), "error": errors.abs().sum() / total_kw, "bias": errors.sum() / total_kw}
     )

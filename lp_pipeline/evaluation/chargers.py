@@ -19,7 +19,9 @@ def _precision(name: str, confirmed: pd.Series) -> dict:
 
 
 def evaluate_chargers(site: Site, last_day: date) -> Finding:
-    rules, visits, parts = site.settings.chargers, site.references.frame("inspections"), []
+    rules = site.settings.chargers
+    visits = site.references.frame("inspections")
+    parts = []
     for visit_day, group in visits[visits.date <= last_day].groupby("date"):
         days = days_back(visit_day, rules.case_window_days)
         flags = site.store.frame_of(group.meter_id, "charger_flags", days, ["flagged", "rule_flag"])

@@ -47,10 +47,8 @@ def _sample_meters(site: Site, day: date, most: int) -> pa.Array:
 def _known_days(site: Site, last_day: date, days: int) -> tuple[Floats, Floats, Ints]:
     """Usable meter-days with NaN where they weren't measured, their raw histories, and their intervals."""
     store, depth = site.store, site.settings.cleaning.history_days
-    ids, dates = (
-        _sample_meters(site, last_day, max(MOST_METER_DAYS // days, LEAST_METERS)),
-        days_back(last_day, days + depth),
-    )
+    ids = _sample_meters(site, last_day, max(MOST_METER_DAYS // days, LEAST_METERS))
+    dates = days_back(last_day, days + depth)
     raw_kw = stored_history(store, "raw_readings", dates, ids)
     parts = []
     for age, day in enumerate(dates[:days]):
@@ -80,7 +78,8 @@ def evaluate_imputation(site: Site, last_day: date, days: int) -> Finding:
     known_kw, history_kw, intervals = _known_days(site, last_day, days)
     if len(known_kw) == 0:
         return Finding("imputation", "There are no usable curves to hide readings in.")
-    random, stride = np.random.default_rng(0), np.maximum(intervals // SLOT_MINUTES, 1)[:, None]
+    random = np.random.default_rng(0)
+    stride = np.maximum(intervals // SLOT_MINUTES, 1)[:, None]
     masks = {}
     for name, length in GAP_SLOTS.items():
         start = random.integers(1, (SLOTS - length) // stride) * stride

@@ -37,11 +37,9 @@ def _plans(rows: pd.DataFrame, gap_kw: float, past_count: int, site: Site) -> li
 
 def walk_forward(site: Site, last_day: date) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each response with every method's prediction, and a row for each event's two plans."""
-    responses, settlements, rules = (
-        past_responses(site, last_day),
-        past_settlements(site, last_day),
-        site.settings.response,
-    )
+    responses = past_responses(site, last_day)
+    settlements = past_settlements(site, last_day)
+    rules = site.settings.response
     gaps_kw = {event.event_id: event.gap_kw for event in past_events(site, last_day)}
     predictions, plans = [], []
     for _, rows in responses.groupby("event"):
@@ -64,7 +62,8 @@ def walk_forward(site: Site, last_day: date) -> tuple[pd.DataFrame, pd.DataFrame
 
 def _scores(rows: pd.DataFrame, mean_kw: pd.Series, prefix: str | None) -> dict[str, float]:
     """``prefix`` picks a model's spread and interval. A point prediction's CRPS is its absolute error."""
-    error_kw, total_kw = (rows.response_kw - mean_kw).abs(), rows.response_kw.abs().sum()
+    error_kw = (rows.response_kw - mean_kw).abs()
+    total_kw = rows.response_kw.abs().sum()
     scores = {
         "wape": error_kw.sum() / total_kw,
         "mape": (error_kw / np.maximum(rows.response_kw.abs(), MAPE_FLOOR * rows.baseline_kw)).mean(),

@@ -66,14 +66,16 @@ class _Intake:
 
     def take(self, file: InboxFile) -> None:
         assert file.stream is not None
-        known, rule = self._latest.get(file.name), reading_rule(file.name, self._settings)
+        known = self._latest.get(file.name)
+        rule = reading_rule(file.name, self._settings)
         entry = Delivery(
             file=file.name, stream=file.stream, sha256="", size=file.size, modified_ns=file.modified_ns, rule=rule
         )
         try:
             entry.sha256 = file_sha256(file.path)
         except OSError as error:
-            entry.refusal, entry.modified_ns = (f"it can't be opened ({error.strerror}). Check its permissions.", 0)
+            entry.refusal = f"it can't be opened ({error.strerror}). Check its permissions."
+            entry.modified_ns = 0
             self._record(entry, known)
             return
         identity = entry.model_dump(include={"file", "size", "modified_ns"})
@@ -126,7 +128,8 @@ def take_in(
     files = scan_inbox(inbox)
     intake = _Intake(files, store, settings, last_day)
     intake.forget_removed_files()
-    waiting, saved_at = waiting_files(files, intake.ledger, settings, last_day), time.monotonic()
+    waiting = waiting_files(files, intake.ledger, settings, last_day)
+    saved_at = time.monotonic()
     progress = progress or Progress()
     progress.start("Reading files", len(waiting))
     for file in waiting:

@@ -79,7 +79,8 @@ def _candidate_days(first: str, second: str, third: str) -> dict[str, date]:
 def _from_number(number: float) -> tuple[dict[str, date], Clock | None]:
     """An Excel serial date, or Unix time in seconds or milliseconds."""
     if 20_000 < number < 80_000:
-        moment, offset = EXCEL_EPOCH + timedelta(seconds=round(number * 86400)), None
+        moment = EXCEL_EPOCH + timedelta(seconds=round(number * 86400))
+        offset = None
     elif 6e8 < (seconds := number / 1000 if number > 1e11 else number) < 4e9:
         moment, offset = EPOCH + timedelta(seconds=round(seconds)), timedelta()
     else:
@@ -93,7 +94,8 @@ def split_timestamp(cell: str) -> tuple[dict[str, date], Clock | None]:
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:\d{3})?(?:\.\d+)?", text, re.ASCII):
         return _from_number(float(text.replace(",", ".")))
     if match := COMPACT.fullmatch(text):
-        days, rest = (_candidate_days(*match.group(1, 2, 3)), ":".join(filter(None, match.group(4, 5, 6))) + match[7])
+        days = _candidate_days(*match.group(1, 2, 3))
+        rest = ":".join(filter(None, match.group(4, 5, 6))) + match[7]
     elif match := SPELLED.fullmatch(text):
         days, rest = _candidate_days(*match.group(1, 2, 3)), match[4]
     else:

@@ -31,7 +31,8 @@ class Grouping:
 def _pass_messages(similarity: Floats, damping: float, max_iterations: int) -> Mask:
     """Which points are exemplars; none if the messages never settle."""
     count = len(similarity)
-    responsibility, availability = np.zeros((count, count)), np.zeros((count, count))
+    responsibility = np.zeros((count, count))
+    availability = np.zeros((count, count))
     support, next_support = np.zeros(count), np.zeros(count)
     chosen = np.zeros(count, dtype=np.bool_)
     fresh, steady = 1 - damping, 0

@@ -54,7 +54,8 @@ def adjust_baseline(
     slots = np.zeros(SLOTS, dtype=bool)
     slots[adjustment_slots(window, rule)] = True
     keep = slots & comparable & ~np.isnan(actual_kw)
-    actual, expected = mean_where(actual_kw, keep), mean_where(baseline_kw, keep)
+    actual = mean_where(actual_kw, keep)
+    expected = mean_where(baseline_kw, keep)
     if rule.adjustment == "ratio":
         change = np.nan_to_num(ratio(actual, expected, 1.0) - 1)
         return baseline_kw * (1 + np.clip(change, -rule.adjustment_cap, rule.adjustment_cap))[:, None]
@@ -78,7 +79,8 @@ def settle(baseline_kw: Floats, actual_kw: Floats, window: slice, award_kw: Floa
 
     A response is valid if its maximum and mean are below the baseline's, and it reaches the share of the award.
     """
-    baseline, actual = baseline_kw[:, window].astype(float), actual_kw[:, window].astype(float)
+    baseline = baseline_kw[:, window].astype(float)
+    actual = actual_kw[:, window].astype(float)
     response_kw = baseline.mean(axis=1) - actual.mean(axis=1)
     # Curves are single precision, so a response of exactly the required share may fall short by rounding.
     enough = response_kw + 1e-6 * np.abs(baseline.mean(axis=1)) >= valid_share * award_kw

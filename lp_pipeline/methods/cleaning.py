@@ -31,7 +31,8 @@ class CleanDay:
 
 def _suspects(kw: Floats, stride: Ints, plausible_kw: Floats, can_stick: Mask, rules: Cleaning) -> Suspects:
     if not rules.validate_values:
-        plausible_kw, can_stick = np.full(len(kw), np.inf), np.zeros(len(kw), dtype=bool)
+        plausible_kw = np.full(len(kw), np.inf)
+        can_stick = np.zeros(len(kw), dtype=bool)
     sentinels = rules.sentinels if rules.validate_values else ()
     limits = (rules.spike_ratio, rules.stuck_readings, rules.idle_kw)
     return Suspects(kw, stride, plausible_kw, can_stick, sentinels, limits)

@@ -59,7 +59,10 @@ def _natural_slopes(x: Floats, y: Floats, count: int, slopes: Floats, upper: Flo
 @kernel
 def fill_by_spline(kw: Floats, kind: int) -> None:
     """Fill every gap with a LINEAR, PCHIP or NATURAL_CUBIC curve through the row's readings."""
-    x, y, slopes, scratch = np.empty(SLOTS), np.empty(SLOTS), np.empty(SLOTS), np.empty(SLOTS)
+    x = np.empty(SLOTS)
+    y = np.empty(SLOTS)
+    slopes = np.empty(SLOTS)
+    scratch = np.empty(SLOTS)
     for row in kw:
         count = 0
         for at in range(SLOTS):
@@ -122,7 +125,9 @@ def _similar_shape(today: Floats, history: Floats, start: int, end: int, most: i
     nearest = distances.min()
     if nearest == np.inf:
         return False
-    donors, weights, count = np.empty((most, SLOTS), dtype=np.float32), np.zeros(most), 0
+    donors = np.empty((most, SLOTS), dtype=np.float32)
+    weights = np.zeros(most)
+    count = 0
     while count < most and distances.min() < np.inf:
         day = int(distances.argmin())
         weights[count] = ((nearest + 1e-9) / (distances[day] + 1e-9)) ** 2

@@ -78,7 +78,8 @@ def negative_log_likelihood(logs: Floats, data: Observations) -> tuple[float, Fl
     value = 0.5 * data.targets @ weights + np.log(np.diag(factor)).sum() + 0.5 * len(weights) * np.log(2 * np.pi)
     inverse = lapack.dpotri(factor, lower=True)[0]
     pull = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
-    scaled, smooth_pull = data.features / np.array(model.length_scales), pull * terms[0]
+    scaled = data.features / np.array(model.length_scales)
+    smooth_pull = pull * terms[0]
     by_length = smooth_pull.sum(axis=1) @ scaled**2 - (scaled * (smooth_pull @ scaled)).sum(axis=0)
     by_sd = [*(np.vdot(pull, term) for term in terms), model.noise_sd**2 * np.trace(pull)]
     return float(value), np.concatenate([by_sd, by_length])

@@ -44,7 +44,8 @@ class PotentialModel:
         hyperparameters: Hyperparameters | None = None,
     ) -> None:
         self._variant = variant
-        features, actual = scale_free_features(training, variant), training.share.to_numpy(float)
+        features = scale_free_features(training, variant)
+        actual = training.share.to_numpy(float)
         events = np.unique(training.event, return_inverse=True)[1]
         self._centre = np.nan_to_num(mean_where(features[list(VARIANTS[variant])].to_numpy(), axis=0))
         known_variance = features.baseline_noise**2 + features.own_sd**2 / 2
@@ -78,7 +79,8 @@ class PotentialModel:
     def _forecast(self, features: pd.DataFrame, correction: Floats, variance: Floats) -> Forecast:
         mean = np.clip(features.expected_share.to_numpy() + correction, 0, 1)
         noise = features.baseline_noise.to_numpy()
-        offer, newness = features.offer.to_numpy(), 1 - features.experience.to_numpy()
+        offer = features.offer.to_numpy()
+        newness = 1 - features.experience.to_numpy()
         sources = {
             "everyone": np.full(len(mean), 0.0005),
             "model": variance,
@@ -100,7 +102,8 @@ class PotentialModel:
         blocks = np.array_split(scaled, len(scaled) // 2000 + 1)
         forecast = self._forecast(features, *np.concatenate([self._posterior.predict(b) for b in blocks], axis=1))
         lower, upper = self.calibration.interval(forecast)
-        sd, shared_sd = self.calibration.sd(forecast), self.calibration.shared_sd(forecast)
+        sd = self.calibration.sd(forecast)
+        shared_sd = self.calibration.shared_sd(forecast)
         return _in_kw(table, forecast.mean, sd, lower, upper, shared_sd)
 
 
@@ -125,8 +128,10 @@ def prior_potential(table: pd.DataFrame) -> pd.DataFrame:
     A smaller bid lowers the mean, and a larger one raises the upper bound.
     """
     features = scale_free_features(table, "without_willingness")
-    reach, bid = np.fmax(features.high_step, features.offer).to_numpy(), features.bid_share.to_numpy()
-    noise, mean = np.hypot(features.baseline_noise.to_numpy(), 0.03), np.fmin(reach, bid) / 2
+    reach = np.fmax(features.high_step, features.offer).to_numpy()
+    bid = features.bid_share.to_numpy()
+    noise = np.hypot(features.baseline_noise.to_numpy(), 0.03)
+    mean = np.fmin(reach, bid) / 2
     sd = np.hypot(mean, noise)
     return _in_kw(table, mean, sd, -NO_SHOW_SDS * noise, np.fmax(reach, bid) + 2 * noise, sd / 2)
 

@@ -33,7 +33,8 @@ class _Cuts:
         for sums, (first, last) in zip(self.sums, ranges, strict=True):
             if first > last:
                 return None
-            offset, part = model.new_int_var(0, last - first, ""), model.new_int_var(0, int(sums[last]), "")
+            offset = model.new_int_var(0, last - first, "")
+            part = model.new_int_var(0, int(sums[last]), "")
             model.add_element(offset, sums[first : last + 1].tolist(), part)
             cuts.append(offset + first)
             parts.append(part)
@@ -88,7 +89,8 @@ def ranked_plan(capacities_kw: Floats, gap_kw: float, tolerance_step: float = 0.
     enough = int(np.searchsorted(watts[:, 2].cumsum(), gap_w)) + 1
     candidates = watts[: max(ceil(len(available) / 2), enough)]
     low, mid, high = np.pad(np.diff(candidates, axis=1, prepend=0).cumsum(axis=0), ((1, 0), (0, 0))).T
-    problem, step_w = _Cuts((low, mid, high), gap_w), gap_w * Fraction(str(tolerance_step))
+    problem = _Cuts((low, mid, high), gap_w)
+    step_w = gap_w * Fraction(str(tolerance_step))
     cuts = problem.best(gap_w + floor(step_w))
     if cuts is None:
         # Rather than grow the tolerance step by step, find the least overshoot and round it up to a step.

@@ -65,7 +65,8 @@ def registers_to_kw(readings: Floats, multipliers: Floats, interval_slots: Ints)
     kw = np.full((len(readings), SLOTS), np.nan, dtype=np.float32)
     gap_kw = np.full((len(readings), SLOTS), np.nan, dtype=np.float32)
     glitch = np.zeros((len(readings), SLOTS), dtype=np.bool_)
-    at, keep = np.empty(SLOTS + 1, dtype=np.int64), np.empty(SLOTS + 1, dtype=np.bool_)
+    at = np.empty(SLOTS + 1, dtype=np.int64)
+    keep = np.empty(SLOTS + 1, dtype=np.bool_)
     for row in range(len(readings)):
         values, count = readings[row], 0
         for boundary in range(SLOTS + 1):

@@ -127,11 +127,13 @@ class _Problem:
             model.add_hint(variable, bool(value))
 
         def total(values: Floats, offset: float = 0.0) -> tuple[cp_model.LinearExpr, int]:
-            terms, base = (np.ceil(values[core]).astype(int).tolist(), int(np.ceil(values[fixed].sum() + offset)))
+            terms = np.ceil(values[core]).astype(int).tolist()
+            base = int(np.ceil(values[fixed].sum() + offset))
             return cp_model.LinearExpr.weighted_sum(called, terms) + base, base + sum(terms)
 
         def square(value: cp_model.LinearExpr, most: int) -> cp_model.IntVar:
-            root, squared = model.new_int_var(0, most, ""), model.new_int_var(0, most**2, "")
+            root = model.new_int_var(0, most, "")
+            squared = model.new_int_var(0, most**2, "")
             model.add(root == value)
             model.add_multiplication_equality(squared, [root, root])
             return squared

@@ -77,7 +77,8 @@ def step_tolerance_kw(smooth_kw: Floats, rules: Response) -> Floats:
 def load_shape(history_kw: Floats, rules: Response) -> LoadShape:
     """Decompose ``(customers, days, 96)`` load, newest day first. A customer's unused days are NaN, at the end."""
     counts = (~np.isnan(history_kw[:, :, 0])).sum(axis=1)
-    scale_factor, smooth_kw = np.full(len(counts), np.nan), np.full((len(counts), SLOTS), np.nan)
+    scale_factor = np.full(len(counts), np.nan)
+    smooth_kw = np.full((len(counts), SLOTS), np.nan)
     for count in np.unique(counts[counts >= MIN_DAYS]):
         rows = counts == count
         load_kw = history_kw[rows, :count][:, ::-1]
@@ -116,7 +117,9 @@ def summarise_steps(drops_kw: Floats) -> Floats:
     """
     count = (~np.isnan(drops_kw)).sum(axis=1)
     rows, padded = np.arange(len(count)), np.nan_to_num(drops_kw)
-    smallest, middle, largest = padded[:, 0], padded[rows, count // 2], padded[rows, np.maximum(count - 1, 0)]
+    smallest = padded[:, 0]
+    middle = padded[rows, count // 2]
+    largest = padded[rows, np.maximum(count - 1, 0)]
     low = np.select([count >= 3, count == 2], [smallest, smallest / 2], smallest / 3)
     mid = np.select([count >= 3, count == 2], [middle, smallest], smallest * 2 / 3)
     return np.column_stack([low, mid, largest])

@@ -69,12 +69,10 @@ def _smooth_each_slot(y: Floats, robustness: Floats, windows: Windows, cycle: Fl
         sums[:] = 0.0
         for j in range(weights.shape[1]):
             day = starts[i] + j
-            values, trust, x, tricube = (
-                y[day * SLOTS :],
-                robustness[day * SLOTS :],
-                float(day - positions[i]),
-                weights[i, j],
-            )
+            values = y[day * SLOTS :]
+            trust = robustness[day * SLOTS :]
+            x = float(day - positions[i])
+            tricube = weights[i, j]
             for slot in range(SLOTS):
                 weight = tricube * trust[slot]
                 total[slot] += weight
@@ -109,7 +107,10 @@ def _moving_average(x: Floats, width: int) -> Floats:
 def _fit(load: Floats, robustness: Floats, windows: tuple[Windows, ...], trend: Floats, daily: Floats) -> None:
     """STL's inner loop, for each row."""
     length = load.shape[1]
-    rest, low, ones, cycle = np.empty(length), np.empty(length), np.ones(length), np.empty(length + 2 * SLOTS)
+    rest = np.empty(length)
+    low = np.empty(length)
+    ones = np.ones(length)
+    cycle = np.empty(length + 2 * SLOTS)
     for row in range(len(load)):
         for _ in range(INNER_PASSES):
             for i in range(length):

@@ -9,7 +9,9 @@ import numpy as np
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, Quality
 
-SENTINEL, SPIKE, STUCK = int(Quality.SENTINEL), int(Quality.SPIKE), int(Quality.STUCK)
+SENTINEL = int(Quality.SENTINEL)
+SPIKE = int(Quality.SPIKE)
+STUCK = int(Quality.STUCK)
 SPIKE_OVER_USUAL = 1.25  # a spike must also clear the highest load that the meter is known to reach
 LIVE_RATIO = 500.0  # beyond this the neighbours are as good as off, and say nothing about the load's size
 SMALL_LOAD_KW = 2.0  # any meter may start a load of about this size
@@ -80,7 +82,8 @@ def _suspect(
     around_kw: Floats,
 ) -> None:
     spike_ratio, stuck_readings, idle_kw = limits
-    marks, readings = np.zeros(SLOTS, dtype=np.bool_), np.empty(SLOTS, dtype=np.float32)
+    marks = np.zeros(SLOTS, dtype=np.bool_)
+    readings = np.empty(SLOTS, dtype=np.float32)
     smallest_sentinel = np.inf
     for sentinel in sentinels:
         smallest_sentinel = min(smallest_sentinel, abs(sentinel))

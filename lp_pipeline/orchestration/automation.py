@@ -74,7 +74,9 @@ def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRe
 
 
 def site_definitions(site: Site) -> dg.Definitions:
-    root, operations, job = site.root, site.settings.operations, _catch_up_job(site.root)
+    root = site.root
+    operations = site.settings.operations
+    job = _catch_up_job(site.root)
     hour, minute = map(int, operations.nightly_at.split(":"))
     schedule = dg.ScheduleDefinition(
         name="nightly",

@@ -16,7 +16,8 @@ def _state(planner: Planner) -> str:
     for table in STAGES:
         with os.scandir(store.table_folder(table)) as entries:
             partitions.append(sorted((e.name, e.stat().st_size, e.stat().st_mtime_ns) for e in entries))
-    ledger, settings = store.load_ledger().model_dump_json(), planner.site.settings.model_dump_json()
+    ledger = store.load_ledger().model_dump_json()
+    settings = planner.site.settings.model_dump_json()
     return digest(RELEASE, ledger, settings, planner.complete_days()[-1:], partitions)
 
 

@@ -23,7 +23,9 @@ def _customer(day: Day, rows: pd.DataFrame) -> list[tuple[str, pd.Series, str]]:
 
 
 def _load_control(day: Day) -> WorkList:
-    t, rows, scores = day.words, day.table("potential_indices"), day.table("topsis_scores")
+    t = day.words
+    rows = day.table("potential_indices")
+    scores = day.table("topsis_scores")
     groups = day.table("portrait_clusters").set_index("customer_id").cluster
     columns = [
         *_customer(day, rows),
@@ -31,10 +33,8 @@ def _load_control(day: Day) -> WorkList:
         (t("Group"), rows.customer_id.map(groups), WHOLE),
     ]
     for name, size in zip(POTENTIALS, ("shiftable_kw", "rest_kw", "avoidable_kw"), strict=True):
-        own, potential = (
-            scores[scores.potential == name].set_index("customer_id").reindex(rows.customer_id),
-            t.stored(name),
-        )
+        own = scores[scores.potential == name].set_index("customer_id").reindex(rows.customer_id)
+        potential = t.stored(name)
         columns += [
             (t("{potential} rank", potential=potential).capitalize(), own["rank"], WHOLE),
             (t("{potential} score", potential=potential).capitalize(), own.score, SCORE),

@@ -50,7 +50,8 @@ class Events:
     def __init__(self, events: pd.DataFrame, bids: pd.DataFrame, feedback: pd.DataFrame) -> None:
         bids = bids.set_index("customer_id")
         answers = feedback.dropna(subset="accepted").set_index("customer_id").astype({"accepted": bool})
-        bid_rows, answer_rows = bids.groupby("event_id").indices, answers.groupby("event_id").indices
+        bid_rows = bids.groupby("event_id").indices
+        answer_rows = answers.groupby("event_id").indices
         self.all = [
             Event(
                 row.event_id,

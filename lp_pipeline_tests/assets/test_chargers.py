@@ -8,7 +8,8 @@ from lp_pipeline_tests.support.tables import sql
 
 
 def test_cases_need_persistence_and_a_cleared_meter_returns_only_if_it_changes(tmp_path):
-    ids, days = (["big", "small", "once", "cleared", "changed", "honest", "idle", "hourly"], days_from(MONDAY, 14))
+    ids = ["big", "small", "once", "cleared", "changed", "honest", "idle", "hourly"]
+    days = days_from(MONDAY, 14)
     foreign = np.outer([2, 1, 0, 1, 1, 0, 0, 0], np.ones(14))
     foreign[2, 12], foreign[4, 9:] = 3, 2.2
     house_kw = np.random.default_rng(0).uniform(0.15, 0.45, (8, 14, 96))

@@ -80,7 +80,8 @@ class RandomExport:
         self.multiplier = self.pick([1, 40]) if self.layout != "columns" else 1
         self.decimal = self.pick(".,") if self.is_text else "."
         self.end_labels = self.chance(0.4) and self.unit != "register"
-        self.date_spelling, self.time_spelling = self.pick(DATE_SPELLINGS), self.pick(TIME_SPELLINGS)
+        self.date_spelling = self.pick(DATE_SPELLINGS)
+        self.time_spelling = self.pick(TIME_SPELLINGS)
         self.clock = self.pick(["local", "local", "utc", "drifting", "24:00" if self.end_labels else "local"])
         self.titles = (
             [["负荷曲线"], [f"单位：{self.unit}"], []]

@@ -10,7 +10,8 @@ from lp_pipeline.methods import allocation, labels
 from lp_pipeline.methods.fuzzy import fuzzy_c_means
 from lp_pipeline.methods.parameters import Tariff
 
-PAY, DEVIATION = np.array([32.81, 28.94, 14.32, 23.93]), np.array([35.72, 22.43, 19.37, 22.48])
+PAY = np.array([32.81, 28.94, 14.32, 23.93])
+DEVIATION = np.array([35.72, 22.43, 19.37, 22.48])
 PUBLISHED_BLEND = [34.27, 25.69, 16.85, 23.19]
 
 

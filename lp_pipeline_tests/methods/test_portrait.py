@@ -56,7 +56,8 @@ def test_all_published_tags_but_the_one_that_breaks_the_papers_own_threshold(lev
 @pytest.mark.parametrize("seed", range(10))
 def test_entropy_and_topsis_agree_with_pymcdm(seed):
     random = np.random.default_rng(seed)
-    matrix, more_is_better = random.lognormal(size=(random.integers(3, 60), 4)), random.random(4) < 0.7
+    matrix = random.lognormal(size=(random.integers(3, 60), 4))
+    more_is_better = random.random(4) < 0.7
     weights = entropy_weights(matrix)
     assert weights == pytest.approx(reference_entropy_weights(matrix))
     expected = TOPSIS(vector_normalization)(matrix, weights, np.where(more_is_better, 1, -1), validation=False)

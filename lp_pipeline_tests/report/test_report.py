@@ -145,7 +145,8 @@ def test_explanations(demo, browser, cli):
 
 
 def test_users_text_stays_text(tmp_path, browser, cli):
-    province, texts = SmallProvince(6), ["<b>A&B</b>", "=1+1", "O'Neil; --", "</script>{x}", "../a", "0012"]
+    province = SmallProvince(6)
+    texts = ["<b>A&B</b>", "=1+1", "O'Neil; --", "</script>{x}", "../a", "0012"]
     province.ids[: len(texts)] = texts
     province.customers = province.customers.assign(customer_id=province.ids, name=province.ids, dr_enrolled=True)
     site = build(province.write(tmp_path / "site"), days=province.dates[-1:])

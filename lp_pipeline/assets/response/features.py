@@ -68,18 +68,22 @@ def _load_features(
     customers: pd.Index,
 ) -> pd.DataFrame:
     """For occasions of one kind of day. ``paths`` is newest first, and its first ``shape_days`` may be decomposed."""
-    rules, history_kw = (settings.response, load_history(list(paths.values()), "customer_id", text_array(customers)))
+    rules = settings.response
+    history_kw = load_history(list(paths.values()), "customer_id", text_array(customers))
     candidates = history_kw[:, : max(shape_days, 1)]
     usable_first = np.argsort(np.isnan(candidates[:, :, 0]), axis=1, kind="stable")[:, : rules.feature_days]
     recent_kw = np.take_along_axis(candidates, usable_first[:, :, None], axis=1)
-    shape, days_used = load_shape(recent_kw, rules), np.isfinite(recent_kw[:, :, 0]).sum(axis=1)
-    typical_kw, has_shape = mean_where(recent_kw, axis=1), np.isfinite(shape.scale_factor)
+    shape = load_shape(recent_kw, rules)
+    days_used = np.isfinite(recent_kw[:, :, 0]).sum(axis=1)
+    typical_kw = mean_where(recent_kw, axis=1)
+    has_shape = np.isfinite(shape.scale_factor)
     smooth_kw = [
         row if known else None for row, known in zip(shape.smooth_kw.astype(np.float32), has_shape, strict=True)
     ]
     tables = []
     for occasion in occasions:
-        window, allowed = (occasion.window, np.array([day in occasion.baseline_days for day in paths] or [False]))
+        window = occasion.window
+        allowed = np.array([day in occasion.baseline_days for day in paths] or [False])
         allowed_kw = np.where(allowed[:, None], history_kw, np.nan)
         baseline = select_baseline(allowed_kw, window, occasion.is_workday, settings.baseline)
         window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
@@ -123,7 +127,9 @@ def _outlook_window(build: Build) -> slice:
 
 
 def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
-    references, rule, enrolled = (build.references, build.settings.baseline, enrolled_customers(build.site, build.day))
+    references = build.references
+    rule = build.settings.baseline
+    enrolled = enrolled_customers(build.site, build.day)
     occasions = [
         _Occasion(
             event.event_id,

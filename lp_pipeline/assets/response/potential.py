@@ -40,7 +40,8 @@ def _model(
 
 @stage(PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
 def dr_models(build: Build) -> pd.DataFrame | None:
-    training, rules = past_responses(build.site, build.day), build.settings.response
+    training = past_responses(build.site, build.day)
+    rules = build.settings.response
     if len(training) < rules.min_responses:
         return None
     extent = {
@@ -67,10 +68,12 @@ def _stored_hyperparameters(fit: Any) -> Hyperparameters:
 
 @stage("dr_features", "dr_models", PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
 def dr_potential(build: Build) -> pd.DataFrame | None:
-    features, rules = build.frame("dr_features", FEATURE_COLUMNS), build.settings.response
+    features = build.frame("dr_features", FEATURE_COLUMNS)
+    rules = build.settings.response
     if features.empty:
         return None
-    potential, models = prior_potential(features).assign(basis="prior"), build.frame("dr_models")
+    potential = prior_potential(features).assign(basis="prior")
+    models = build.frame("dr_models")
     has_bid = features.declared_kw > 0
     if models.empty:
         build.note(

@@ -48,7 +48,8 @@ def _rounds(
     standing, standing_kw, rounds = np.empty(0, dtype=int), np.empty(0), []
     for number, plan in enumerate(plans, 1):
         kept = ~refuses[standing]
-        standing, standing_kw = np.append(standing[kept], plan.rows), np.append(standing_kw[kept], plan.kw)
+        standing = np.append(standing[kept], plan.rows)
+        standing_kw = np.append(standing_kw[kept], plan.kw)
         firm_kw = offers.firm_kw(standing, confidence) if offers else standing_kw.sum()
         rounds.append(
             {
@@ -75,7 +76,8 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
         rows = rows.sort_values(
             ["satisfaction", "calls", "last_called", "customer_id"], ascending=[False, True, True, True]
         )
-    refuses, capacities_kw = (rows.index.isin(event.refusers), rows[LEVEL_COLUMNS].to_numpy(float))
+    refuses = rows.index.isin(event.refusers)
+    capacities_kw = rows[LEVEL_COLUMNS].to_numpy(float)
     offers = None
     if is_reliable:
         # Without a cap, prices are compared with the dearest bid.

@@ -33,7 +33,8 @@ def _days_needed(site: Site, day: date) -> list[date]:
 def _settle_event(build: Build, event: Event) -> pa.Table:
     rule, rules, references = build.settings.baseline, build.settings.response, build.references
     called, window = event.awards_kw.index, event.window
-    ids, days = text_array(called), baseline_candidates(references, build.day, rule)
+    ids = text_array(called)
+    days = baseline_candidates(references, build.day, rule)
     actual_kw = stored_history(build.store, "customer_curves", [build.day], ids)[:, 0]
     history_kw = stored_history(build.store, "customer_curves", days, ids)
 

@@ -126,7 +126,8 @@ class BlockReader:
     def values(self, multipliers: Floats) -> Floats:
         """``(rows, value columns)`` in kW or kWh, with error codes as SENTINEL. Registers are not multiplied."""
         layout, quantity = self._layout, self._layout.quantity
-        dtype, unit = layout.region.request.number_type.to_pandas_dtype(), rf"\s*{quantity.unit.lower()}$"
+        dtype = layout.region.request.number_type.to_pandas_dtype()
+        unit = rf"\s*{quantity.unit.lower()}$"
         by_column = np.empty((len(layout.values), len(self.lines)), dtype)
         for position, column in enumerate(layout.values):
             cells = self._block.columns[column]
@@ -134,7 +135,8 @@ class BlockReader:
             self.rows.reject(unreadable, column, "is not a number", whole_row=layout.form != "meters as columns")
         values = np.ascontiguousarray(by_column.T)
         is_register = quantity.measure == "register"
-        lowest, highest = np.fmin.reduce(values, None, initial=0), np.fmax.reduce(values, None, initial=0)
+        lowest = np.fmin.reduce(values, None, initial=0)
+        highest = np.fmax.reduce(values, None, initial=0)
         if lowest <= max(ERROR_CODES) or (highest >= min(POSITIVE_ERROR_CODES) and not is_register):
             codes = ERROR_CODES if is_register else ERROR_CODES + POSITIVE_ERROR_CODES
             values[np.isin(values, np.array(codes, dtype=values.dtype))] = SENTINEL

@@ -28,7 +28,8 @@ def align_coarse_rows(values: Floats, declared: Ints) -> tuple[Ints, Mask, Mask]
     Returns the strides, which rows had their readings last, and which contradict their flag.
     """
     strides = np.where(declared > 0, declared, _stride_shown(values))
-    were_last, contradicts = np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=bool)
+    were_last = np.zeros(len(values), dtype=bool)
+    contradicts = np.zeros(len(values), dtype=bool)
     for stride in (2, 4):
         rows = np.flatnonzero(strides == stride)
         points, old = SLOTS // stride, values[rows]

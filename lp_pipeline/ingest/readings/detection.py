@@ -100,9 +100,13 @@ def _layout(header: Header) -> Layout:
     form: Form
     quantity: Quantity | None
     if slots:
-        form, values, quantity, clock = ("wide", list(slots.columns), given or _wide_quantity(header, slots), None)
+        form = "wide"
+        values = list(slots.columns)
+        quantity = given or _wide_quantity(header, slots)
+        clock = None
     elif meter is None and (values := _meter_columns(header, others)):
-        form, quantity = "meters as columns", given or _columns_quantity(header, values)
+        form = "meters as columns"
+        quantity = given or _columns_quantity(header, values)
     else:
         column, quantity = _value_column(header, others)
         form, values, quantity = "long", [column], given or quantity

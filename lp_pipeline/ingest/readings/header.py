@@ -53,7 +53,8 @@ class Header:
     def time_columns(self) -> tuple[int | None, int | None]:
         """The column with the date, and the column with the time of day if that is another."""
         given = self.named("time_column")
-        stamp, day = self.find(words.STAMP_NAMES) if given is None else given, self.find(words.DATE_NAMES)
+        stamp = self.find(words.STAMP_NAMES) if given is None else given
+        day = self.find(words.DATE_NAMES)
         if stamp is not None and day not in (None, stamp):
             return (stamp, None) if self.has_dates(stamp) and not self.has_dates(day or 0) else (day, stamp)
         if stamp is None and day is None and self.names[:1] == [""] and self.has_dates(0):

@@ -65,7 +65,9 @@ class _Layer:
 
 class _Merger:
     def __init__(self, layers: list[_Layer], multiplier: Floats, phases: Floats) -> None:
-        self._layers, self._multiplier, self._listed_phases = (layers, np.nan_to_num(multiplier, nan=1.0), phases)
+        self._layers = layers
+        self._multiplier = np.nan_to_num(multiplier, nan=1.0)
+        self._listed_phases = phases
         self._count = len(multiplier)
         self.phases = np.nan_to_num(phases, nan=1.0).astype(np.int32)
         self.interval = np.zeros(self._count, dtype=np.int32)

@@ -14,7 +14,8 @@ REGISTER_OVER_STEP = 1000
 
 def check_measure(rows: DayRows, quantity: Quantity) -> None:
     """Look at a sample of the first rows. This is skipped where the settings give the unit."""
-    sample, ids = rows.values[:SAMPLE_ROWS, :SLOTS], rows.meter_id[:SAMPLE_ROWS].to_pylist()
+    sample = rows.values[:SAMPLE_ROWS, :SLOTS]
+    ids = rows.meter_id[:SAMPLE_ROWS].to_pylist()
     moving = falling = climbing = 0
     last_seen: dict[str, float] = {}
     for meter, row in zip(ids, sample, strict=True):

@@ -110,7 +110,8 @@ class PointSpill:
         series = points["series"]
         starts = np.concatenate([[0], np.flatnonzero(series[1:] != series[:-1]) + 1, [len(points)]])
         intervals, usual, proof = kernels.find_intervals(points, starts, end_labels)
-        sizes, is_proven = np.diff(starts), (proof >= PROOF_STEPS) | ((usual > 0) & (usual <= SLOT_MINUTES))
+        sizes = np.diff(starts)
+        is_proven = (proof >= PROOF_STEPS) | ((usual > 0) & (usual <= SLOT_MINUTES))
         if is_proven.all():
             return intervals, intervals, np.zeros(len(points), dtype=bool)
         if not usual.any() and (sizes > PROOF_STEPS).any():
@@ -128,10 +129,12 @@ class PointSpill:
         return np.where(is_sparse, np.uint8(SLOT_MINUTES), intervals), intervals, is_sparse
 
     def _slots(self, points: Points, spread: Ints, end_labels: bool) -> tuple[Ints, Floats]:
-        measure, no_heads = self._layout.quantity.measure, np.empty((0, 2), dtype=np.int64)
+        measure = self._layout.quantity.measure
+        no_heads = np.empty((0, 2), dtype=np.int64)
         if measure == "register":
             count = kernels.sample_registers(points, spread, no_heads, np.empty((0, 0)))
-            heads, values = np.empty((count, 2), dtype=np.int64), np.full((count, 2 * SLOTS), np.nan)
+            heads = np.empty((count, 2), dtype=np.int64)
+            values = np.full((count, 2 * SLOTS), np.nan)
             kernels.sample_registers(points, spread, heads, values)
             return heads, values
         known = (points, spread, end_labels, measure == "energy")

@@ -112,7 +112,8 @@ def find_intervals(points: Points, starts: Ints, end_labels: bool) -> tuple[Ints
     A day that is regular at another interval keeps its own, since meters are replaced and reprogrammed.
     """
     intervals = np.zeros(len(points), dtype=np.uint8)
-    usual, proof = np.zeros(len(starts) - 1, dtype=np.int64), np.zeros(len(starts) - 1, dtype=np.int64)
+    usual = np.zeros(len(starts) - 1, dtype=np.int64)
+    proof = np.zeros(len(starts) - 1, dtype=np.int64)
     counts = np.zeros(LONGEST_INTERVAL + 1, dtype=np.int64)
     for series in range(len(starts) - 1):
         start, end = starts[series], starts[series + 1]

@@ -124,7 +124,9 @@ class SheetReader:
     def _wide_block(self, reader: BlockReader, slots: SlotColumns, ids: pa.Array, id_rows: Ints) -> Iterator[DayRows]:
         days = reader.days()
         self._sink.check_days(days, reader.rows.reject_all)
-        phases, multipliers, declared = reader.phases(), reader.multipliers(), reader.declared_strides()
+        phases = reader.phases()
+        multipliers = reader.multipliers()
+        declared = reader.declared_strides()
         values = reader.values(multipliers)
         strides = np.full(len(values), slots.interval_minutes // SLOT_MINUTES)
         were_last = np.zeros(len(values), dtype=bool)

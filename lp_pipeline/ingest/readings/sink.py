@@ -79,7 +79,8 @@ class RowSink:
         order = to_numpy(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
         for positions in np.split(order, np.flatnonzero(np.diff(rows.day[order])) + 1):
             in_order = len(positions) == len(order) and (order[1:] > order[:-1]).all()
-            part, day = rows if in_order else rows.take(positions), day_of(rows.day[positions[0]])
+            part = rows if in_order else rows.take(positions)
+            day = day_of(rows.day[positions[0]])
             self._report_conflicts(part)
             self._note_coverage(day, part)
             self._write(day, self._kind, part.to_table())

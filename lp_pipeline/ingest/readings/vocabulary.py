@@ -113,7 +113,8 @@ def quantity_in(text: str, stated_unit: Quantity | None = None) -> Quantity | No
 
     Chinese collection systems always use kW, kWh and A, so their names settle the unit. English ones don't.
     """
-    name, unit = plain(before_bracket(re.sub(r"(?i)kwh$", "", text))), unit_in(text) or stated_unit
+    name = plain(before_bracket(re.sub(r"(?i)kwh$", "", text)))
+    unit = unit_in(text) or stated_unit
     if REGISTER_WORDS.search(name) and (unit.measure == "energy" if unit else not name.isascii()):
         return Quantity("register", unit.unit, unit.scale) if unit else Quantity("register", "kWh", assumed=True)
     if unit:

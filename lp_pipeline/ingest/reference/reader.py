@@ -99,7 +99,8 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
     repeated = same_as_next(spec.key) if len(table) > 1 else np.zeros(0, dtype=bool)
     if not repeated.any():
         return table
-    conflicts, lines = (np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1])), to_numpy(table["line"]))
+    conflicts = np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1]))
+    lines = to_numpy(table["line"])
     problems.reject(
         lines[conflicts],
         [f"line {line} has the same {' and '.join(spec.key)}, and wins" for line in lines[conflicts + 1]],

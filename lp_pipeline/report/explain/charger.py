@@ -29,7 +29,9 @@ def _flag_table(day: Day, flags: pd.DataFrame) -> Table:
 
 def _standing(day: Day, subject: Subject) -> list[str]:
     """Its places on the visit list, and its last inspection."""
-    t, cases, visits = day.words, day.table("charger_cases"), day.site.references.frame("inspections")
+    t = day.words
+    cases = day.table("charger_cases")
+    visits = day.site.references.frame("inspections")
     points = [
         t("Number {rank} on the visit list: {why}.", rank=case.rank, why=t.stored(case.reason))
         for case in cases[cases.meter_id.isin(subject.meter_ids)].itertuples()

@@ -21,7 +21,8 @@ def curves_section(day: Day, subject: Subject) -> Section:
     rows = day.site.store.frame_of(subject.meter_ids, "clean_curves", dates, ["day", "status", "kw", "quality"])
     labels = [f"{date:%m-%d} {time}" for date in dates for time in CLOCK_LABELS]
     for meter_id, own in islice(rows.groupby("meter_id"), SHOWN_METERS):
-        kw, quality = np.full((SHOWN_DAYS, SLOTS), np.nan), np.zeros((SHOWN_DAYS, SLOTS), dtype=int)
+        kw = np.full((SHOWN_DAYS, SLOTS), np.nan)
+        quality = np.zeros((SHOWN_DAYS, SLOTS), dtype=int)
         at = [dates.index(date) for date in own.day]
         kw[at], quality[at] = np.stack(own.kw), np.stack(own.quality)
         series = load_series(day, kw.ravel(), quality.ravel())

@@ -26,11 +26,15 @@ LEAST_PEERS = 5
 
 def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]:
     """The customer's indices on days drawn again with replacement, and a chart of its typical days."""
-    t, site, rules, random = day.words, day.site, day.site.settings.portrait, np.random.default_rng(0)
+    t = day.words
+    site = day.site
+    rules = day.site.settings.portrait
+    random = np.random.default_rng(0)
     dates = days_back(day.date, rules.window_days)
     load_kw = stored_history(site.store, "customer_curves", dates, text_array([subject.customer_id]))[0]
     load_kw[[subject.customer_id in site.references.events.called_on(date) for date in dates]] = np.nan
-    is_workday, usable = site.references.are_workdays(dates), np.isfinite(load_kw[:, 0])
+    is_workday = site.references.are_workdays(dates)
+    usable = np.isfinite(load_kw[:, 0])
     kinds = [np.flatnonzero(usable & (is_workday == kind)) for kind in (True, False)]
     workdays, rest_days = (random.choice(days, (DRAWS, len(days))) for days in kinds)
 
@@ -76,7 +80,9 @@ def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
 
 
 def rank_section(day: Day, subject: Subject) -> Section | None:
-    t, section, indices = day.words, Section("rank", day.words("Ranks")), day.table("potential_indices")
+    t = day.words
+    section = Section("rank", day.words("Ranks"))
+    indices = day.table("potential_indices")
     if subject.rows(indices).empty:
         return None
     own = subject.rows(indices).iloc[0]

@@ -14,12 +14,11 @@ TOP = 10
 
 def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
     """Each member counts alike, by its load over its own peak, so that one giant doesn't draw the curve."""
-    t, typical = (
-        day.words,
-        day.site.store.read("typical_days", day.date, ["customer_id", "workday_kw", "rest_day_kw"]),
-    )
+    t = day.words
+    typical = day.site.store.read("typical_days", day.date, ["customer_id", "workday_kw", "rest_day_kw"])
     rows = positions(text_array(clusters.customer_id), typical["customer_id"])
-    workday_kw, rest_day_kw = matrix(typical["workday_kw"]), matrix(typical["rest_day_kw"])
+    workday_kw = matrix(typical["workday_kw"])
+    rest_day_kw = matrix(typical["rest_day_kw"])
     charts = []
     for number, members in clusters.groupby("cluster"):
         own, first = rows[members.index], members.iloc[0]

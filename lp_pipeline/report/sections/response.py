@@ -81,7 +81,8 @@ def _add_plan(day: Day, section: Section, event: Event, plan: pd.Series) -> None
 def response_section(day: Day) -> Section:
     t, events = day.words, day.site.references.events
     section = Section("response", t("Demand response"))
-    plans, event_ids = day.table("dr_plans"), list(day.potentials.event_id.unique())
+    plans = day.table("dr_plans")
+    event_ids = list(day.potentials.event_id.unique())
     for event in filter(None, map(events.named, event_ids)):
         if len(rounds := plans[plans.event_id == event.event_id]):
             _add_plan(day, section, event, rounds.iloc[-1])
