@@ -16,6 +16,8 @@ from lp_pipeline_tests.support.sites import EXAMPLES, MONDAY, ROOT
 from lp_pipeline_tests.support.tables import sql
 
 DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These run this suite itself, take many minutes, or change the machine.
+NOT_RUN = ("make", "python -m benchmarks", "sudo")
 
 
 def examples(language):
@@ -42,7 +44,7 @@ def test_shell_examples_run(demo, tmp_path):
     shutil.copytree(demo.root, tmp_path / "data" / "demo", ignore=shutil.ignore_patterns("dagster"))
     shutil.copytree(EXAMPLES, tmp_path / "data" / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for script in (block for block in examples("sh") if not block.startswith(("make", "python -m benchmarks"))):
+    for script in (block for block in examples("sh") if not block.startswith(NOT_RUN)):
         done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, script + done.stderr
 
