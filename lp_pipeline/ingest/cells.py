@@ -27,6 +27,12 @@ def before_bracket(header: str) -> str:
     return re.sub(r"\s*[(（\[].*", "", header)
 
 
+def with_units(header: list[str], units: list[str]) -> list[str]:
+    """A header and the row of units below it, as one."""
+    padded = units + [""] * len(header)
+    return [f"{cell} ({unit})" if unit.strip() else cell for cell, unit in zip(header, padded, strict=False)]
+
+
 def code(cell: str) -> str:
     """A keyword or a numeric code. ``1.0`` is ``1``, but ``-1`` and ``0.1`` keep what tells them from it."""
     try:

@@ -51,6 +51,20 @@ def test_a_bad_row_is_rejected_alone(tmp_path, name, content, reason):
     assert (file, line, reason in found, len(site.references.table(name))) == (f"{name}.csv", 3, True, 1)
 
 
+def test_a_row_of_units_is_applied_and_a_customer_named_like_a_unit_is_not_one(tmp_path):
+    header = "customer_id,category,contract,annual_output\n"
+    site = read(tmp_path, "customers", header + ",,MW,万元\n1,industrial,1.5,2")
+    assert site.references.customers[["contract_kw", "annual_output"]].values.tolist() == [[1500, 20_000]]
+    assert site.ledger.deliveries[0].rejected_rows == 0
+    assert list(read(tmp_path, "customers", header + "W,industrial,N/A,").references.customers.index) == ["W"]
+
+
+@pytest.mark.parametrize(("encoding", "notes"), [("utf-8", 0), ("utf-16", 0), ("gb18030", 1)])
+def test_a_guessed_code_page_is_said(tmp_path, encoding, notes):
+    (delivery,) = read(tmp_path, "customers", "户号,用电类别\n1,大工业", encoding).ledger.deliveries
+    assert [f"read as {encoding}" in note for note in delivery.notes] == [True] * notes
+
+
 def test_of_two_rows_for_one_key_the_later_wins_and_it_is_said(tmp_path):
     site = read(tmp_path, "customers", "customer_id,category\n1,industrial\n1,industrial\n1,commercial")
     assert list(site.references.customers.category) == ["commercial"]

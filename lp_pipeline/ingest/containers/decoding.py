@@ -77,6 +77,7 @@ class Decoder:
     def __init__(self, encoding: str | None, packed_bytes: int) -> None:
         self.encoding = encoding and codecs.lookup(encoding).name
         """None for as long as all that has been read is ASCII."""
+        self.is_guessed = False
         self._packed_bytes = packed_bytes
 
     def _chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
@@ -100,7 +101,8 @@ class Decoder:
     def _as_utf8(self, lines: bytes) -> bytes:
         if lines.isascii():
             return lines
-        self.encoding = self.encoding or guess_encoding(lines)
+        if not self.encoding:
+            self.encoding, self.is_guessed = guess_encoding(lines), True
         encoding = "utf-8" if self.encoding.startswith(WIDE_ENCODINGS) else self.encoding
         return lines.decode(encoding, "replace").encode()
 

@@ -58,6 +58,14 @@ class Sheet(ABC):
             cells.pop()
         return cells
 
+    def cells_below(self, row: int) -> list[str]:
+        return self.preview[row + 1] if row + 1 < len(self.preview) else []
+
+    @property
+    def guessed_encoding(self) -> str | None:
+        """The code page in which it has been read, if neither the file nor the settings named one."""
+        return None
+
     @property
     @abstractmethod
     def format(self) -> str:

@@ -86,6 +86,11 @@ class TextSheet(Sheet):
     def format(self) -> str:
         return f"text, {self._decoder.encoding or 'ascii'}, {DELIMITERS[self._delimiter]}-separated"
 
+    @property
+    def guessed_encoding(self) -> str | None:
+        # Bytes are hardly ever valid UTF-8 by chance.
+        return self._decoder.encoding if self._decoder.is_guessed and self._decoder.encoding != "utf-8" else None
+
     def blocks(self, request: Request) -> Iterator[Block]:
         to_skip, line = self._lines_before[request.first_row], 1
         with self._open() as stream:

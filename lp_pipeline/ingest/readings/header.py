@@ -3,7 +3,7 @@
 import re
 from typing import get_args
 
-from lp_pipeline.ingest.cells import before_bracket, plain
+from lp_pipeline.ingest.cells import before_bracket, plain, with_units
 from lp_pipeline.ingest.containers.sheet import Sheet
 from lp_pipeline.ingest.problems import Refusal, listing, shown
 from lp_pipeline.ingest.readings import vocabulary as words
@@ -24,12 +24,9 @@ class Header:
         self.names = [plain(re.sub(r"(?i)utc|gmt", "", before_bracket(cell))) for cell in self.cells]
         titles = (cell for above in sheet.preview[:row] for cell in above if cell.strip())
         self._titles = [words.TITLE_NOISE.sub(" ", title) for title in titles]
-        below = sheet.preview[row + 1] if row + 1 < len(sheet.preview) else []
+        below = sheet.cells_below(row)
         if any(plain(cell) in words.UNIT_SPELLINGS for cell in below) and not re.search(r"\d", "".join(below)):
-            self.cells = [
-                f"{cell} ({unit})" if unit.strip() else cell
-                for cell, unit in zip(self.cells, below + [""] * len(self.cells), strict=False)
-            ]
+            self.cells = with_units(self.cells, below)
             self.first_row += 1
         self.rows = [cells for cells in sheet.preview[self.first_row :] if len(cells) >= len(self.cells)]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import before_bracket, plain
+from lp_pipeline.ingest.cells import before_bracket, plain, with_units
 from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.containers.sheet import Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
@@ -49,6 +49,12 @@ def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
     return columns
 
 
+def _is_row_of_units(cells: list[str], key_column: int, number_columns: tuple[int, ...]) -> bool:
+    """It has no key and no digits, and words under some of the numbers."""
+    filled = {column for column, cell in enumerate(cells) if cell.strip()}
+    return key_column not in filled and not filled.isdisjoint(number_columns) and not re.search(r"\d", "".join(cells))
+
+
 def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     candidates = [_match_header(cells, spec) for cells in sheet.preview[:HEADER_SEARCH_ROWS]]
     row = max(range(len(candidates)), key=lambda n: len(candidates[n]))
@@ -65,6 +71,9 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
             problems.note(f"the column {shown(cell)} was left out. Did you mean {name}?")
     numbers = tuple(n for field, n in columns.items() if field.kind == "number")
     texts = tuple(n for n in columns.values() if n not in numbers)
+    below = sheet.cells_below(row)
+    if _is_row_of_units(below, columns[spec.fields[0]], numbers):
+        header, row = with_units(header, below), row + 1
     request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
     dates = tuple(n for field, n in columns.items() if field.kind == "date")
     return _Table(Region(sheet, request, dates), header, columns)
@@ -131,6 +140,8 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                     values[field.name] = read_field(field, n, block.columns[n], table.header[n], rows, conventions)
                 _check_rows(spec, values, rows)
                 parts.append(pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good))
+            if encoding := table.region.sheet.guessed_encoding:
+                problems.note(f"it was read as {encoding}. If its text looks wrong, set encoding in [[sources]]")
     problems.place = ""
     result = _without_repeats(pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems)
     if len(result) == 0 and problems.rejected:
