@@ -20,6 +20,8 @@ for name in ("LP_SITE", "LP_DEBUG", "DAGSTER_HOME"):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that share a costly site stay on one worker, so that it is built once."""
+    # The daemon's test mostly waits for the clock, which costs nothing while others have work to do.
+    items.sort(key=lambda item: "the_daemon" not in item.name)
     for item in items:
         for fixture in ("demo", "cambridge", "built_province"):
             if fixture in item.fixturenames:
