@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from lp_pipeline.cli.options import SiteOption, day_option
 from lp_pipeline.cli.output import print_table
-from lp_pipeline.ingest.inbox import scan_inbox
-from lp_pipeline.ingest.intake import waiting_files
 from lp_pipeline.phrases import plural
 from lp_pipeline.site import Site
 from lp_pipeline.site.site import find_site
@@ -50,7 +48,7 @@ def _print_files(site: Site) -> None:
             files.append((delivery.file, "withdrawn", ""))
         elif delivery.rejected_rows:
             files.append((delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows"))
-    waiting = waiting_files(scan_inbox(site.inbox), site.ledger, site.settings, site.today)
+    waiting = site.files_waiting()
     files += [(file.name, "waiting", "new or changed; `run` takes it in") for file in waiting]
     if files:
         print_table(["file", "state", "why"], files, "Files")

@@ -69,16 +69,19 @@ def _pass_messages(similarity: Floats, damping: float, max_iterations: int) -> M
     return np.zeros(count, dtype=np.bool_)
 
 
+def _nearest(points: Floats, exemplars: Ints) -> Ints:
+    return exemplars[cdist(points, points[exemplars], "sqeuclidean").argmin(axis=1)]
+
+
 def _assign(points: Floats, exemplars: Ints) -> Ints:
     """Move each exemplar to the middle of its group, then give each point its nearest exemplar."""
-    groups = cdist(points, points[exemplars], "sqeuclidean").argmin(axis=1)
+    groups = _nearest(points, exemplars)
     middles = []
     for group in np.unique(groups):
         members = np.flatnonzero(groups == group)
         offsets = ((points[members] - points[members].mean(axis=0)) ** 2).sum(axis=1)
         middles.append(members[offsets.round(15).argmin()])
-    exemplars = np.sort(middles)
-    return exemplars[cdist(points, points[exemplars], "sqeuclidean").argmin(axis=1)]
+    return _nearest(points, np.sort(middles))
 
 
 def _representatives(points: Floats, most: int) -> tuple[Ints, Ints]:

@@ -7,8 +7,6 @@ from pathlib import Path
 import dagster as dg
 
 from lp_pipeline.errors import UserError
-from lp_pipeline.ingest.inbox import scan_inbox
-from lp_pipeline.ingest.intake import waiting_files
 from lp_pipeline.orchestration.alerts import send_alert
 from lp_pipeline.orchestration.launcher import table_definitions
 from lp_pipeline.orchestration.run import bring_up_to_date
@@ -62,7 +60,7 @@ def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRe
 
     Stillness is timed on our own clock, because a copy may keep its source's old modification time.
     """
-    waiting = waiting_files(scan_inbox(site.inbox), site.ledger, site.settings, site.today)
+    waiting = site.files_waiting()
     if not waiting:
         return dg.SkipReason("No new files."), ""
     state = digest([(file.name, file.size, file.modified_ns) for file in waiting], site.settings.model_dump_json())

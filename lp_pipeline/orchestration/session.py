@@ -14,7 +14,7 @@ from lp_pipeline.store.files import write_text
 
 @dataclass
 class Session:
-    """What the steps of a planned run share with the process that planned it, and holds the lock."""
+    """Whoever makes a session holds the store's lock for as long as it is used."""
 
     planner: Planner
     map_batches: MapBatches

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
+from lp_pipeline.ingest.inbox import InboxFile, scan_inbox
+from lp_pipeline.ingest.intake import waiting_files
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.deliveries import DeliveredDays
 from lp_pipeline.site.references import References, references_in
@@ -61,6 +63,10 @@ class Site:
     @property
     def yesterday(self) -> date:
         return self.today - ONE_DAY
+
+    def files_waiting(self) -> list[InboxFile]:
+        """Those in the inbox that the next run would take in."""
+        return waiting_files(scan_inbox(self.inbox), self.ledger, self.settings, self.today)
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -111,6 +111,7 @@ def test_the_report_warns_of_what_held_when_the_day_was_built(tmp_path, cli):
     attention, body = (site.reports / f"{MONDAY}.html").read_text().split('<section id="health">')
     assert "nominal pool of 1,000,000.00" in attention
     assert "usable workdays have no score" in body
+    assert "nominal pool" in cli("explain", "B00", "--site", tmp_path)[1]
 
 
 def test_a_list_too_long_for_a_sheet_is_split(demo, tmp_path, monkeypatch):
@@ -133,7 +134,7 @@ def test_explanations(demo, browser, cli):
     fee = sql(demo, f"FROM allocation_shares WHERE {LAST} AND customer_id = '{called}'").fee[0]
     charger = sql(demo, f"FROM charger_cases WHERE {LAST} AND rank = 1").meter_id[0]
     wanted = {
-        called: [f"{fee:,.2f}", "resampled", "Baseline days", "Load steps", "The plan calls it"],
+        called: [f"{fee:,.2f}", "resampled", "Baseline days", "To be valid", "Load steps", "The plan calls it"],
         charger: ["Number 1 on the visit list"],
         "H0001": ["The arithmetic"],
     }

@@ -14,7 +14,7 @@ def _flag_table(day: Day, flags: pd.DataFrame) -> Table:
     t = day.words
     verdicts = {True: t("yes"), False: t("no"), None: ""}
     columns = {
-        t("Day"): flags.day,
+        t("Day"): figures(flags.day, "%Y-%m-%d"),
         t("Meter"): flags.meter_id,
         t("Flagged"): map(verdicts.get, flags.flagged),
         t("Score"): figures(flags.score, ".2f"),

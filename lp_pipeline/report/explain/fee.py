@@ -56,4 +56,6 @@ def fee_section(day: Day, subject: Subject) -> Section | None:
         category=t.stored(own.category),
         words=t.stored(own.description),
     )
-    return Section("fee", t("Fee"), [group, _arithmetic(day, subject, own)], [summary])
+    made = day.site.store.provenance("allocation_shares", day.date)
+    warnings = [t.note(warning) for warning in made.warnings] if made else []
+    return Section("fee", t("Fee"), [group, _arithmetic(day, subject, own)], [summary, *warnings])

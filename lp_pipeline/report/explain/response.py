@@ -74,8 +74,9 @@ def _add_potentials(day: Day, subject: Subject, section: Section) -> None:
     features = subject.rows(day.site.store.frame("dr_features", sorted(set(potentials.day))))
     for potential in potentials.itertuples():
         event = day.site.references.events.named(potential.event_id)
-        title = day.words("Outlook for the usual peak") if potential.event_id == OUTLOOK else potential.event_id
-        title = event_title(event) if event else title
+        title = event_title(event) if event else potential.event_id
+        if potential.event_id == OUTLOOK:
+            title = day.words("Outlook for the usual peak")
         section.attention.append(_potential_summary(day, subject, potential, title))
         own = features.set_index(["day", "event_id"]).loc[potential.day, potential.event_id]
         if own.smooth_kw is not None:
@@ -99,7 +100,13 @@ def _add_settlement(day: Day, event: Event, rows: pd.DataFrame, section: Section
     )
     section.attention.append(summary)
     days = ", ".join(map(str, own.baseline_days))
-    section.add(baseline_chart(day, event, rows), t("Baseline days: {days}.", days=days))
+    rule = t(
+        "To be valid, its response must reach {share} of its award of {award} kW, and its highest and mean load must"
+        " both be below the baseline's.",
+        share=figure(day.site.settings.response.valid_share, ".0%"),
+        award=amount(own.award_kw),
+    )
+    section.add(baseline_chart(day, event, rows), t("Baseline days: {days}.", days=days), rule)
 
 
 def response_section(day: Day, subject: Subject) -> Section | None:
