@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lp_pipeline.demo.chargers import HonestFleet
-from lp_pipeline.methods.charger_evidence import FLAG_SCORE, describe_evidence, misuse_score, weigh_evidence
+from lp_pipeline.methods.charger_evidence import describe_evidence, misuse_score, weigh_evidence
 from lp_pipeline.methods.chargers import published_rule, slope_changes
 from lp_pipeline.methods.parameters import Chargers
 
@@ -35,7 +35,7 @@ def test_evidence_reads_as_an_inspector_would_want():
 def test_honest_chargers_are_rarely_flagged():
     fleet = HonestFleet(5000, np.random.default_rng(5))
     points = np.column_stack([weigh_evidence(fleet.day_kw(), phases=fleet.phases).points for _ in range(7)])
-    assert (misuse_score(points.astype(float)) >= FLAG_SCORE).mean() < 0.002
+    assert (misuse_score(points.astype(float)) >= 0.5).mean() < 0.002
 
 
 def test_a_coarse_meter_is_only_judged_on_reaching_standby():
@@ -47,4 +47,4 @@ def test_evidence_adds_up_over_days_and_fades():
     weeks = np.array(
         [[3, 0, 0, 0, 0], [3, 9, 9, 9, 9], [0, 0, 40, 40, 40], [3, 90, 0, 0, 0], [40, np.nan, np.nan, np.nan, np.nan]]
     )
-    assert list(misuse_score(weeks) >= FLAG_SCORE) == [False, True, False, False, True]
+    assert list(misuse_score(weeks) >= 0.5) == [False, True, False, False, True]

@@ -108,7 +108,7 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
         assert wait_for(finished, 300) == "COMPLETED_SUCCESS"
         assert store.days("allocation_shares") == store.days("reports")
         # The readings are old, so the schedule's run must fail for want of yesterday's.
-        assert wait_for(lambda: runs("dagster/schedule_name"), 300) == ["FAILURE"]
+        assert wait_for(lambda: runs("dagster/schedule_name"), 290) == ["FAILURE"]
 
 
 @pytest.mark.parametrize(

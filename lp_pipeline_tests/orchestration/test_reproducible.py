@@ -14,8 +14,6 @@ from lp_pipeline.site import Site
 from lp_pipeline_tests.support.processes import run_program
 from lp_pipeline_tests.support.tables import assert_same_tables, contents, file_times, sql
 
-RESULTS = [table for table in STAGES if table != "reports"]  # that one is slow to make, and holds only file names
-
 
 def test_night_by_night_equals_the_backfill(built_province, tmp_path):
     province, backfilled = built_province
@@ -24,8 +22,8 @@ def test_night_by_night_equals_the_backfill(built_province, tmp_path):
         province.deliver(tmp_path, number)
         # Events are announced late, so that each one makes the days before it stale.
         province.announce(tmp_path, days_from(day, 2)[-1])
-        build(tmp_path, RESULTS)
-    assert_same_tables(contents(tmp_path, RESULTS), contents(backfilled, RESULTS))
+        build(tmp_path)
+    assert_same_tables(contents(tmp_path), contents(backfilled))
     assert [table for table in STAGES if sql(backfilled, f"FROM {table} LIMIT 1").empty] == []
 
 
@@ -58,7 +56,7 @@ def test_a_correction_rebuilds_only_what_depends_on_it(province_copy, tmp_path):
     assert min(day for _, day in built) == province.dates[5]
     assert max(day for table, day in built if table == "clean_curves") == province.dates[19]
     assert ("allocation_shares", province.dates[32]) in built
-    assert_same_tables(contents(root, RESULTS), contents(build(fresh, RESULTS).root, RESULTS))
+    assert_same_tables(contents(root), contents(build(fresh).root))
 
 
 def test_with_nothing_new_nothing_is_rewritten(built_province):

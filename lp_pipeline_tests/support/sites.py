@@ -64,4 +64,4 @@ def answered_plan(root, tables):
     invited_on, eve = province.dates[21:23]
     first = sql(build(province.write(root, range(23)), ["dr_selection"], [invited_on]), "FROM dr_selection")
     write_reference(root, dr_feedback=first[["event_id", "customer_id"]].assign(accepted=first.kw < first.kw.max()))
-    return build(root, tables, [eve]), first, eve
+    return build(root, tables, [invited_on, eve]), first, eve

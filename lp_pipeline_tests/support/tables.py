@@ -10,10 +10,10 @@ def sql(site, statement):
     return catalog.query(site.store, statement).to_pandas()
 
 
-def contents(root, tables=TABLES):
+def contents(root):
     """Every stored partition's rows."""
     store = Site.open(root).store
-    return {(table, day): store.read(table, day) for table in tables for day in store.days(table)}
+    return {(table, day): store.read(table, day) for table in TABLES for day in store.days(table)}
 
 
 def assert_same_tables(first, second):
