@@ -41,8 +41,8 @@ def scale_free_features(table: pd.DataFrame, variant: str) -> pd.DataFrame:
     offered_kw = {"with_bids": table.declared_kw, "without_bids": table.past_award_kw}.get(variant, np.nan)
     offer_kw = believable_kw(offered_kw, table)
     offer = ratio(offer_kw, table.baseline_kw, 0.0)
-    # How many events like this one the record is worth.
     uses_record = variant != "without_willingness"
+    # How many events like this one the record is worth.
     like_events = np.fmin(ratio(table.past_believable_kw, offer_kw), table.responses) * uses_record
     experience = np.asarray(like_events / (like_events + PRIOR_RECORD_EVENTS), float)
     delivery = experience * np.nan_to_num(table.past_delivery) + (1 - experience) / 2

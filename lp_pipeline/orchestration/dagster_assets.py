@@ -61,15 +61,19 @@ def _check_results(
         )
 
 
+def _refresh_inputs(context: dg.AssetExecutionContext, session: Session, partition: Partition) -> None:
+    for needed in session.planner.plan([partition])[:-1]:
+        if session.refresh(needed):
+            metadata = partition_metadata(session.planner, needed, was_built=True)
+            context.log_event(dg.AssetMaterialization(needed[0], partition=str(needed[1]), metadata=metadata))
+
+
 def _materialize(context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]) -> Iterator[Any]:
     planner = session.planner
     for day in days:
         # A run from the UI may select a table without what it reads. The planner fills that in.
         if planned_session.get() is None or session.failures:
-            for needed in planner.plan([(table, day)])[:-1]:
-                if session.refresh(needed):
-                    metadata = partition_metadata(planner, needed, was_built=True)
-                    context.log_event(dg.AssetMaterialization(needed[0], partition=str(needed[1]), metadata=metadata))
+            _refresh_inputs(context, session, (table, day))
         try:
             was_built = session.refresh((table, day))
         except CheckFailed as error:

@@ -1,6 +1,7 @@
 """One day's tables, as the report, the work lists and the explanations read them."""
 
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 
 import pandas as pd
@@ -51,10 +52,15 @@ class Day:
         return pd.concat([rows, details.fillna("").set_axis(rows.index)], axis=1)
 
     @cached_property
+    def pool(self) -> Decimal:
+        """What the stored fees add up to, which today's settings may no longer say."""
+        return sum(self.table("allocation_shares").fee, Decimal())
+
+    @cached_property
     def fees(self) -> pd.DataFrame:
         """``allocation_shares`` with each group's description, and the change from a flat rate per kWh."""
         rows = self.table("allocation_shares")
-        flat_fee = (rows.flat_share * float(sum(rows.fee))).round(2)
+        flat_fee = (rows.flat_share * float(self.pool)).round(2)
         groups = self.table("fuzzy_clusters").description
         return rows.assign(description=groups, flat_fee=flat_fee, change=(rows.fee.astype(float) - flat_fee).round(2))
 

@@ -44,9 +44,8 @@ def _meter_columns(header: Header, others: list[int]) -> list[int]:
 
 
 def _columns_quantity(header: Header, columns: list[int]) -> Quantity:
-    units = {words.unit_in(header.cells[n]) for n in columns if before_bracket(header.cells[n]) != header.cells[n]} - {
-        None
-    }
+    cells = [header.cells[n] for n in columns]
+    units = {words.unit_in(cell) for cell in cells if before_bracket(cell) != cell} - {None}
     if len(units) > 1:
         raise Refusal("its meters are in different units", "Deliver one file for each unit")
     return next(iter(units), None) or header.titled_quantity() or ASSUMED_KW
@@ -113,7 +112,6 @@ def _layout(header: Header) -> Layout:
     if quantity is None:
         raise unit_refusal(f"nothing gives the unit of its column {shown(header.cells[values[0]])}")
     time_name = header.names[time if clock is None else clock]
-    named_stamp = STAMPS.get(time_name)
     return Layout(
         sheet=header.sheet,
         form=form,
@@ -130,7 +128,7 @@ def _layout(header: Header) -> Layout:
         point_flag=point_flag,
         unit=unit,
         slots=slots,
-        stamp=source.stamp or (None if slots else named_stamp),
+        stamp=source.stamp or (None if slots else STAMPS.get(time_name)),
     )
 
 

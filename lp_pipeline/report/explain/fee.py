@@ -34,7 +34,7 @@ def _arithmetic(day: Day, subject: Subject, own: pd.Series) -> Table:
         ]
     steps += [
         [t("Share of the pool: times its category's part"), f"{blended} × {_percent(own.category_part)}", share],
-        [t("Fee, to the cent"), f"{share} × {money(sum(day.fees.fee))}", money(own.fee)],
+        [t("Fee, to the cent"), f"{share} × {money(day.pool)}", money(own.fee)],
     ]
     return Table(t("The arithmetic"), [t("Step"), t("Working"), t("Result")], steps)
 

@@ -72,13 +72,14 @@ def _record(day: Day, features: pd.Series) -> str:
 def _add_potentials(day: Day, subject: Subject, section: Section) -> None:
     potentials = subject.rows(day.potentials)
     features = subject.rows(day.site.store.frame("dr_features", sorted(set(potentials.day))))
+    by_event = features.set_index(["day", "event_id"])
     for potential in potentials.itertuples():
         event = day.site.references.events.named(potential.event_id)
         title = event_title(event) if event else potential.event_id
         if potential.event_id == OUTLOOK:
             title = day.words("Outlook for the usual peak")
         section.attention.append(_potential_summary(day, subject, potential, title))
-        own = features.set_index(["day", "event_id"]).loc[potential.day, potential.event_id]
+        own = by_event.loc[potential.day, potential.event_id]
         if own.smooth_kw is not None:
             section.add(_steps_chart(day, own, title))
     if len(features):

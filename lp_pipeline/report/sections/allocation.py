@@ -60,7 +60,7 @@ def allocation_section(day: Day) -> Section:
     summary = t(
         "A pool of {pool} is split among {count} customers. Against one flat rate per kWh, {more} pay more and"
         " {less} pay less.",
-        pool=money(sum(fees.fee)),
+        pool=money(day.pool),
         count=figure(len(fees)),
         more=figure(len(more)),
         less=figure(len(less)),

@@ -13,7 +13,7 @@ TOP = 12
 def _case_charts(day: Day, cases: pd.DataFrame) -> list[Chart]:
     """Each case's curve on its last flagged day."""
     t = day.words
-    dates = [date for date in days_back(day.date, curve_days(day.site.settings)) if date in set(cases.last_flagged)]
+    dates = sorted(set(cases.last_flagged).intersection(days_back(day.date, curve_days(day.site.settings))))
     rows = day.site.store.frame_of(cases.meter_id, "clean_curves", dates, ["day", "kw", "quality"])
     curves = {(row.meter_id, row.day): load_series(day, row.kw, row.quality) for row in rows.itertuples()}
     charts = []
