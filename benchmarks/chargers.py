@@ -11,9 +11,9 @@ from benchmarks.output import show
 from benchmarks.simbench import Profiles
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import between
-from lp_pipeline.methods.charger_evidence import FLAG_SCORE, misuse_score, weigh_evidence
-from lp_pipeline.methods.chargers import published_rule
-from lp_pipeline.methods.cleaning import COMPLETE, IMPUTED, clean_day
+from lp_pipeline.methods.chargers.evidence import FLAG_SCORE, misuse_score, weigh_evidence
+from lp_pipeline.methods.chargers.rule import published_rule
+from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, clean_day
 from lp_pipeline.methods.parameters import Chargers
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, only_measured
 

@@ -11,7 +11,7 @@ from benchmarks.output import show
 from benchmarks.simbench import Profiles
 from benchmarks.sites import build, write_load, write_settings
 from lp_pipeline.evaluation.imputation import evaluate_imputation
-from lp_pipeline.methods.cleaning import clean_day
+from lp_pipeline.methods.cleaning.day import clean_day
 from lp_pipeline.methods.parameters import Cleaning
 from lp_pipeline.methods.slots import SLOTS, is_imputed
 

@@ -14,13 +14,14 @@ from benchmarks.libraries import library_exemplars, library_stl
 from benchmarks.measure import seconds_of
 from benchmarks.output import show
 from lp_pipeline.demo.chargers import HonestFleet
-from lp_pipeline.methods import gaps, gaussian_process
-from lp_pipeline.methods.affinity import affinity_groups
+from lp_pipeline.methods.cleaning import gaps
 from lp_pipeline.methods.kmeans_1d import clusters_needed
-from lp_pipeline.methods.ranked_selection import ranked_rounds
-from lp_pipeline.methods.reliable_selection import Offers, reliable_rounds
+from lp_pipeline.methods.portrait.affinity import affinity_groups
+from lp_pipeline.methods.response import gaussian_process
+from lp_pipeline.methods.response.ranked import ranked_rounds
+from lp_pipeline.methods.response.reliable import Offers, reliable_rounds
+from lp_pipeline.methods.response.stl import decompose
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats
-from lp_pipeline.methods.stl import decompose
 
 
 def _seconds(work: Callable[[], object]) -> float:

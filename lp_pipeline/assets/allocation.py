@@ -5,8 +5,8 @@ import pandas as pd
 
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.methods import allocation
+from lp_pipeline.methods.allocation.labels import LABELS, DailyLoad, behaviour_labels, describe_group, scale_labels
 from lp_pipeline.methods.fuzzy import fuzzy_c_means
-from lp_pipeline.methods.labels import LABELS, DailyLoad, behaviour_labels, describe_group, scale_labels
 from lp_pipeline.methods.slots import period_mask
 from lp_pipeline.phrases import examples
 from lp_pipeline.site.window import daily_summaries, typical_system_kw, window_back, window_days

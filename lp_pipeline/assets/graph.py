@@ -1,7 +1,9 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, cases, chargers, clean, customers, portrait, raw, report, system, typical
-from lp_pipeline.assets.response import features, potential, selection, settlement
+from lp_pipeline.assets import allocation, portrait, report
+from lp_pipeline.assets.chargers import cases, screening
+from lp_pipeline.assets.curves import clean, customers, raw, system, typical
+from lp_pipeline.assets.response import features, forecast, selection, settlement
 
 STAGES = {
     stage.name: stage
@@ -20,12 +22,12 @@ STAGES = {
         allocation.allocation_shares,
         settlement.dr_settlement,
         features.dr_features,
-        potential.dr_models,
-        potential.dr_potential,
+        forecast.dr_models,
+        forecast.dr_potential,
         selection.dr_plans,
         selection.dr_selection,
-        chargers.charger_evidence,
-        chargers.charger_flags,
+        screening.charger_evidence,
+        screening.charger_flags,
         cases.charger_cases,
         report.reports,
     )

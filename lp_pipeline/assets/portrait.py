@@ -5,14 +5,14 @@ import pandas as pd
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.methods.arrays import ratio
-from lp_pipeline.methods.indices import (
+from lp_pipeline.methods.portrait.indices import (
     INDICES,
     POTENTIALS,
     fill_from_industry,
     load_indices,
     temperature_correlation,
 )
-from lp_pipeline.methods.portrait import Potential, group_customers, number_groups, score_potentials
+from lp_pipeline.methods.portrait.scores import PotentialScores, group_customers, number_groups, score_potentials
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.phrases import examples
@@ -83,7 +83,7 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
     return indices.reindex(everyone).assign(reason=reason).rename_axis("customer_id").reset_index()
 
 
-def _potentials(build: Build) -> tuple[pd.Series, dict[str, Potential]]:
+def _potentials(build: Build) -> tuple[pd.Series, dict[str, PotentialScores]]:
     """Weights and scores come from one quick calculation, so each of their tables makes it."""
     indices = build.frame("potential_indices", ["customer_id", "reason", *INDICES])
     scored = indices[indices.reason.isna()]

@@ -20,8 +20,8 @@ from lp_pipeline.ingest.inspection import inspect_file
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import CAPACITIES, INDEX_TABLE, Spec
-from lp_pipeline.methods.indices import INDICES, POTENTIALS, fill_from_industry
-from lp_pipeline.methods.rounds import LEVEL_COLUMNS, LEVELS
+from lp_pipeline.methods.portrait.indices import INDICES, POTENTIALS, fill_from_industry
+from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS
 from lp_pipeline.settings import Settings, SiteSettings
 from lp_pipeline.site.site import SETTINGS_FILE, find_site, is_site_chosen
 
@@ -52,7 +52,7 @@ def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
 
 def portrait(file: FileArgument) -> None:
     """Score and group customers from a table of indices. Writes CSV."""
-    from lp_pipeline.methods.portrait import group_customers, number_groups, score_potentials
+    from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials
 
     table = _read_whole(file, INDEX_TABLE).sort_index()
     measured = table[list(INDICES)]
@@ -85,7 +85,7 @@ def select(
     ] = None,
 ) -> None:
     """Choose whom to call, from a table of capacities in rank order. Writes CSV."""
-    from lp_pipeline.methods.ranked_selection import ranked_rounds
+    from lp_pipeline.methods.response.ranked import ranked_rounds
 
     if not 0 < gap_kw < 1e12:
         raise typer.BadParameter("it must be a number above 0", param_hint="--gap-kw")
@@ -98,7 +98,7 @@ def select(
     plans = ranked_rounds(table[LEVEL_COLUMNS].to_numpy(), gap_kw, refuses)
     calls = pd.DataFrame(
         [
-            (number, ids[row], LEVELS[level], kw, not refuses[row])
+            (number, ids[row], CALL_LEVELS[level], kw, not refuses[row])
             for number, plan in enumerate(plans, 1)
             for row, level, kw in zip(plan.rows, plan.levels, plan.kw, strict=True)
         ],

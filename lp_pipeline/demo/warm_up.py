@@ -8,7 +8,7 @@ from lp_pipeline.methods.slots import SLOTS
 
 
 def _meter_kernels() -> None:
-    from lp_pipeline.methods.cleaning import clean_day
+    from lp_pipeline.methods.cleaning.day import clean_day
 
     history_kw = np.ones((2, 3, SLOTS), dtype=np.float32)
     clean_day(np.where(np.arange(SLOTS) < 9, np.nan, history_kw[:, 0]), history=history_kw)

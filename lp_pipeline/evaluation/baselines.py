@@ -9,8 +9,8 @@ import pandas as pd
 from lp_pipeline.assets.response.scope import enrolled_customers, past_events
 from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
-from lp_pipeline.methods.baselines import adjust_baseline, select_baseline
 from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
+from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
 from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days

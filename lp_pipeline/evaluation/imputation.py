@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.methods.arrays import mean_where
-from lp_pipeline.methods.cleaning import REJECTED, clean_day
+from lp_pipeline.methods.cleaning.day import REJECTED, clean_day
 from lp_pipeline.methods.parameters import Cleaning
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask, only_measured
 from lp_pipeline.site import Site

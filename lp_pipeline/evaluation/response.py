@@ -10,9 +10,9 @@ from lp_pipeline.assets.response.record import past_responses, past_settlements
 from lp_pipeline.assets.response.scope import past_events
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.methods.arrays import ratio
-from lp_pipeline.methods.potential import PotentialModel, similarity_potential
-from lp_pipeline.methods.reliable_selection import price_offers, reliable_rounds
-from lp_pipeline.methods.willingness import call_history
+from lp_pipeline.methods.response.forecast import ResponseModel, similarity_forecast
+from lp_pipeline.methods.response.reliable import price_offers, reliable_rounds
+from lp_pipeline.methods.response.willingness import call_history
 from lp_pipeline.site import Site
 
 MAPE_FLOOR = 0.05
@@ -47,11 +47,11 @@ def walk_forward(site: Site, last_day: date) -> tuple[pd.DataFrame, pd.DataFrame
         training = responses[responses.event_day <= invited_on]
         if len(training) < rules.min_responses:
             continue
-        plain = PotentialModel(training, rules, "without_willingness").predict(rows).add_prefix("plain_")
-        rows = pd.concat([rows, PotentialModel(training, rules).predict(rows), plain], axis=1).assign(
+        plain = ResponseModel(training, rules, "without_willingness").predict(rows).add_prefix("plain_")
+        rows = pd.concat([rows, ResponseModel(training, rules).predict(rows), plain], axis=1).assign(
             bid=rows.declared_kw.fillna(rows.award_kw),
             load_factor=rows.load_factor_kw,
-            similarity=similarity_potential(training, rows),
+            similarity=similarity_forecast(training, rows),
         )
         predictions.append(rows)
         if gap_kw > 0:

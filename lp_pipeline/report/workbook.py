@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lp_pipeline.methods.indices import POTENTIALS
+from lp_pipeline.methods.portrait.indices import POTENTIALS
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.references import look_up_meters

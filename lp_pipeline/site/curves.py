@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.methods.cleaning import COMPLETE, IMPUTED, REJECTED, STATUSES
+from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, REJECTED, STATUSES
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask
 from lp_pipeline.store.columns import matrix, positions, to_numpy
 from lp_pipeline.store.registry import TABLES

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.days import days_back
-from lp_pipeline.methods.indices import peak_period
+from lp_pipeline.methods.portrait.indices import peak_period
 from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site

@@ -6,7 +6,8 @@ import skfuzzy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lp_pipeline.methods import allocation, labels
+from lp_pipeline.methods import allocation
+from lp_pipeline.methods.allocation import labels
 from lp_pipeline.methods.fuzzy import fuzzy_c_means
 from lp_pipeline.methods.parameters import Tariff
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lp_pipeline.demo.chargers import HonestFleet
-from lp_pipeline.methods.charger_evidence import describe_evidence, misuse_score, weigh_evidence
-from lp_pipeline.methods.chargers import published_rule, slope_changes
+from lp_pipeline.methods.chargers.evidence import describe_evidence, misuse_score, weigh_evidence
+from lp_pipeline.methods.chargers.rule import published_rule, slope_changes
 from lp_pipeline.methods.parameters import Chargers
 
 SLOT = np.arange(96)

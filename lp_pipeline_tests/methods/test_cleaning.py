@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline, PchipInterpolator, make_interp_spline
 
-from lp_pipeline.methods.cleaning import STATUSES, clean_day
+from lp_pipeline.methods.cleaning.day import STATUSES, clean_day
+from lp_pipeline.methods.cleaning.registers import registers_to_kw
 from lp_pipeline.methods.parameters import Cleaning
-from lp_pipeline.methods.registers import registers_to_kw
 from lp_pipeline.methods.slots import Quality
 
 SLOT = np.arange(96)

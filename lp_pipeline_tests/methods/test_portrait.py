@@ -7,10 +7,10 @@ from pymcdm.weights import entropy_weights as reference_entropy_weights
 
 from benchmarks.libraries import library_exemplars
 from benchmarks.methods import representative_excess
-from lp_pipeline.methods import indices
-from lp_pipeline.methods.affinity import affinity_groups
 from lp_pipeline.methods.parameters import Portrait
-from lp_pipeline.methods.portrait import group_customers, number_groups, score_potentials
+from lp_pipeline.methods.portrait import indices
+from lp_pipeline.methods.portrait.affinity import affinity_groups
+from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials
 from lp_pipeline.methods.ranking import entropy_weights, rank_by_entropy_topsis, ranks, topsis
 from lp_pipeline_tests.support.sites import EXAMPLES
 

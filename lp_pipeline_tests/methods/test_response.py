@@ -6,11 +6,16 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from benchmarks.libraries import library_stl
-from lp_pipeline.methods import steps
-from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
-from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, negative_log_likelihood
 from lp_pipeline.methods.parameters import Baseline, Response
-from lp_pipeline.methods.stl import decompose
+from lp_pipeline.methods.response import steps
+from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.response.gaussian_process import (
+    Hyperparameters,
+    Observations,
+    Posterior,
+    negative_log_likelihood,
+)
+from lp_pipeline.methods.response.stl import decompose
 
 WINDOW = slice(56, 64)
 STAIRS = np.repeat([100.0, 250, 400, 320, 400, 100], [28, 8, 12, 6, 18, 24])

@@ -2,8 +2,8 @@ import ast
 import string
 
 from lp_pipeline.assets.portrait import WHAT_TO_SUPPLY
-from lp_pipeline.methods.indices import INDICES
-from lp_pipeline.methods.labels import LABEL_WORDS
+from lp_pipeline.methods.allocation.labels import LABEL_WORDS
+from lp_pipeline.methods.portrait.indices import INDICES
 from lp_pipeline.report.words import Words, translations
 from lp_pipeline_tests.support.sites import ROOT
 

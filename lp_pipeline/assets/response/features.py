@@ -18,11 +18,11 @@ from lp_pipeline.assets.response.scope import (
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.arrays import mean_where, ratio
-from lp_pipeline.methods.baselines import select_baseline
-from lp_pipeline.methods.rounds import STEP_COLUMNS
+from lp_pipeline.methods.response.baselines import select_baseline
+from lp_pipeline.methods.response.rounds import STEP_COLUMNS
+from lp_pipeline.methods.response.steps import interruptible_kw, load_shape, summarise_steps, window_variation
+from lp_pipeline.methods.response.willingness import headroom_kw, track_record
 from lp_pipeline.methods.slots import SLOTS, Floats, longest_run, period_slots
-from lp_pipeline.methods.steps import interruptible_kw, load_shape, summarise_steps, window_variation
-from lp_pipeline.methods.willingness import headroom_kw, track_record
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days

@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 
 from lp_pipeline.assets.response.scope import event_days, event_eves, past_events
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW, learnable, response_share
+from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW, learnable, response_share
 from lp_pipeline.site import Site
 from lp_pipeline.store.registry import TABLES
 

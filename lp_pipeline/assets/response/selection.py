@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.response.potential import GAUSSIAN_PROCESS
+from lp_pipeline.assets.response.forecast import GAUSSIAN_PROCESS
 from lp_pipeline.assets.response.record import FEATURE_COLUMNS, past_settlements
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
@@ -17,11 +17,11 @@ from lp_pipeline.assets.response.scope import (
     planning_days,
 )
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
-from lp_pipeline.methods.ranked_selection import ranked_rounds
-from lp_pipeline.methods.reliable_selection import Offers, price_offers, reliable_rounds
-from lp_pipeline.methods.rounds import LEVEL_COLUMNS, LEVELS, STEP_COLUMNS, Plan
+from lp_pipeline.methods.response.ranked import ranked_rounds
+from lp_pipeline.methods.response.reliable import Offers, price_offers, reliable_rounds
+from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS, STEP_COLUMNS, Plan
+from lp_pipeline.methods.response.willingness import call_history
 from lp_pipeline.methods.slots import SLOT_HOURS, Mask
-from lp_pipeline.methods.willingness import call_history
 from lp_pipeline.site.events import Event
 
 
@@ -62,7 +62,7 @@ def _rounds(
                 "solver_status": plan.status,
                 "optimality_gap": plan.optimality_gap,
                 "customer_ids": list(rows.index[plan.rows]),
-                "levels": [LEVELS[level] for level in plan.levels],
+                "levels": [CALL_LEVELS[level] for level in plan.levels],
                 "calls_kw": plan.kw,
             }
         )

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
-from lp_pipeline.methods.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS
-from lp_pipeline.methods.willingness import headroom_kw
 from lp_pipeline.phrases import examples
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site

@@ -9,7 +9,7 @@ from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
 from lp_pipeline.ingest.problems import Problems, Refusal, shown
 from lp_pipeline.ingest.readings.layout import Layout
-from lp_pipeline.ingest.readings.rows import SENTINEL
+from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK
 from lp_pipeline.ingest.readings.vocabulary import TOTAL_ACTIVE_CODES, unit_in
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import number_of
@@ -124,7 +124,7 @@ class BlockReader:
         return product
 
     def values(self, multipliers: Floats) -> Floats:
-        """``(rows, value columns)`` in kW or kWh, with error codes as SENTINEL. Registers are not multiplied."""
+        """``(rows, value columns)`` in kW or kWh, with error codes as ERROR_CODE_MARK. Registers are not multiplied."""
         layout, quantity = self._layout, self._layout.quantity
         dtype = layout.region.request.number_type.to_pandas_dtype()
         unit = rf"\s*{quantity.unit.lower()}$"
@@ -139,7 +139,7 @@ class BlockReader:
         highest = np.fmax.reduce(values, None, initial=0)
         if lowest <= max(ERROR_CODES) or (highest >= min(POSITIVE_ERROR_CODES) and not is_register):
             codes = ERROR_CODES if is_register else ERROR_CODES + POSITIVE_ERROR_CODES
-            values[np.isin(values, np.array(codes, dtype=values.dtype))] = SENTINEL
+            values[np.isin(values, np.array(codes, dtype=values.dtype))] = ERROR_CODE_MARK
         scale = quantity.scale * (KW_PER_AMP if quantity.measure == "current" else 1)
         if scale != 1:
             values *= scale

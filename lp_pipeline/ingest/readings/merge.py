@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.ingest.readings.rows import SENTINEL, RowFlag, stored_values
+from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, RowFlag, stored_values
+from lp_pipeline.methods.cleaning.registers import registers_to_kw
 from lp_pipeline.methods.compiled import kernel
-from lp_pipeline.methods.registers import registers_to_kw
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
 from lp_pipeline.store.columns import positions, sorted_unique, to_numpy
 from lp_pipeline.store.ledger import Kind
@@ -44,7 +44,7 @@ def _overlay(target: Floats, rows: Ints, values: Floats, scales: Floats) -> None
         into = target[rows[i]]
         for at in range(values.shape[1]):
             value = values[i, at]
-            if np.isfinite(value) or (value == SENTINEL and np.isnan(into[at])):
+            if np.isfinite(value) or (value == ERROR_CODE_MARK and np.isnan(into[at])):
                 into[at] = value * scales[i]
 
 
@@ -123,7 +123,7 @@ class _Merger:
             for target, start in ((readings, 0), (multipliers, SLOTS)):
                 values = layer.values[:, start : start + count]
                 _overlay(target[:, columns], layer.rows, values, np.ones(len(layer.rows)))
-        readings[readings == SENTINEL] = np.nan
+        readings[readings == ERROR_CODE_MARK] = np.nan
         # A file that gives the multiplier on one reading of the day means it for the others too.
         usual = np.fmax.reduce(multipliers, axis=1)
         usual = np.where(np.isnan(usual), self._multiplier, usual)
@@ -176,7 +176,7 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
     merger = _Merger(layers, multiplier, phases)
     kw = merger.merge()
 
-    faults = (kw == SENTINEL) * np.uint8(Quality.SENTINEL)
+    faults = (kw == ERROR_CODE_MARK) * np.uint8(Quality.SENTINEL)
     if faults.any():
         kw[faults > 0] = np.nan
     gap_kw = merger.gap_kw

@@ -17,7 +17,7 @@ from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings import series as kernels
 from lp_pipeline.ingest.readings.clock_changes import clock_changes
 from lp_pipeline.ingest.readings.layout import Layout
-from lp_pipeline.ingest.readings.rows import SENTINEL, DayRows, RowFlag
+from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, DayRows, RowFlag
 from lp_pipeline.ingest.readings.series import POINT, PROOF_STEPS, Points
 from lp_pipeline.ingest.readings.sink import check_conflicts
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask
@@ -142,7 +142,7 @@ class PointSpill:
         heads, sums = np.empty((count, 2), dtype=np.int64), np.zeros((count, SLOTS))
         minutes = np.zeros((count, SLOTS), dtype=np.uint8)
         kernels.resample(*known, heads, sums, minutes)
-        kw = np.where(sums == SENTINEL, np.float32(SENTINEL), np.float32(np.nan))
+        kw = np.where(sums == ERROR_CODE_MARK, np.float32(ERROR_CODE_MARK), np.float32(np.nan))
         np.divide(sums, minutes, out=kw, where=minutes > SLOT_MINUTES // 2, casting="same_kind")
         return heads, kw
 

@@ -10,7 +10,7 @@ from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 from lp_pipeline.store.columns import as_array
 from lp_pipeline.store.ledger import Kind
 
-SENTINEL = -np.inf  # stands for an error code in a delivery, where NaN is an empty cell
+ERROR_CODE_MARK = -np.inf  # stands for an error code in a delivery, where NaN is an empty cell
 
 
 class RowFlag(IntFlag):

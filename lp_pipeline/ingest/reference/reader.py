@@ -18,8 +18,8 @@ from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, 
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
 from lp_pipeline.ingest.row_filter import RowFilter
-from lp_pipeline.methods.indices import INDICES
-from lp_pipeline.methods.rounds import LEVEL_COLUMNS
+from lp_pipeline.methods.portrait.indices import INDICES
+from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
 from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.registry.response import OUTLOOK

@@ -12,7 +12,7 @@ from lp_pipeline.ingest.readings.vocabulary import (
     MULTIPLIER_NAMES,
     START_NAMES,
 )
-from lp_pipeline.methods.indices import INDICES
+from lp_pipeline.methods.portrait.indices import INDICES
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from lp_pipeline.days import days_back
-from lp_pipeline.methods.cleaning import REJECTED, STATUSES
+from lp_pipeline.methods.cleaning.day import REJECTED, STATUSES
 from lp_pipeline.methods.slots import SLOTS, is_imputed
 from lp_pipeline.report.blocks import CLOCK_LABELS, Chart, Section
 from lp_pipeline.report.charts import load_series

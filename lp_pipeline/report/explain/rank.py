@@ -5,12 +5,12 @@ import pandas as pd
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.arrays import mean_where
-from lp_pipeline.methods.indices import (
+from lp_pipeline.methods.portrait.indices import (
     INDICES,
     load_indices,
     temperature_correlation,
 )
-from lp_pipeline.methods.portrait import criteria
+from lp_pipeline.methods.portrait.scores import criteria
 from lp_pipeline.methods.ranking import rank_by_entropy_topsis
 from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure, figures
 from lp_pipeline.report.charts import typical_day_series

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lp_pipeline.methods.response.steps import load_at_start_kw
 from lp_pipeline.methods.slots import SLOTS
-from lp_pipeline.methods.steps import load_at_start_kw
 from lp_pipeline.report.blocks import Chart, Section, Series, amount, figure
 from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day

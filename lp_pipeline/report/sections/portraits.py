@@ -3,7 +3,7 @@
 import pandas as pd
 
 from lp_pipeline.methods.arrays import mean_where, ratio
-from lp_pipeline.methods.indices import POTENTIALS
+from lp_pipeline.methods.portrait.indices import POTENTIALS
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, customer_labels, figure, figures
 from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day

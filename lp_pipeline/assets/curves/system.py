@@ -7,7 +7,7 @@ import pandas as pd
 
 from lp_pipeline.assets.stage import GRID_READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import merge_parts
-from lp_pipeline.methods.cleaning import REJECTED, clean_day
+from lp_pipeline.methods.cleaning.day import REJECTED, clean_day
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.store.columns import matrix

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lp_pipeline.methods import gaps
+from lp_pipeline.methods.cleaning import gaps
+from lp_pipeline.methods.cleaning.validation import Suspects
 from lp_pipeline.methods.parameters import Cleaning
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
-from lp_pipeline.methods.validation import Suspects
 
 STATUSES = ("complete", "imputed", "idle", "rejected")
 COMPLETE, IMPUTED, IDLE, REJECTED = range(4)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.methods.arrays import ratio
-from lp_pipeline.methods.rounds import STEP_COLUMNS
+from lp_pipeline.methods.response.rounds import STEP_COLUMNS
+from lp_pipeline.methods.response.willingness import believable_kw
 from lp_pipeline.methods.slots import Floats
-from lp_pipeline.methods.willingness import believable_kw
 
 LOAD = (
     "scale_factor",

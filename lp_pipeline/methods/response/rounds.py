@@ -7,9 +7,9 @@ import numpy as np
 
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
-LEVELS = ("low", "mid", "high")
-LEVEL_COLUMNS = [f"{level}_kw" for level in LEVELS]
-STEP_COLUMNS = [f"{level}_step_kw" for level in LEVELS]
+CALL_LEVELS = ("low", "mid", "high")
+LEVEL_COLUMNS = [f"{level}_kw" for level in CALL_LEVELS]
+STEP_COLUMNS = [f"{level}_step_kw" for level in CALL_LEVELS]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Plan:
 
     rows: Ints
     levels: Ints
-    """Positions in ``LEVELS``."""
+    """Positions in ``CALL_LEVELS``."""
     kw: Floats
     status: str
     """``optimal``, ``feasible`` (not proved best) or ``shortfall``."""

@@ -9,28 +9,28 @@ import pandas as pd
 from lp_pipeline.assets.response.record import FEATURE_COLUMNS, past_responses
 from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SETTLEMENTS
 from lp_pipeline.assets.stage import Build, stage
-from lp_pipeline.methods.gaussian_process import Hyperparameters
 from lp_pipeline.methods.parameters import Response
-from lp_pipeline.methods.potential import PotentialModel, prior_potential
-from lp_pipeline.methods.response_features import VARIANTS
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW
+from lp_pipeline.methods.response.features import VARIANTS
+from lp_pipeline.methods.response.forecast import ResponseModel, prior_forecast
+from lp_pipeline.methods.response.gaussian_process import Hyperparameters
+from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW
 from lp_pipeline.phrases import examples
 
 FITTED_VARIANTS = ("with_bids", "without_bids")
 GAUSSIAN_PROCESS = "gaussian_process"
 
 # Between events every night has the same training rows, so a backfill fits each model once.
-_models: dict[tuple[str, str, Hyperparameters | None], PotentialModel] = {}
+_models: dict[tuple[str, str, Hyperparameters | None], ResponseModel] = {}
 KEPT_MODELS = 4
 
 
 def _model(
     training: pd.DataFrame, rules: Response, variant: str, fitted: Hyperparameters | None = None
-) -> PotentialModel:
+) -> ResponseModel:
     content = pd.util.hash_pandas_object(training, index=False).to_numpy().tobytes()
     key = hashlib.sha256(content + rules.model_dump_json().encode()).hexdigest(), variant, fitted
     if key not in _models:
-        model = PotentialModel(training, rules, variant, fitted)
+        model = ResponseModel(training, rules, variant, fitted)
         _models[key] = _models[key[0], variant, model.hyperparameters] = model
         for oldest in list(_models)[:-KEPT_MODELS]:
             del _models[oldest]
@@ -72,7 +72,7 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
     rules = build.settings.response
     if features.empty:
         return None
-    potential = prior_potential(features).assign(basis="prior")
+    potential = prior_forecast(features).assign(basis="prior")
     models = build.frame("dr_models")
     has_bid = features.declared_kw > 0
     if models.empty:

@@ -13,7 +13,7 @@ from scipy.special import stdtr, stdtrit
 
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.parameters import Selection
-from lp_pipeline.methods.rounds import Plan, plan_rounds
+from lp_pipeline.methods.response.rounds import Plan, plan_rounds
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 SOLVER_CUSTOMERS = 60  # CP-SAT decides those nearest the margin; the clear cases keep the first plan's answer

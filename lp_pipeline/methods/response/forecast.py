@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
 from lp_pipeline.methods.arrays import mean_where
-from lp_pipeline.methods.calibration import NO_SHOW_SDS, PRIOR_LOADINGS, Forecast, calibrate
-from lp_pipeline.methods.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
 from lp_pipeline.methods.parameters import Response
-from lp_pipeline.methods.response_features import FEATURE_UNIT, LOAD, VARIANTS, scale_free_features
+from lp_pipeline.methods.response.calibration import NO_SHOW_SDS, PRIOR_LOADINGS, Forecast, calibrate
+from lp_pipeline.methods.response.features import FEATURE_UNIT, LOAD, VARIANTS, scale_free_features
+from lp_pipeline.methods.response.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
+from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW
 from lp_pipeline.methods.slots import Floats, Ints
-from lp_pipeline.methods.willingness import MIN_BASELINE_KW
 
 TUNING_ROWS = 500
 CALIBRATION_EVENTS, CALIBRATION_ROWS = 12, 4000
@@ -28,7 +28,7 @@ def _evenly(rows: Ints, most: int) -> Ints:
     return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
 
 
-class PotentialModel:
+class ResponseModel:
     """The process, conditioned and calibrated on past responses.
 
     Cost is bounded whatever the history: hyperparameters are tuned on 500 rows, the process is conditioned on
@@ -122,7 +122,7 @@ def _in_kw(
     return pd.DataFrame(shares, index=table.index).mul(load_kw, axis=0) + 0.0
 
 
-def prior_potential(table: pd.DataFrame) -> pd.DataFrame:
+def prior_forecast(table: pd.DataFrame) -> pd.DataFrame:
     """With nothing to learn from: anywhere from no response to the largest step, and half of it on average.
 
     A smaller bid lowers the mean, and a larger one raises the upper bound.
@@ -136,7 +136,7 @@ def prior_potential(table: pd.DataFrame) -> pd.DataFrame:
     return _in_kw(table, mean, sd, -NO_SHOW_SDS * noise, np.fmax(reach, bid) + 2 * noise, sd / 2)
 
 
-def similarity_potential(training: pd.DataFrame, table: pd.DataFrame, neighbours: int = 10) -> Floats:
+def similarity_forecast(training: pd.DataFrame, table: pd.DataFrame, neighbours: int = 10) -> Floats:
     """A comparison method: the mean of known responses, as shares, weighted by likeness of load features."""
     known, asked = (scale_free_features(t, "without_willingness")[list(LOAD)].fillna(0) for t in (training, table))
     distances, rows = KDTree(known).query(asked, k=list(range(1, min(neighbours, len(known)) + 1)))

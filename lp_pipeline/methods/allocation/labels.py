@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lp_pipeline.methods.arrays import fill_with_median, mean_where, min_max_scale, ratio
-from lp_pipeline.methods.indices import peak_valley_rate
 from lp_pipeline.methods.parameters.allocation import Tariff, Transfer
+from lp_pipeline.methods.portrait.indices import peak_valley_rate
 from lp_pipeline.methods.ranking import entropy_weights
 from lp_pipeline.methods.slots import SLOT_HOURS, Floats, Mask, period_mask
 

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
-from lp_pipeline.methods.charger_evidence import FLAG_SCORE, describe_evidence, misuse_score, weigh_evidence
-from lp_pipeline.methods.chargers import published_rule
+from lp_pipeline.methods.chargers.evidence import FLAG_SCORE, describe_evidence, misuse_score, weigh_evidence
+from lp_pipeline.methods.chargers.rule import published_rule
 from lp_pipeline.methods.parameters import Chargers
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOT_MINUTES, only_measured
 from lp_pipeline.site.curves import is_drawing

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
-from lp_pipeline.methods.cleaning import REJECTED, STATUSES, clean_day
+from lp_pipeline.methods.cleaning.day import REJECTED, STATUSES, clean_day
 from lp_pipeline.methods.slots import SLOTS, Ints, is_imputed
 from lp_pipeline.phrases import SHOWN_IDS, examples
 from lp_pipeline.settings import Settings

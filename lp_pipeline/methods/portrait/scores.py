@@ -8,20 +8,20 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from lp_pipeline.methods.affinity import Grouping, affinity_groups
-from lp_pipeline.methods.indices import LESS_IS_BETTER, POTENTIALS
 from lp_pipeline.methods.kmeans_1d import cluster_1d
 from lp_pipeline.methods.parameters import Portrait
+from lp_pipeline.methods.portrait.affinity import Grouping, affinity_groups
+from lp_pipeline.methods.portrait.indices import LESS_IS_BETTER, POTENTIALS
 from lp_pipeline.methods.ranking import Ranking, rank_by_entropy_topsis
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 # Off centre, so that a group at a round percentile such as the median is not torn between two places.
 THIRDS, HALVES = (0.13, 0.46, 0.8), (0.2, 0.7)
-LEVELS = np.array(["low", "medium", "high"])
+SCORE_LEVELS = np.array(["low", "medium", "high"])
 
 
 @dataclass(frozen=True)
-class Potential:
+class PotentialScores:
     """One potential's ranking of the customers."""
 
     index_names: list[str]
@@ -32,9 +32,9 @@ class Potential:
 def score_levels(scores: Floats, thresholds: tuple[float, float] | None = None) -> np.ndarray:
     """Low, medium or high, by exact k-means or by the two thresholds. Equal scores are all medium."""
     if thresholds is not None:
-        return LEVELS[np.searchsorted(thresholds, scores, side="right")]
+        return SCORE_LEVELS[np.searchsorted(thresholds, scores, side="right")]
     clusters = cluster_1d(scores.round(12), 3)
-    return LEVELS[np.array([[1], [0, 2], [0, 1, 2]][clusters.max()])[clusters]]
+    return SCORE_LEVELS[np.array([[1], [0, 2], [0, 1, 2]][clusters.max()])[clusters]]
 
 
 def criteria(indices: pd.DataFrame, potential: str) -> tuple[list[str], Mask]:
@@ -43,7 +43,7 @@ def criteria(indices: pd.DataFrame, potential: str) -> tuple[list[str], Mask]:
     return names, np.array([name != LESS_IS_BETTER for name in names])
 
 
-def score_potentials(indices: pd.DataFrame, parameters: Portrait) -> dict[str, Potential]:
+def score_potentials(indices: pd.DataFrame, parameters: Portrait) -> dict[str, PotentialScores]:
     """Score each potential from a table with a row a customer and a column an index.
 
     An index that is absent or all NaN is dropped, and a potential left with no load index is left out.
@@ -59,7 +59,7 @@ def score_potentials(indices: pd.DataFrame, parameters: Portrait) -> dict[str, P
         ranking = rank_by_entropy_topsis(values, more_is_better, parameters.rescale_mean)
         thresholds = getattr(parameters, f"{potential}_thresholds")
         levels = score_levels(ranking.scores, thresholds if parameters.levels == "thresholds" else None)
-        potentials[potential] = Potential(present, ranking, levels)
+        potentials[potential] = PotentialScores(present, ranking, levels)
     return potentials
 
 

@@ -1,0 +1,1 @@
+"""Charger screening: each day's evidence and flags, and the cases to visit."""

@@ -1,0 +1,1 @@
+"""Load curves: from the delivered readings to each customer's typical days."""
