@@ -16,6 +16,7 @@ from lp_pipeline_tests.support.tables import sql
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "data" / "examples"
+TEST_DATA = ROOT / "lp_pipeline_tests" / "data"
 MONDAY = date(2025, 7, 7)
 
 
