@@ -2,9 +2,15 @@
 
 import errno
 
+from lp_pipeline.messages import Message
+
 
 class UserError(Exception):
     """Something the user can put right. The message gives the cause and the remedy."""
+
+    def __init__(self, message: Message | str) -> None:
+        self.message = Message.from_data(message)
+        super().__init__(self.message)
 
 
 def explain_error(error: BaseException) -> str | None:

@@ -1,10 +1,12 @@
 """How long work reports where it is."""
 
+from lp_pipeline.messages import Message
+
 
 class Progress:
     """Reports nothing. The command line draws a bar, and a scheduled run writes to its log."""
 
-    def start(self, task: str, total: int) -> None:
+    def start(self, task: Message | str, total: int) -> None:
         """A new task of ``total`` steps begins."""
 
     def begin(self, step: str) -> None:
@@ -13,5 +15,5 @@ class Progress:
     def advance(self) -> None:
         """That step is done."""
 
-    def say(self, message: str) -> None:
+    def say(self, message: Message | str) -> None:
         """Something that shouldn't wait for the summary."""

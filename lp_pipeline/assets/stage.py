@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lp_pipeline.days import ONE_DAY, days_back
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.provenance import Input, Provenance
@@ -69,16 +70,18 @@ class Build:
     def frame(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return self.store.frame(table, [self.day], columns)
 
-    def note(self, text: str) -> None:
+    def note(self, text: Message | str) -> None:
         """Something that the user should know, kept with the partition, and shown after a run and in the report."""
-        if text not in self._provenance.notes:
-            self._provenance.notes.append(text)
+        message = Message.from_data(text)
+        if message not in self._provenance.notes:
+            self._provenance.notes.append(message)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: Message | str) -> None:
         """A note that calls for action, and so opens the report."""
-        if text not in self._provenance.notes:
-            self._provenance.warnings.append(text)
-        self.note(text)
+        message = Message.from_data(text)
+        if message not in self._provenance.notes:
+            self._provenance.warnings.append(message)
+        self.note(message)
 
     def count(self, metric: str, amount: float) -> None:
         """Add to a figure that is kept with the partition and plotted in Dagster."""

@@ -6,13 +6,19 @@ from contextlib import contextmanager
 import rich.progress
 from rich.console import Console
 
+from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def say(text: str, style: str | None = None) -> None:
-    messages.print(text, style=style)
+def worded(message: Message | str) -> str:
+    """A message in the language of this command."""
+    return str(message)
+
+
+def say(message: Message | str, style: str | None = None) -> None:
+    messages.print(worded(message), style=style)
 
 
 class _Bar(Progress):
@@ -23,7 +29,8 @@ class _Bar(Progress):
         self._task = display.add_task("", visible=False, step="")
         self._name, self._done, self._total = "", 0, 0
 
-    def start(self, task: str, total: int) -> None:
+    def start(self, task: Message | str, total: int) -> None:
+        task = worded(task)
         self._name, self._done, self._total = task, 0, total
         self._display.reset(self._task, total=total, description=task, visible=total > 0, step="")
 
@@ -36,7 +43,7 @@ class _Bar(Progress):
         if not messages.is_terminal and self._total >= 200 and self._done % (self._total // 10) == 0:
             say(f"{self._name}: {self._done:,} of {self._total:,}")
 
-    def say(self, message: str) -> None:
+    def say(self, message: Message | str) -> None:
         say(message)
 
 

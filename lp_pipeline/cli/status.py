@@ -22,7 +22,7 @@ def _print_trace(planner: "Planner", day: date) -> None:
     if not built:
         return
     tables = [
-        (name, p.rows, p.code_version, f"store/settings/{p.settings}.json", " ".join(p.notes))
+        (name, p.rows, p.code_version, f"store/settings/{p.settings}.json", " ".join(map(str, p.notes)))
         for name, p in built.items()
     ]
     print_table(["table", "rows", "code", "settings", "notes"], tables, "Tables")
@@ -42,7 +42,7 @@ def _print_days(planner: "Planner") -> None:
 
 
 def _print_files(site: Site) -> None:
-    files = [(delivery.file, "refused", delivery.refusal) for delivery in site.ledger.refused()]
+    files = [(delivery.file, "refused", str(delivery.refusal)) for delivery in site.ledger.refused()]
     for delivery in site.ledger.latest().values():
         if delivery.withdrawn:
             files.append((delivery.file, "withdrawn", ""))

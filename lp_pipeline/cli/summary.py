@@ -5,6 +5,7 @@ from datetime import date
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.cli.console import say
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import Outcome
 from lp_pipeline.orchestration.status import has_other_configuration
@@ -18,7 +19,7 @@ def _say_files(outcome: Outcome) -> None:
     if accepted:
         say(f"Took in {plural(len(accepted), 'file')}.")
     counts = Counter(note for delivery in accepted for note in delivery.notes)
-    shown = Counter[str]()
+    shown = Counter[Message]()
     for delivery in accepted:
         for note in delivery.notes:
             shown[note] += 1

@@ -16,6 +16,7 @@ from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.messages import Message
 from lp_pipeline.store.files import digest, sync
 from lp_pipeline.store.ledger import Delivery, Kind
 from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS, parquet_options
@@ -56,9 +57,11 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
             sink = read_readings(file.path, context, problems, writer.write_part, folder).sink
             delivery.named_by_file, delivery.spill_day = sink.named_by_file, sink.spill_day
             delivery.first_future_day = sink.first_future_day
-    delivery.rejected_rows, delivery.notes = problems.rejected, problems.notes
+    delivery.rejected_rows, delivery.notes = problems.rejected, list(map(Message.from_data, problems.notes))
     if problems.rejected:
-        delivery.notes.append(f"{problems.rejected:,} rejected, in rejected_rows; {problems.examples[0]}")
+        delivery.notes.append(
+            Message.from_data(f"{problems.rejected:,} rejected, in rejected_rows; {problems.examples[0]}")
+        )
 
 
 def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store) -> Delivery:
@@ -77,7 +80,7 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
             sync(staging.parent)
     except Refusal as refusal:
         pattern = glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
-        return blank.model_copy(update={"refusal": refusal.explain(pattern)})
+        return blank.model_copy(update={"refusal": Message.from_data(refusal.explain(pattern))})
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return delivery

@@ -9,6 +9,7 @@ from lp_pipeline.ingest.containers import file_stem
 from lp_pipeline.ingest.delivery import parse_delivery
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, reference_name, scan_inbox
+from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 from lp_pipeline.settings import Settings
 from lp_pipeline.store.files import file_sha256
@@ -74,7 +75,7 @@ class _Intake:
         try:
             entry.sha256 = file_sha256(file.path)
         except OSError as error:
-            entry.refusal = f"it can't be opened ({error.strerror}). Check its permissions."
+            entry.refusal = Message.from_data(f"it can't be opened ({error.strerror}). Check its permissions.")
             entry.modified_ns = 0
             self._record(entry, known)
             return

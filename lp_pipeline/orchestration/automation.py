@@ -7,6 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.alerts import send_alert
 from lp_pipeline.orchestration.launcher import table_definitions
 from lp_pipeline.orchestration.run import bring_up_to_date
@@ -22,11 +23,11 @@ class _LogProgress(Progress):
     def __init__(self, context: dg.OpExecutionContext) -> None:
         self._log = context.log
 
-    def start(self, task: str, total: int) -> None:
+    def start(self, task: Message | str, total: int) -> None:
         self._log.info(f"{task}: {total}")
 
-    def say(self, message: str) -> None:
-        self._log.info(message)
+    def say(self, message: Message | str) -> None:
+        self._log.info(str(message))
 
 
 def _catch_up_job(root: Path) -> dg.JobDefinition:
@@ -39,7 +40,7 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
             raise dg.Failure(str(error)) from None
         context.log.info(f"Took in {len(outcome.taken_in)} files and built {len(outcome.built)} partitions.")
         for message in outcome.messages + outcome.problems:
-            context.log.warning(message)
+            context.log.warning(str(message))
         problems, yesterday = outcome.new_problems, site.yesterday
         is_nightly = "dagster/schedule_name" in context.run.tags
         if is_nightly and yesterday not in outcome.days and not site.settings.site.synthetic:

@@ -73,7 +73,7 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
         for check in (check for check in CHECKS.get(name, ()) if check.effect == "withhold"):
             passed, found = check.evaluate(Subject(stage.table, day, path, provenance, site.settings))
             if not passed:
-                raise CheckFailed(partition, check, found)
+                raise CheckFailed(partition, check, str(found))
 
     rows = stage.make(Build(site, day, provenance, map_batches))
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)

@@ -28,7 +28,8 @@ def _evaluate(check: Check, planner: Planner, partition: Partition) -> tuple[boo
     subject = planner.subject(partition)
     if subject is None:
         return check.effect != "warn", "the day has no readings, or is held back"
-    return check.evaluate(subject)
+    passed, found = check.evaluate(subject)
+    return passed, str(found)
 
 
 def _severity(check: Check) -> dg.AssetCheckSeverity:
@@ -91,7 +92,7 @@ def _materialize_alone(context: dg.AssetExecutionContext, root: Path, table: str
             planner, intake = prepare(site, site.today)
             refresh_warehouse(site.store)
             for message in refusal_messages(intake.taken_in):
-                context.log.error(message)
+                context.log.error(str(message))
             is_forced = context.run.tags.get(FORCE_TAG, "").lower() == "true"
             with batch_runner(site.settings.compute) as map_batches:
                 session = Session(planner, map_batches, forced={(table, day) for day in days if is_forced})

@@ -61,7 +61,7 @@ def partition_metadata(planner: Planner, partition: Partition, was_built: bool) 
         "code_version": provenance.code_version,
     }
     if provenance.notes:
-        metadata["notes"] = "\n".join(provenance.notes)
+        metadata["notes"] = "\n".join(map(str, provenance.notes))
     if table == "raw_readings":
         deliveries = planner.site.readings.deliveries(day)[-SHOWN_FILES:]
         metadata["files"] = dg.MetadataValue.json({delivery.file: delivery.sha256 for delivery in deliveries})

@@ -46,13 +46,14 @@ class Outcome:
     @property
     def problems(self) -> list[str]:
         """All that stands in the way, however old."""
-        return refusal_messages(self.planner.site.ledger.refused()) + self._held(self.days) + self.failures
+        refusals = refusal_messages(self.planner.site.ledger.refused())
+        return [*map(str, refusals), *self._held(self.days), *self.failures]
 
     @property
     def new_problems(self) -> list[str]:
         """What this run found, so that an old refusal doesn't raise the alarm every night."""
         cleaned = [day for table, day in self.built if table == "clean_curves"]
-        return refusal_messages(self.taken_in) + self._held(cleaned) + self.failures
+        return [*map(str, refusal_messages(self.taken_in)), *self._held(cleaned), *self.failures]
 
 
 def _carry_out(outcome: Outcome, force: bool, progress: Progress, instance: "DagsterInstance | None") -> None:
@@ -92,7 +93,7 @@ def _run(
     planner, intake = prepare(site, max(site.today, span[1]) if span else site.today, progress)
     refresh_warehouse(site.store)
     days = [day for day in planner.days if span[0] <= day <= span[1]] if span else planner.complete_days()
-    outcome = Outcome(planner, days, intake.taken_in, intake.messages)
+    outcome = Outcome(planner, days, intake.taken_in, [*map(str, intake.messages)])
     if span and not days:
         asked = f"{span[0]}" if span[0] == span[1] else f"{span[0]} to {span[1]}"
         known = f" The site has readings from {planner.days[0]} to {planner.days[-1]}." if planner.days else ""

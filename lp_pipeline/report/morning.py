@@ -28,7 +28,7 @@ def _with_notes(section: Section, day: Day, group: str) -> Section:
     for table in TABLES.values():
         if table.group == group and (made := day.site.store.provenance(table.name, day.date)):
             for note in made.notes:
-                (section.attention if note in made.warnings else section.notes).append(day.words.note(note))
+                (section.attention if note in made.warnings else section.notes).append(day.words.note(str(note)))
     return section
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message, StoredMessage
 from lp_pipeline.store.files import write_text
 
 Stream = Literal["readings", "system", "reference"]
@@ -26,7 +27,7 @@ class Delivery(BaseModel):
     """A fingerprint of the settings under which it was read."""
     folder: str = ""
     """Its parsed rows, in ``store/deliveries``. Empty if it was refused."""
-    refusal: str = ""
+    refusal: StoredMessage | None = None
     withdrawn: bool = False
     named_by_file: bool = False
     """Whether the file's name gave the meter's id."""
@@ -37,15 +38,16 @@ class Delivery(BaseModel):
     first_future_day: date | None = None
     """The earliest day that was rejected as being in the future."""
     rejected_rows: int = 0
-    notes: list[str] = []
+    notes: list[StoredMessage] = []
 
     @property
     def in_use(self) -> bool:
         return bool(self.folder) and not self.withdrawn
 
 
-def refusal_messages(deliveries: list[Delivery]) -> list[str]:
-    return [f"Refused {delivery.file}: {delivery.refusal}" for delivery in deliveries if delivery.refusal]
+def refusal_messages(deliveries: list[Delivery]) -> list[Message]:
+    refused = (delivery for delivery in deliveries if delivery.refusal)
+    return [Message("file.refused", file=delivery.file, why=delivery.refusal) for delivery in refused]
 
 
 class Ledger(BaseModel):

@@ -7,6 +7,8 @@ from pathlib import Path
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
+from lp_pipeline.messages import StoredMessage
+
 FOOTER_KEY = "lp_pipeline.provenance"
 
 
@@ -39,8 +41,8 @@ class Provenance(BaseModel):
     provisional: bool = False
     """Built while a reference file stood refused, so to be redone once it is put right."""
     metrics: dict[str, float] = {}
-    notes: list[str] = []
-    warnings: list[str] = []
+    notes: list[StoredMessage] = []
+    warnings: list[StoredMessage] = []
     """Those of the notes that call for action."""
 
 

@@ -21,7 +21,8 @@ from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.small_files import read_if_small
 from lp_pipeline.store.sorted_files import read_ids
 
-FORMAT_VERSION = 1
+# Format 2 keeps notes and refusals as codes and arguments. It reads format 1's sentences, so nothing is migrated.
+FORMAT_VERSION = 2
 REFERENCE_ROWS, REJECTED_LINES = "rows.parquet", "rejected.parquet"  # within a delivery's folder
 
 

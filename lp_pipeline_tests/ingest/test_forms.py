@@ -6,16 +6,18 @@ import pandas as pd
 import pytest
 
 from lp_pipeline_tests.ingest.forms import RandomExport, read_back
+from lp_pipeline_tests.support.sites import TEST_DATA
 from lp_pipeline_tests.support.tables import contents
 
 CASES = int(os.environ.get("LP_TEST_CASES", 120))
+FORMS = TEST_DATA / "forms"
 
 
 @pytest.mark.parametrize("seed", range(CASES))
 def test_random_forms_read_back_equal(tmp_path, seed):
     export = RandomExport(seed).make()
     site, found = read_back(tmp_path, {export.name: export.content})
-    assert [(d.refusal, d.rejected_rows) for d in site.ledger.deliveries] == [("", 0)]
+    assert [(d.refusal, d.rejected_rows) for d in site.ledger.deliveries] == [(None, 0)]
     assert found.keys() == export.expected.keys()
     for key, kw in export.expected.items():
         assert found[key] == pytest.approx(kw, abs=0.01, nan_ok=True)
@@ -32,12 +34,12 @@ def test_a_mutated_file_gives_a_result_or_a_refusal(tmp_path, seed):
         )
     site, found = read_back(tmp_path, {export.name: bytes(content)})
     (delivery,) = site.ledger.deliveries
-    assert delivery.refusal.count(".") or found or delivery.rejected_rows
+    assert str(delivery.refusal).count(".") or found or delivery.rejected_rows
 
 
-def test_the_sample_exports_all_give_the_same_readings(outside_data, tmp_path):
-    expected = pd.read_csv(outside_data / "forms" / "expected.csv", dtype={"meter_id": str})
-    samples = sorted((outside_data / "forms" / "same").iterdir())
+def test_the_sample_exports_all_give_the_same_readings(tmp_path):
+    expected = pd.read_csv(FORMS / "expected.csv", dtype={"meter_id": str})
+    samples = sorted((FORMS / "same").iterdir())
     assert len(samples) == 14
     for path in samples:
         site, found = read_back(tmp_path / path.stem, {path.name: path.read_bytes()}, first_day=date(2025, 7, 13))
@@ -56,11 +58,11 @@ def test_the_sample_exports_all_give_the_same_readings(outside_data, tmp_path):
         ("no_unit", "unit of its column", 'unit = "kW"'),
     ],
 )
-def test_the_unsafe_samples_are_refused_and_change_nothing(outside_data, tmp_path, name, cause, remedy):
-    read_back(tmp_path, {"good.csv": (outside_data / "forms" / "expected.csv").read_bytes()})
+def test_the_unsafe_samples_are_refused_and_change_nothing(tmp_path, name, cause, remedy):
+    read_back(tmp_path, {"good.csv": (FORMS / "expected.csv").read_bytes()})
     before = contents(tmp_path)
-    site, _ = read_back(tmp_path, {"bad.csv": (outside_data / "forms" / "refuse" / f"{name}.csv").read_bytes()})
+    site, _ = read_back(tmp_path, {"bad.csv": (FORMS / "refuse" / f"{name}.csv").read_bytes()})
     (refused,) = site.ledger.refused()
-    assert cause in refused.refusal
-    assert remedy in refused.refusal
+    assert cause in str(refused.refusal)
+    assert remedy in str(refused.refusal)
     assert contents(tmp_path) == before

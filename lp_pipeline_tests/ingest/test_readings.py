@@ -173,7 +173,7 @@ def test_settings_settle_a_file_that_does_not_explain_itself(tmp_path):
             spelling="%m/%d/%Y %H:%M",
         )
     }
-    assert "RealPower" in read_back(tmp_path, files)[0].ledger.refused()[0].refusal
+    assert "RealPower" in str(read_back(tmp_path, files)[0].ledger.refused()[0].refusal)
     settings = (
         '[[sources]]\npattern = "campus/*.csv"\nvalue_column = "RealPower"\nunit = "kW"\nstamp = "end"\ndate_order ='
         ' "mdy"'
@@ -236,7 +236,7 @@ REFUSALS = {
 @pytest.mark.parametrize("cause", REFUSALS)
 def test_refusals_name_their_cause_and_other_files_go_on(tmp_path, cause):
     site, found = read_back(tmp_path, {"bad.csv": REFUSALS[cause](), "good.csv": long(KW, meter="good,")})
-    assert [(d.file, cause in d.refusal) for d in site.ledger.refused()] == [("readings/bad.csv", True)], (
+    assert [(d.file, cause in str(d.refusal)) for d in site.ledger.refused()] == [("readings/bad.csv", True)], (
         site.ledger.refused()
     )
     assert list(found) == [("good", DAY)]

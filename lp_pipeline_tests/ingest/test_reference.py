@@ -62,7 +62,7 @@ def test_a_row_of_units_is_applied_and_a_customer_named_like_a_unit_is_not_one(t
 @pytest.mark.parametrize(("encoding", "notes"), [("utf-8", 0), ("utf-16", 0), ("gb18030", 1)])
 def test_a_guessed_code_page_is_said(tmp_path, encoding, notes):
     (delivery,) = read(tmp_path, "customers", "户号,用电类别\n1,大工业", encoding).ledger.deliveries
-    assert [f"read as {encoding}" in note for note in delivery.notes] == [True] * notes
+    assert [f"read as {encoding}" in str(note) for note in delivery.notes] == [True] * notes
 
 
 def test_of_two_rows_for_one_key_the_later_wins_and_it_is_said(tmp_path):
@@ -74,7 +74,7 @@ def test_of_two_rows_for_one_key_the_later_wins_and_it_is_said(tmp_path):
 def test_a_refused_file_leaves_the_last_good_one_in_force(tmp_path):
     read(tmp_path, "customers", "customer_id,category\n1,commercial")
     site = read(tmp_path, "customers", "customer_id,kind\n1,industrial")
-    assert "no column category" in site.ledger.refused()[0].refusal
+    assert "no column category" in str(site.ledger.refused()[0].refusal)
     assert list(site.references.customers.category) == ["commercial"]
 
 

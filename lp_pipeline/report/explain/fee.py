@@ -57,5 +57,5 @@ def fee_section(day: Day, subject: Subject) -> Section | None:
         words=t.stored(own.description),
     )
     made = day.site.store.provenance("allocation_shares", day.date)
-    warnings = [t.note(warning) for warning in made.warnings] if made else []
+    warnings = [t.note(str(warning)) for warning in made.warnings] if made else []
     return Section("fee", t("Fee"), [group, _arithmetic(day, subject, own)], [summary, *warnings])

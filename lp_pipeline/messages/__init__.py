@@ -1,0 +1,6 @@
+"""What the program says to people. A message is a code and arguments, and is worded only when it is shown."""
+
+from lp_pipeline.messages.catalogue import Language, translations
+from lp_pipeline.messages.message import Message, StoredMessage, examples, term
+
+__all__ = ["Language", "Message", "StoredMessage", "examples", "term", "translations"]
