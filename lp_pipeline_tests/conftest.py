@@ -13,7 +13,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-for name in ("LP_SITE", "LP_DEBUG", "DAGSTER_HOME"):
+for name in ("LP_SITE", "LP_DEBUG", "LP_LANGUAGE", "DAGSTER_HOME"):
     os.environ.pop(name, None)
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import rich.progress
 from rich.console import Console
 
+from lp_pipeline.cli.language import language_choice
 from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 
@@ -14,7 +15,7 @@ messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft
 
 def worded(message: Message | str) -> str:
     """A message in the language of this command."""
-    return str(message)
+    return Message.from_data(message).worded(language_choice.spoken)
 
 
 def say(message: Message | str, style: str | None = None) -> None:

@@ -11,7 +11,8 @@ import typer
 
 from lp_pipeline.cli import files, operate, results, status, ui
 from lp_pipeline.cli.console import say
-from lp_pipeline.errors import describe_error, explain_error
+from lp_pipeline.cli.language import language_choice
+from lp_pipeline.errors import UserError, describe_error, explain_error
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -35,6 +36,7 @@ def _program(
     ] = False,
 ) -> None:
     """Nightly load analytics: portraits, cost allocation, demand response and charger screening."""
+    language_choice.start_command()
 
 
 def main() -> None:
@@ -47,7 +49,7 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("LP_DEBUG"):
             raise
-        say(describe_error(error), "red")
+        say(error.message if isinstance(error, UserError) else describe_error(error), "red")
         if explain_error(error) is None:
             say("Set LP_DEBUG=1 to see where this came from.")
         sys.exit(1)

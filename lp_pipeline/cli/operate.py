@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from lp_pipeline.cli.console import progress_bar, say
-from lp_pipeline.cli.options import FileArgument, SiteOption, day_option
+from lp_pipeline.cli.options import FileArgument, SiteOption, day_option, open_site
 from lp_pipeline.ingest import withdrawal
 from lp_pipeline.phrases import plural
-from lp_pipeline.site import Site, find_site
+from lp_pipeline.site import Site
 from lp_pipeline.site.site import DEMO_FOLDER
 from lp_pipeline.site.template import create_site
 
@@ -61,7 +61,7 @@ def run(
         raise typer.BadParameter("give --day, or --from and --to, but not both")
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
-    opened, span = find_site(site), None
+    opened, span = open_site(site), None
     if day or first or last:
         span = day or first or opened.settings.site.first_day, day or last or opened.yesterday
     _run(opened, span, force)
@@ -95,7 +95,7 @@ def withdraw(
     undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
 ) -> None:
     """Take a wrongly delivered file out of the results. The inbox is not changed."""
-    opened = find_site(site)
+    opened = open_site(site)
     versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
     say(
         f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds"

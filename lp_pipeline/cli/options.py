@@ -1,10 +1,27 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the site that they name."""
 
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from lp_pipeline.cli.language import language_choice
+from lp_pipeline.site import Site
+from lp_pipeline.site.settings_file import declared_language
+from lp_pipeline.site.site import SETTINGS_FILE, find_site_folder
+
+
+def open_site(folder: Path | None, language: str | None = None) -> Site:
+    """Open the site that ``--site`` names, or the default one. From here on the command speaks its language.
+
+    ``language`` is the command's ``--language``, if it has one.
+    """
+    language_choice.option = language
+    folder = find_site_folder(folder)
+    # Read first, so that a fault in the settings or the store is also reported in the site's language.
+    language_choice.site = declared_language(folder / SETTINGS_FILE)
+    return Site.open(folder)
 
 
 def _parse_day(text: str) -> date:

@@ -8,10 +8,10 @@ import pyarrow as pa
 import typer
 
 from lp_pipeline.cli.console import progress_bar, say
-from lp_pipeline.cli.options import LatestDayOption, SiteOption
+from lp_pipeline.cli.options import LatestDayOption, SiteOption, open_site
 from lp_pipeline.cli.output import Format, print_rows, print_table
 from lp_pipeline.errors import UserError
-from lp_pipeline.site import Site, find_site
+from lp_pipeline.site import Site
 from lp_pipeline.store import catalog
 
 
@@ -48,7 +48,7 @@ def query(
     form: Annotated[Format, typer.Option("--format", help="json is one array of objects.")] = Format.table,
 ) -> None:
     """Run read-only SQL on the tables."""
-    print_rows(catalog.query(find_site(site).store, sql), form)
+    print_rows(catalog.query(open_site(site).store, sql), form)
 
 
 def report(site: SiteOption = None, day: LatestDayOption = None, language: LanguageOption = None) -> None:
@@ -56,7 +56,7 @@ def report(site: SiteOption = None, day: LatestDayOption = None, language: Langu
     from lp_pipeline.report.day import Day
     from lp_pipeline.report.morning import write_report
 
-    opened = find_site(site)
+    opened = open_site(site, language)
     day = _built_day(opened, day)
     if opened.store.existing("typical_days", day) is None:
         raise UserError(f"Retention has deleted the curves of {day}, so its report can't be made again.")
@@ -77,7 +77,7 @@ def explain(
     from lp_pipeline.report.day import Day
     from lp_pipeline.report.explain.page import write_explanation
 
-    opened = find_site(site)
+    opened = open_site(site, language)
     day = _built_day(opened, day)
     if has_other_configuration(Planner(opened), day):
         say(
@@ -101,7 +101,7 @@ def evaluate(
     """Back-test imputation, baselines, response potential and charger flags on the site's own data."""
     from lp_pipeline.evaluation.suite import evaluate_site
 
-    opened = find_site(site)
+    opened = open_site(site)
     with progress_bar() as progress:
         findings = evaluate_site(opened, _built_day(opened, day), days, progress)
     if opened.settings.site.synthetic:

@@ -4,11 +4,10 @@ from datetime import date
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
-from lp_pipeline.cli.options import SiteOption, day_option
+from lp_pipeline.cli.options import SiteOption, day_option, open_site
 from lp_pipeline.cli.output import print_table
 from lp_pipeline.phrases import plural
 from lp_pipeline.site import Site
-from lp_pipeline.site.site import find_site
 
 if TYPE_CHECKING:
     from lp_pipeline.orchestration.planner import Planner
@@ -63,7 +62,7 @@ def status(
     """Show which days are done, stale, failed or missing, and which files were refused and why."""
     from lp_pipeline.orchestration.planner import Planner
 
-    planner = Planner(find_site(site))
+    planner = Planner(open_site(site))
     if day:
         _print_trace(planner, day)
     else:

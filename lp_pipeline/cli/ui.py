@@ -8,9 +8,8 @@ from typing import Annotated
 import typer
 
 from lp_pipeline.cli.console import say
-from lp_pipeline.cli.options import SiteOption
+from lp_pipeline.cli.options import SiteOption, open_site
 from lp_pipeline.errors import UserError
-from lp_pipeline.site.site import find_site
 
 LOOPBACK = "127.0.0.1"
 
@@ -21,7 +20,7 @@ def ui(
     """Start the Dagster UI, and the daemon that runs the schedule and the sensor."""
     from lp_pipeline.orchestration.instance import dagster_home
 
-    opened = find_site(site)
+    opened = open_site(site)
     try:
         socket.create_server((LOOPBACK, port)).close()
     except OSError as error:

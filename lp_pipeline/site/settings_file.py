@@ -1,6 +1,8 @@
 """Read ``settings.toml``, and say what is wrong with it."""
 
+import codecs
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -9,7 +11,10 @@ import holidays
 from pydantic import BaseModel, ValidationError
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Language
 from lp_pipeline.settings import Settings
+
+LANGUAGE_LINE = re.compile(r"""^\s*language\s*=\s*["']?(?P<language>\w+)""", re.MULTILINE)
 
 
 def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
@@ -42,12 +47,30 @@ def _explain(error: Any) -> str:
     return f"{name} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"
 
 
+def _read_text(path: Path, errors: str = "strict") -> str:
+    """Windows editors save "Unicode" as UTF-16, and may start UTF-8 with a byte order mark."""
+    content = path.read_bytes()
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if is_utf16 else "utf-8-sig", errors)
+
+
+def declared_language(path: Path) -> str | None:
+    """The ``language`` of a settings file, even of one that can't be loaded. None if that can't be told."""
+    if not path.is_file():
+        return None
+    text = _read_text(path, errors="replace")
+    try:
+        language = tomllib.loads(text)["site"]["language"]
+    except (tomllib.TOMLDecodeError, KeyError, TypeError):
+        line = LANGUAGE_LINE.search(text)
+        language = line["language"] if line else None
+    return language if language in get_args(Language) else None
+
+
 def load_settings(path: Path) -> Settings:
     """Read and check a settings file. Every fault is named, with its remedy."""
     try:
-        content = path.read_bytes()
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        settings = Settings.model_validate(tomllib.loads(text))
+        settings = Settings.model_validate(tomllib.loads(_read_text(path)))
         holidays.country_holidays(settings.site.country, settings.site.subdivision)
     except UnicodeDecodeError:
         raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None

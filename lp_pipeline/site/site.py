@@ -91,12 +91,17 @@ def is_site_chosen() -> bool:
 
 
 def find_site(given: Path | None = None) -> Site:
-    """The site given, else ``LP_SITE``, else the current folder if it is one, else the demo."""
+    """Open the site that ``find_site_folder`` picks."""
+    return Site.open(find_site_folder(given))
+
+
+def find_site_folder(given: Path | None = None) -> Path:
+    """The folder given, else ``LP_SITE``, else the current folder if it is one, else the demo."""
     if named := given or os.environ.get("LP_SITE"):
-        return Site.open(Path(named))
+        return Path(named).expanduser()
     for folder in (Path(), DEMO_FOLDER):
         if (folder / SETTINGS_FILE).is_file():
-            return Site.open(folder)
+            return folder
     raise UserError(
         "No site found. Pass --site DIR or set LP_SITE; `lp-pipeline init DIR` makes a site, and "
         "`lp-pipeline demo` a synthetic one."
