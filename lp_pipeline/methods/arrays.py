@@ -15,7 +15,8 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.na
 def mean_where(values: Floats, keep: Mask | bool = True, axis: int = -1) -> Floats:
     """The mean of the kept values that are not NaN; NaN where there are none."""
     keep = keep & ~np.isnan(values)
-    return ratio(np.sum(values, axis=axis, where=keep, dtype=float), np.sum(keep, axis=axis))
+    total = np.sum(values, axis=axis, where=keep, dtype=float)
+    return ratio(total, np.sum(keep, axis=axis))
 
 
 def centred(rows: Floats, known: Mask) -> Floats:
@@ -24,17 +25,19 @@ def centred(rows: Floats, known: Mask) -> Floats:
 
 
 def min_max_scale(columns: Floats) -> Floats:
-    """Scale each column to 0..1. A constant column becomes 0."""
+    """Scale each column to run from 0 to 1. A constant column becomes 0."""
     lowest = columns.min(axis=0)
-    return np.where(varies(columns), ratio(columns - lowest, columns.max(axis=0) - lowest, 0.0), 0.0)
+    scaled = ratio(columns - lowest, columns.max(axis=0) - lowest, 0.0)
+    return np.where(varies(columns), scaled, 0.0)
 
 
 def varies(columns: Floats) -> Mask:
     """Which columns differ between rows by more than rounding."""
-    return np.ptp(columns, axis=0) > 1e-9 * np.maximum(np.abs(columns).max(axis=0), 1e-3)
+    magnitude = np.maximum(np.abs(columns).max(axis=0), 1e-3)
+    return np.ptp(columns, axis=0) > 1e-9 * magnitude
 
 
 def fill_with_median(columns: Floats) -> Floats:
     """Replace NaN by its column's median, or by 0 in a column that has no values."""
-    medians = [np.nanmedian(column) if not np.isnan(column).all() else 0.0 for column in columns.T]
+    medians = [0.0 if np.isnan(column).all() else np.nanmedian(column) for column in columns.T]
     return np.where(np.isnan(columns), medians, columns)

@@ -51,7 +51,9 @@ def period_slots(period: str) -> tuple[int, int]:
     """The first slot of ``"09:00-11:00"`` and the slot after its last."""
     match = re.fullmatch(r"\s*(\d\d?):(00|15|30|45)\s*-\s*(\d\d?):(00|15|30|45)\s*", period)
     if match:
-        start, end = (int(match[i]) * 4 + int(match[i + 1]) // SLOT_MINUTES for i in (1, 3))
+        start_hour, start_minute, end_hour, end_minute = map(int, match.groups())
+        start = (start_hour * 60 + start_minute) // SLOT_MINUTES
+        end = (end_hour * 60 + end_minute) // SLOT_MINUTES
         if start != end and start < SLOTS and end <= SLOTS:
             return start, end
     raise ValueError(f'{period!r} is not a period on quarter hours, such as "09:00-11:30"')
@@ -61,7 +63,8 @@ def period_mask(periods: Iterable[str]) -> Mask:
     """The slots inside any of the periods. A period may wrap round midnight."""
     mask = np.zeros(SLOTS, dtype=bool)
     for start, end in map(period_slots, periods):
-        mask[np.arange(start, end if end > start else end + SLOTS) % SLOTS] = True
+        length = end - start if end > start else end + SLOTS - start
+        mask[(start + np.arange(length)) % SLOTS] = True
     return mask
 
 
@@ -73,4 +76,5 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
 
 def longest_run(mask: Mask) -> slice:
     """The longest run of True within the day; the first, if several tie."""
-    return slice(*max(stretches(mask), key=lambda stretch: stretch[1] - stretch[0]))
+    runs = [slice(start, end) for start, end in stretches(mask)]
+    return max(runs, key=lambda run: run.stop - run.start)
