@@ -1,4 +1,8 @@
-"""Capacity cost allocation: behaviour labels, shares and fees."""
+"""Capacity cost allocation: who pays what share of a pool.
+
+``labels`` describes each customer's behaviour, for grouping by fuzzy c-means. ``shares`` has the paper's two
+principles, ability to pay and deviation, with their blend and the fees.
+"""
 
 from lp_pipeline.methods.allocation.shares import (
     above_mean,

@@ -18,6 +18,9 @@ LABEL_WORDS = {
     "stability": ("erratic", "steady"),
     "price_sensitivity": ("price-insensitive", "price-sensitive"),
 }
+"""The trait of a group that is low in a label, and of one that is high."""
+TRAIT_SDS = 0.5  # how far from its category's mean a group must be to have a trait
+WEEK_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,70 @@ class DailyLoad:
     is_workday: Mask
 
 
-def composite(parts: Floats, more_is_better: list[bool]) -> Floats:
-    """The entropy-weighted sum of min-max scaled ``(customers, parts)``. A missing part takes the median."""
-    scaled = min_max_scale(fill_with_median(parts) * np.where(more_is_better, 1, -1))
+def behaviour_labels(
+    load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats, tariff: Tariff, curve: Transfer
+) -> dict[str, Floats]:
+    """The six labels. Every customer needs at least one usable day."""
+    peak_kw = np.nanmax(load.max_kw, axis=1)
+    daily_kwh = mean_day_kw.sum(axis=1, dtype=float) * SLOT_HOURS
+    rates = transfer_rates(mean_day_kw, tariff, curve)
+    return {
+        "size_kw": np.where(np.isnan(contract_kw), peak_kw, contract_kw),
+        "energy_kwh": daily_kwh * len(load.is_workday),
+        "growth": growth(load),
+        "peak_valley_rate": peak_valley_rate(mean_day_kw),
+        "stability": stability(load),
+        "price_sensitivity": composite(more_is_better=rates),
+    }
+
+
+def composite(more_is_better: list[Floats], less_is_better: list[Floats] | None = None) -> Floats:
+    """The entropy-weighted sum of a label's parts, each scaled from 0 to 1. A missing value takes the median."""
+    # Scaling -x gives (max - x) / range. The paper's equation 19 has this sign wrong.
+    reversed_parts = [-part for part in less_is_better or []]
+    parts = np.column_stack([*reversed_parts, *more_is_better])
+    scaled = min_max_scale(fill_with_median(parts))
     return scaled @ entropy_weights(scaled)
+
+
+def growth(load: DailyLoad) -> Floats:
+    """The change of mean workday load from the window's first half to its second, within -1 and 1."""
+    days = len(load.is_workday)
+    is_late = np.arange(days) >= days // 2
+    before_kw = mean_where(load.mean_kw, load.is_workday & ~is_late)
+    after_kw = mean_where(load.mean_kw, load.is_workday & is_late)
+    return np.clip(ratio(after_kw - before_kw, before_kw), -1, 1)
+
+
+def stability(load: DailyLoad) -> Floats:
+    """From 0 for a customer that is the category's most erratic in every part, to 1 for the steadiest in all."""
+    busiest_day = (np.arange(len(load.max_kw)), np.nanargmax(load.max_kw, axis=1))
+    busiest_range_kw = load.max_kw[busiest_day] - np.maximum(load.min_kw[busiest_day], 0)
+    busiest_peak_valley_rate = ratio(busiest_range_kw, load.max_kw[busiest_day])
+    busiest_volatility = ratio(load.sd_kw[busiest_day], load.mean_kw[busiest_day])
+
+    rest_ratio = ratio(mean_where(load.mean_kw, ~load.is_workday), mean_where(load.mean_kw, load.is_workday))
+    # A rest day far above the workday is no steadier than one far below it.
+    rest_likeness = np.fmin(rest_ratio, ratio(1, rest_ratio))
+    daily_load_factor = mean_where(ratio(load.mean_kw, load.max_kw))
+    monthly_load_factor = ratio(mean_where(load.mean_kw), np.nanmax(load.mean_kw, axis=1))
+    return composite(
+        more_is_better=[rest_likeness, daily_load_factor, monthly_load_factor],
+        less_is_better=[busiest_peak_valley_rate, busiest_volatility, _weekly_volatility(load)],
+    )
+
+
+def _weekly_volatility(load: DailyLoad) -> Floats:
+    """Standard deviation over mean of each week's slots, averaged over the weeks."""
+    volatilities = []
+    for end in range(len(load.is_workday), 0, -WEEK_DAYS):
+        week = slice(max(0, end - WEEK_DAYS), end)
+        mean_kw = mean_where(load.mean_kw[:, week])
+        within_days = load.sd_kw[:, week] ** 2
+        between_days = (load.mean_kw[:, week] - mean_kw[:, None]) ** 2
+        sd_kw = np.sqrt(mean_where(within_days + between_days))
+        volatilities.append(ratio(sd_kw, mean_kw))
+    return mean_where(np.column_stack(volatilities))
 
 
 def transfer_rate(price_gap: float, curve: Transfer) -> float:
@@ -42,78 +105,45 @@ def transfer_rate(price_gap: float, curve: Transfer) -> float:
     return float(np.clip(curve.slope * (price_gap - curve.dead_zone), 0, curve.saturation))
 
 
-def transfer_rates(mean_day_kw: Floats, tariff: Tariff, curve: Transfer) -> Floats:
-    """Each customer's peak-to-valley, peak-to-flat and flat-to-valley rates."""
+def transfer_rates(mean_day_kw: Floats, tariff: Tariff, curve: Transfer) -> list[Floats]:
+    """Each customer's peak-to-valley, peak-to-flat and flat-to-valley rates.
+
+    The paper has a rate only for a category. Ours scales it by 2 * cheap / (cheap + dear) of the customer's loads.
+    """
     peak = period_mask(tariff.peak_hours)
     valley = period_mask(tariff.valley_hours) & ~peak
-    periods = ((peak, tariff.peak_price), (~peak & ~valley, tariff.flat_price), (valley, tariff.valley_price))
-    loads = [np.maximum(mean_where(mean_day_kw, slots), 0) for slots, _ in periods]
-    rates = [
-        transfer_rate(periods[dear][1] - periods[cheap][1], curve)
-        * ratio(2 * loads[cheap], loads[cheap] + loads[dear], 0.0)
-        for dear, cheap in ((0, 2), (0, 1), (1, 2))
-    ]
-    return np.minimum(np.column_stack(rates), curve.saturation)
-
-
-def _weeks(days: int) -> list[slice]:
-    return [slice(max(0, end - 7), end) for end in range(days, 0, -7)]
-
-
-def stability(load: DailyLoad) -> Floats:
-    """From 0 for the category's most erratic customer possible to 1 for its steadiest."""
-    busiest = np.arange(len(load.max_kw)), np.nanargmax(load.max_kw, axis=1)
-    weekly_volatility = []
-    for week in _weeks(load.mean_kw.shape[1]):
-        mean = mean_where(load.mean_kw[:, week])
-        variance = mean_where(load.sd_kw[:, week] ** 2 + (load.mean_kw[:, week] - mean[:, None]) ** 2)
-        weekly_volatility.append(ratio(np.sqrt(variance), mean))
-    rest_ratio = ratio(mean_where(load.mean_kw, ~load.is_workday), mean_where(load.mean_kw, load.is_workday))
-    parts = [
-        ratio(load.max_kw[busiest] - np.maximum(load.min_kw[busiest], 0), load.max_kw[busiest]),
-        ratio(load.sd_kw[busiest], load.mean_kw[busiest]),
-        mean_where(np.column_stack(weekly_volatility)),
-        # A rest day far above the workday is no steadier than one far below it.
-        np.fmin(rest_ratio, ratio(1, rest_ratio)),
-        mean_where(ratio(load.mean_kw, load.max_kw)),
-        ratio(mean_where(load.mean_kw), np.nanmax(load.mean_kw, axis=1)),
-    ]
-    return composite(np.column_stack(parts), [False, False, False, True, True, True])
-
-
-def growth(load: DailyLoad) -> Floats:
-    """The change of mean workday load from the window's first half to its second, within -1 and 1."""
-    late = np.arange(len(load.is_workday)) >= len(load.is_workday) // 2
-    before, after = (mean_where(load.mean_kw, load.is_workday & half) for half in (~late, late))
-    return np.clip(ratio(after - before, before), -1, 1)
-
-
-def behaviour_labels(
-    load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats, tariff: Tariff, curve: Transfer
-) -> dict[str, Floats]:
-    """The six labels. Every customer needs at least one usable day."""
-    return {
-        "size_kw": np.where(np.isnan(contract_kw), np.nanmax(load.max_kw, axis=1), contract_kw),
-        "energy_kwh": mean_day_kw.sum(axis=1, dtype=float) * SLOT_HOURS * len(load.is_workday),
-        "growth": growth(load),
-        "peak_valley_rate": peak_valley_rate(mean_day_kw),
-        "stability": stability(load),
-        "price_sensitivity": composite(transfer_rates(mean_day_kw, tariff, curve), [True] * 3),
-    }
+    slots = {"peak": peak, "flat": ~peak & ~valley, "valley": valley}
+    prices = {"peak": tariff.peak_price, "flat": tariff.flat_price, "valley": tariff.valley_price}
+    load_kw = {period: np.maximum(mean_where(mean_day_kw, mask), 0) for period, mask in slots.items()}
+    rates = []
+    for dear, cheap in (("peak", "valley"), ("peak", "flat"), ("flat", "valley")):
+        category_rate = transfer_rate(prices[dear] - prices[cheap], curve)
+        own_scale = ratio(2 * load_kw[cheap], load_kw[cheap] + load_kw[dear], 0.0)
+        rates.append(np.minimum(category_rate * own_scale, curve.saturation))
+    return rates
 
 
 def scale_labels(labels: Floats) -> Floats:
-    """Min-max scale ``(customers, LABELS)`` for clustering.
+    """Scale each column of ``(customers, LABELS)`` from 0 to 1, for clustering.
 
     Size and energy go through a logarithm first; otherwise one giant would flatten everyone else.
     """
     filled = fill_with_median(labels)
-    filled[:, :2] = np.log1p(np.maximum(filled[:, :2], 0))
+    sizes = [LABELS.index("size_kw"), LABELS.index("energy_kwh")]
+    filled[:, sizes] = np.log1p(np.maximum(filled[:, sizes], 0))
     return min_max_scale(filled)
 
 
+def group_traits(centre: Floats, scaled: Floats) -> list[str]:
+    """The ways in which a group's centre stands out from the category's scaled labels, or else ``typical``."""
+    offsets_sd = ratio(centre - scaled.mean(axis=0), scaled.std(axis=0), 0.0)
+    traits = []
+    for label, (low_trait, high_trait) in LABEL_WORDS.items():
+        offset_sd = offsets_sd[LABELS.index(label)]
+        if abs(offset_sd) >= TRAIT_SDS:
+            traits.append(high_trait if offset_sd > 0 else low_trait)
+    return traits or ["typical"]
+
+
 def describe_group(centre: Floats, scaled: Floats) -> str:
-    """Words for the labels in which a group's centre is half a deviation or more from the category."""
-    offsets = dict(zip(LABELS, ratio(centre - scaled.mean(axis=0), scaled.std(axis=0), 0.0), strict=True))
-    words = [pair[int(offsets[name] > 0)] for name, pair in LABEL_WORDS.items() if abs(offsets[name]) >= 0.5]
-    return ", ".join(words) or "typical"
+    return ", ".join(group_traits(centre, scaled))

@@ -1,71 +1,256 @@
-"""Capacity cost shares under the two principles, their blend, and exact fees."""
+"""Capacity cost shares under the allocation paper's two principles, their blend, and exact fees."""
 
 from decimal import Decimal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lp_pipeline.methods.arguments import as_mask, as_number, as_numbers, as_share, require_values
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.ranking import entropy_weights
-from lp_pipeline.methods.slots import SLOT_HOURS, Floats, Ints, Mask
+from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Mask
+
+UNITS_IN_THE_WHOLE = 2**62  # shares become integers this fine, so that dividing cents among them is exact
 
 
-def above_mean(system_kw: Floats) -> Mask:
-    """The slots where the system is above its daily mean. On a flat curve, all slots count alike."""
-    above = system_kw > system_kw.mean() + 1e-9 * np.abs(system_kw).max()
-    return above if above.any() else ~above
+def above_mean(system_kw: ArrayLike) -> Mask:
+    """Find the slots that count as peak for the deviation principle: r = +1 where S > mean(S).
 
+    Parameters
+    ----------
+    system_kw : (96,) array-like
+        S, the grid's mean day, in kW.
 
-def deviation_kwh(customer_kw: Floats, system_kw: Floats, peak: Mask) -> Floats:
-    """The paper's A for ``(customers, 96)`` days. The lower it is, the more a customer adds to the peak."""
-    shaped_like_system = np.outer(customer_kw.mean(axis=1, dtype=float), ratio(system_kw, system_kw.mean()))
-    return (shaped_like_system - customer_kw) @ np.where(peak, SLOT_HOURS, -SLOT_HOURS)
+    Returns
+    -------
+    (96,) array of bool
+        On a flat curve every slot counts, so that shares follow plain energy.
 
-
-def peak_energy_kwh(customer_kw: Floats, peak: Mask) -> Floats:
-    """Energy drawn in the peak slots, or 0 for a net exporter there.
-
-    Shares in proportion to this equal shares in proportion to ``E - A / 2s``, where ``s`` is the system's
-    share of energy in those slots.
+    References
+    ----------
+    "Design of user-side allocation mechanism for capacity compensation cost based on entropy weight method".
     """
-    return np.maximum(customer_kw[:, peak].sum(axis=1, dtype=float) * SLOT_HOURS, 0)
+    system_kw = as_numbers("system_kw", system_kw, (SLOTS,)).astype(float, copy=False)
+    rounding_kw = 1e-9 * np.abs(system_kw).max()
+    above = system_kw > system_kw.mean() + rounding_kw
+    return above if above.any() else np.ones(SLOTS, dtype=bool)
 
 
-def proportional_shares(amounts: Floats) -> Floats:
-    """Shares that sum to 1; equal ones if every amount is 0."""
+def deviation_kwh(customer_kw: ArrayLike, system_kw: ArrayLike, peak: ArrayLike) -> Floats:
+    """Measure how far each customer's day departs from the grid's shape.
+
+    A = 0.25 h * sum(r * (S * mean(P) / mean(S) - P)), with r = +1 in peak slots and -1 elsewhere.
+
+    Parameters
+    ----------
+    customer_kw : (customers, 96) array-like
+        P, each customer's mean day, in kW.
+    system_kw : (96,) array-like
+        S, the grid's mean day, in kW.
+    peak : (96,) array-like of bool
+        The peak slots, as from :func:`above_mean`.
+
+    Returns
+    -------
+    (customers,) array
+        A, in kWh. It is negative for a customer that draws more of its energy at the peak than the grid does.
+        It is NaN if the grid's mean is not above zero, since there is then no shape to compare with.
+
+    References
+    ----------
+    "Design of user-side allocation mechanism for capacity compensation cost based on entropy weight method".
+    """
+    customer_kw = as_numbers("customer_kw", customer_kw, ("customers", SLOTS))
+    system_kw = as_numbers("system_kw", system_kw, (SLOTS,))
+    peak = as_mask("peak", peak, (SLOTS,))
+
+    system_shape = ratio(system_kw, system_kw.mean())
+    shaped_like_system_kw = np.outer(customer_kw.mean(axis=1, dtype=float), system_shape)
+    signed_hours = np.where(peak, SLOT_HOURS, -SLOT_HOURS)
+    return (shaped_like_system_kw - customer_kw) @ signed_hours
+
+
+def peak_energy_kwh(customer_kw: ArrayLike, peak: ArrayLike) -> Floats:
+    """Sum each customer's energy in the peak slots, to which its deviation share is in proportion.
+
+    The paper never turns its deviation A into a share. Ours is in proportion to E - A / 2s, where E is the customer's
+    energy and s the grid's share of energy in the peak slots. E - A / 2s = peak energy / s, so only the peak energy
+    is needed.
+
+    Parameters
+    ----------
+    customer_kw : (customers, 96) array-like
+        Each customer's mean day, in kW.
+    peak : (96,) array-like of bool
+        The peak slots, as from :func:`above_mean`.
+
+    Returns
+    -------
+    (customers,) array
+        In kWh; 0 for a customer that exports more than it draws in those slots.
+
+    References
+    ----------
+    Ours. For A, see :func:`deviation_kwh`.
+    """
+    customer_kw = as_numbers("customer_kw", customer_kw, ("customers", SLOTS))
+    peak = as_mask("peak", peak, (SLOTS,))
+    energy_kwh = customer_kw[:, peak].sum(axis=1, dtype=float) * SLOT_HOURS
+    return np.maximum(energy_kwh, 0)
+
+
+def proportional_shares(amounts: ArrayLike) -> Floats:
+    """Turn amounts into shares: share = amount / sum(amounts).
+
+    Parameters
+    ----------
+    amounts : (customers,) array-like
+        In any one unit, such as the kWh of :func:`peak_energy_kwh`. None may be negative or NaN.
+
+    Returns
+    -------
+    (customers,) array
+        Shares that sum to 1; equal ones if every amount is 0.
+
+    References
+    ----------
+    Ours.
+    """
+    amounts = as_numbers("amounts", amounts, ("customers",), at_least=0).astype(float, copy=False)
+    require_values("amounts", amounts)
     return ratio(amounts, amounts.sum(), 1 / len(amounts))
 
 
-def pay_shares(annual_output: Floats, deviation_share: Floats) -> Floats:
-    """Shares by ability to pay.
+def pay_shares(annual_output: ArrayLike, deviation_share: ArrayLike) -> Floats:
+    """Share a category's cost by ability to pay: share = output / sum(output).
 
-    A customer whose output is unknown keeps its deviation share, so it neither gains nor loses by the gap
+    Ours: a customer whose output is unknown keeps its deviation share, so that it neither gains nor loses by the gap
     in the data. The others split the remainder by output.
+
+    Parameters
+    ----------
+    annual_output : (customers,) array-like
+        The value of each customer's output in a year, in any one currency; NaN where it is unknown.
+    deviation_share : (customers,) array-like
+        Each customer's share under the deviation principle.
+
+    Returns
+    -------
+    (customers,) array
+        Shares with the same sum as ``deviation_share``.
+
+    References
+    ----------
+    "Design of user-side allocation mechanism for capacity compensation cost based on entropy weight method".
     """
+    annual_output = as_numbers("annual_output", annual_output, ("customers",), allow_nan=True, at_least=0)
+    deviation_share = as_numbers("deviation_share", deviation_share, annual_output.shape, at_least=0)
+
     known = ~np.isnan(annual_output)
-    shares = deviation_share.copy()
+    shares = deviation_share.astype(float)
     if annual_output[known].sum() > 0:
-        shares[known] = proportional_shares(annual_output[known]) * deviation_share[known].sum()
+        remainder = deviation_share[known].sum()
+        shares[known] = proportional_shares(annual_output[known]) * remainder
     return shares
 
 
-def entropy_pay_weight(pay_share: Floats, deviation_share: Floats, group: Ints) -> float:
-    """The entropy weight of ability to pay, from the groups' two columns of shares."""
+def entropy_pay_weight(pay_share: ArrayLike, deviation_share: ArrayLike, group: ArrayLike) -> float:
+    """Weigh ability to pay against deviation, by how unevenly each spreads the cost over the groups.
+
+    w = entropy_weights(G)[0], where G has a row for each group and its total share under each principle.
+
+    Parameters
+    ----------
+    pay_share, deviation_share : (customers,) array-like
+        Each customer's share under the two principles, with no unit.
+    group : (customers,) array-like
+        The number of each customer's group.
+
+    Returns
+    -------
+    float
+        The weight of ability to pay, from 0 to 1.
+
+    References
+    ----------
+    "Design of user-side allocation mechanism for capacity compensation cost based on entropy weight method".
+    """
+    pay_share = as_numbers("pay_share", pay_share, ("customers",), at_least=0)
+    require_values("pay_share", pay_share)
+    deviation_share = as_numbers("deviation_share", deviation_share, pay_share.shape, at_least=0)
+    group = as_numbers("group", group, pay_share.shape)
+
     _, row = np.unique(group, return_inverse=True)
-    totals = np.column_stack([np.bincount(row, pay_share), np.bincount(row, deviation_share)]).astype(float)
-    return float(entropy_weights(totals)[0])
+    group_shares = np.column_stack([np.bincount(row, pay_share), np.bincount(row, deviation_share)])
+    pay_weight, _ = entropy_weights(group_shares)
+    return float(pay_weight)
 
 
-def blend(pay_share: Floats, deviation_share: Floats, pay_weight: float) -> Floats:
-    """The weighted mean of the two principles."""
+def blend(pay_share: ArrayLike, deviation_share: ArrayLike, pay_weight: float) -> Floats:
+    """Blend the two principles: share = w * pay_share + (1 - w) * deviation_share.
+
+    Parameters
+    ----------
+    pay_share, deviation_share : (customers,) array-like
+        Each customer's share under the two principles, with no unit.
+    pay_weight : float
+        w, from 0 to 1. The paper's own figures come out with 0.5.
+
+    Returns
+    -------
+    (customers,) array
+
+    References
+    ----------
+    "Design of user-side allocation mechanism for capacity compensation cost based on entropy weight method".
+    """
+    pay_share = as_numbers("pay_share", pay_share, ("customers",), at_least=0)
+    deviation_share = as_numbers("deviation_share", deviation_share, pay_share.shape, at_least=0)
+    pay_weight = as_share("pay_weight", pay_weight)
     return pay_weight * pay_share + (1 - pay_weight) * deviation_share
 
 
-def split_pool(pool: Decimal, shares: Floats) -> list[Decimal]:
-    """Fees in whole cents that add up to the pool. Leftover cents go to the largest remainders."""
-    units = [round(share * 2**62) for share in shares.tolist()]
-    pool_cents, total = int(pool * 100), sum(units)
-    parts = [divmod(pool_cents * unit, total) for unit in units]
-    cents = [whole for whole, _ in parts]
-    for row in sorted(range(len(parts)), key=lambda row: -parts[row][1])[: pool_cents - sum(cents)]:
+def split_pool(pool: Decimal | float, shares: ArrayLike) -> list[Decimal]:
+    """Split money into fees that add up to it exactly.
+
+    fee = pool * share / sum(shares), rounded down to a cent. The cents left over go to the largest remainders, and
+    among equal ones to the earlier rows.
+
+    Parameters
+    ----------
+    pool : Decimal, int or float
+        The money, in any currency, with at most two decimals.
+    shares : (customers,) array-like
+        None negative or NaN, and not all 0. They need not sum to 1.
+
+    Returns
+    -------
+    list of Decimal
+        Each customer's fee, in the pool's currency.
+
+    References
+    ----------
+    Ours, by the largest remainder method.
+    """
+    as_number("pool", pool)
+    pool_cents = Decimal(str(pool)).scaleb(2)
+    if pool_cents != pool_cents.to_integral_value():
+        raise ValueError(f"pool must be a whole number of cents, not {pool}")
+    shares = as_numbers("shares", shares, ("customers",), at_least=0)
+    if not shares.any():
+        raise ValueError("shares must hold a value above 0")
+
+    units = [round(share * UNITS_IN_THE_WHOLE) for share in proportional_shares(shares).tolist()]
+    total_units = sum(units)
+    cents = []
+    remainders = []
+    for unit in units:
+        whole_cents, remainder = divmod(int(pool_cents) * unit, total_units)
+        cents.append(whole_cents)
+        remainders.append(remainder)
+
+    left_over = int(pool_cents) - sum(cents)
+    largest_first = sorted(range(len(cents)), key=lambda row: -remainders[row])
+    for row in largest_first[:left_over]:
         cents[row] += 1
     return [Decimal(fee).scaleb(-2) for fee in cents]
