@@ -10,17 +10,18 @@ from scipy.interpolate import PchipInterpolator
 from sklearn.cluster import KMeans
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from benchmarks.libraries import library_exemplars, library_stl
+from benchmarks.libraries import library_exemplars
 from benchmarks.measure import seconds_of
 from benchmarks.output import show
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.methods.cleaning import gaps
 from lp_pipeline.methods.kmeans_1d import clusters_needed
-from lp_pipeline.methods.portrait.affinity import affinity_groups
+from lp_pipeline.methods.parameters import Portrait
+from lp_pipeline.methods.portrait import group_customers
 from lp_pipeline.methods.response import gaussian_process
 from lp_pipeline.methods.response.ranked import ranked_rounds
 from lp_pipeline.methods.response.reliable import Offers, reliable_rounds
-from lp_pipeline.methods.response.stl import decompose
+from lp_pipeline.methods.response.stl import decompose, stl_decomposition
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats
 
 
@@ -35,7 +36,6 @@ def _kernels(random: np.random.Generator) -> pd.DataFrame:
     gappy = np.where(np.arange(SLOTS) % 30 == 5, np.nan, amps)
     known = np.flatnonzero(np.arange(SLOTS) % 30 != 5)
     load = random.normal(10, 1, (200, 15, SLOTS))
-    points = random.beta(2, 5, (1000, 3))
     x = random.normal(size=(500, 18))
     data = gaussian_process.Observations(
         x, 0.1 * np.sin(x[:, 0]) + random.normal(0, 0.05, 500), np.arange(500) // 50, np.zeros(500), np.zeros((500, 2))
@@ -57,12 +57,7 @@ def _kernels(random: np.random.Generator) -> pd.DataFrame:
         "STL of 15 days, same settings": (
             lambda: decompose(load),
             len(load),
-            lambda: library_stl(load[0]),
-        ),
-        "affinity propagation, 1,000 points": (
-            lambda: affinity_groups(points, max_groups=1000),
-            1,
-            lambda: library_exemplars(points),
+            lambda: stl_decomposition(load[0]),
         ),
         "likelihood gradient, 500 rows": (
             lambda: gaussian_process.negative_log_likelihood(np.zeros(22), data),
@@ -86,7 +81,7 @@ def representative_excess(points: Floats, representatives: int = 1000) -> tuple[
     def outcome(exemplars: np.ndarray) -> tuple[int, float]:
         return len(np.unique(exemplars)), float(((points - points[exemplars]) ** 2).sum())
 
-    quick = affinity_groups(points, exact_limit=representatives)
+    quick = group_customers(points, Portrait(exact_limit=representatives))
     groups, quick_cost = outcome(quick.exemplars)
     low = 8 * quick.preference
     high = quick.preference / 8

@@ -17,14 +17,12 @@ def _meter_kernels() -> None:
 def _other_kernels() -> None:
     from lp_pipeline.methods import chargers, parameters
     from lp_pipeline.methods.chargers import evidence
-    from lp_pipeline.methods.portrait import affinity
     from lp_pipeline.methods.response import steps
 
     load_kw = np.random.default_rng(0).random((4, 3, SLOTS), dtype=np.float32)
     steps.load_shape(load_kw, parameters.Response())
     chargers.published_rule(load_kw[:, 0])
     evidence.weigh_evidence(load_kw[:, 0])
-    affinity.affinity_groups(load_kw[:, :, 0].astype(float))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from benchmarks.libraries import library_exemplars
 from benchmarks.methods import representative_excess
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait import indices
-from lp_pipeline.methods.portrait.affinity import affinity_groups
-from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials
+from lp_pipeline.methods.portrait.groups import group_customers, number_groups
+from lp_pipeline.methods.portrait.scores import score_potentials, weigh_indices
 from lp_pipeline.methods.ranking import entropy_weights, rank_by_entropy_topsis, ranks, topsis
 from lp_pipeline_tests.support.sites import EXAMPLES
 
@@ -53,6 +53,17 @@ def test_all_published_tags_but_the_one_that_breaks_the_papers_own_threshold(lev
     assert differing == [(16, "shift")]
 
 
+def test_scores_follow_the_weights_that_they_are_given():
+    weights = weigh_indices(PUBLISHED)
+    assert list(weights.weight) == pytest.approx([weight for own in WEIGHTS.values() for weight in own], abs=5e-5)
+    shuffled = score_potentials(PUBLISHED, weights=weights.iloc[::-1])
+    assert shuffled["rest"].ranking.scores == pytest.approx(EXPECTED.rest_score, abs=2e-5)
+    by_size = weights.assign(weight=weights.index_name.str.endswith("_kw") * 1.0)
+    assert ranks(score_potentials(PUBLISHED, weights=by_size)["rest"].ranking.scores)[PUBLISHED.rest_kw.idxmax()] == 1
+    with pytest.raises(ValueError, match="weights must have one row for each index of shift"):
+        score_potentials(PUBLISHED, weights=weights.iloc[1:])
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_entropy_and_topsis_agree_with_pymcdm(seed):
     random = np.random.default_rng(seed)
@@ -83,18 +94,16 @@ def test_identical_customers_have_a_defined_result(count):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_affinity_propagation_agrees_with_scikit_learn(seed):
+def test_few_customers_get_the_groups_of_plain_affinity_propagation(seed):
     points = np.random.default_rng(seed).random((120, 3))
     reference = library_exemplars(points)
-    assert list(affinity_groups(points, max_groups=99).exemplars) == list(reference)
+    assert list(group_customers(points, Portrait(max_groups=18)).exemplars) == list(reference)
 
 
 def test_groups_are_capped_and_failure_to_converge_is_reported():
     points = np.random.default_rng(0).random((400, 3))
-    assert (
-        len(set(affinity_groups(points, max_groups=99).exemplars)) > 12 >= len(set(affinity_groups(points).exemplars))
-    )
-    assert not affinity_groups(points, max_iterations=5).converged
+    assert len(set(library_exemplars(points))) > 12 >= len(set(group_customers(points).exemplars))
+    assert not group_customers(points, Portrait(max_iterations=5)).converged
 
 
 def test_representatives_are_nearly_as_good_as_the_exact_method():
@@ -105,7 +114,7 @@ def test_group_numbers_survive_noise_and_reordering():
     random = np.random.default_rng(0)
     scores = random.normal(random.random((6, 3))[np.arange(300) % 6], 0.02)
     order, later = random.permutation(300), scores + random.normal(0, 0.004, scores.shape)
-    before, after = (number_groups(s, affinity_groups(s).exemplars) for s in (scores, later[order]))
+    before, after = (number_groups(s, group_customers(s).exemplars) for s in (scores, later[order]))
     assert (before[order] == after).mean() > 0.95
 
 

@@ -5,7 +5,6 @@ from scipy.signal import savgol_filter
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
-from benchmarks.libraries import library_stl
 from lp_pipeline.methods.parameters import Baseline, Response
 from lp_pipeline.methods.response import steps
 from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
@@ -15,7 +14,7 @@ from lp_pipeline.methods.response.gaussian_process import (
     Posterior,
     negative_log_likelihood,
 )
-from lp_pipeline.methods.response.stl import decompose
+from lp_pipeline.methods.response.stl import decompose, stl_decomposition
 
 WINDOW = slice(56, 64)
 STAIRS = np.repeat([100.0, 250, 400, 320, 400, 100], [28, 8, 12, 6, 18, 24])
@@ -25,7 +24,7 @@ STAIRS = np.repeat([100.0, 250, 400, 320, 400, 100], [28, 8, 12, 6, 18, 24])
 def test_stl_agrees_with_statsmodels(days, passes, jump):
     load = STAIRS + 10 * np.random.default_rng(days).standard_t(3, (2, days, 96))
     for series, trend, daily in zip(load, *decompose(load, passes, jump), strict=True):
-        reference = library_stl(series, passes, jump)
+        reference = stl_decomposition(series, Response(stl_passes=passes, stl_jump=jump))
         assert trend.ravel() == pytest.approx(reference.trend, abs=1e-6)
         assert daily.ravel() == pytest.approx(reference.seasonal, abs=1e-6)
 

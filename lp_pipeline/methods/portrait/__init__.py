@@ -1,5 +1,20 @@
-"""The load-control portrait: indices, scores and groups."""
+"""The load-control portrait (Chen, Li and Shen): which businesses can shift, rest or avoid the peak.
 
-from lp_pipeline.methods.portrait.scores import group_customers, score_potentials
+``indices`` turns typical days into nine indices, ``scores`` turns those into a score for each of the three
+potentials, and ``groups`` clusters the customers by their scores.
+"""
 
-__all__ = ["group_customers", "score_potentials"]
+from lp_pipeline.methods.portrait.groups import Grouping, group_customers
+from lp_pipeline.methods.portrait.indices import load_indices, peak_period, temperature_correlation
+from lp_pipeline.methods.portrait.scores import PotentialScores, score_potentials, weigh_indices
+
+__all__ = [
+    "Grouping",
+    "PotentialScores",
+    "group_customers",
+    "load_indices",
+    "peak_period",
+    "score_potentials",
+    "temperature_correlation",
+    "weigh_indices",
+]

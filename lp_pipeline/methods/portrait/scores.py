@@ -1,23 +1,25 @@
-"""From a table of indices to scores, levels and groups."""
+"""From a table of indices to each potential's weights, scores and levels."""
 
-import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+from numpy.typing import ArrayLike
 
+from lp_pipeline.methods.arguments import as_instance, as_numbers, as_parameters
 from lp_pipeline.methods.kmeans_1d import cluster_1d
 from lp_pipeline.methods.parameters import Portrait
-from lp_pipeline.methods.portrait.affinity import Grouping, affinity_groups
-from lp_pipeline.methods.portrait.indices import LESS_IS_BETTER, POTENTIALS
-from lp_pipeline.methods.ranking import Ranking, rank_by_entropy_topsis
-from lp_pipeline.methods.slots import Floats, Ints, Mask
+from lp_pipeline.methods.portrait.indices import INDICES, LESS_IS_BETTER, POTENTIALS
+from lp_pipeline.methods.ranking import Ranking, entropy_weights, normalise_indices, rank_by_entropy_topsis
+from lp_pipeline.methods.slots import Floats, Mask
 
-# Off centre, so that a group at a round percentile such as the median is not torn between two places.
-THIRDS, HALVES = (0.13, 0.46, 0.8), (0.2, 0.7)
 SCORE_LEVELS = np.array(["low", "medium", "high"])
+LEVELS_OF_CLUSTERS = {1: ["medium"], 2: ["low", "high"], 3: ["low", "medium", "high"]}
+WEIGHT_COLUMNS = ["potential", "index_name", "weight", "floored"]
+
+IndexTable: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,94 @@ class PotentialScores:
     """One potential's ranking of the customers."""
 
     index_names: list[str]
+    """The indices behind it, in the order of the ranking's columns."""
     ranking: Ranking
+    """Its weights and scores."""
     levels: np.ndarray
+    """For each customer: ``low``, ``medium`` or ``high``."""
+
+
+def weigh_indices(indices: IndexTable, parameters: Portrait | None = None) -> pd.DataFrame:
+    """Give each index its entropy weight within each potential.
+
+    weight = (1 - e) / sum(1 - e), where e is the entropy of the index once it is rescaled and normalised. See
+    :func:`rank_by_entropy_topsis` for those steps.
+
+    Parameters
+    ----------
+    indices : DataFrame or dict of array-likes
+        As for :func:`score_potentials`: those named ``_kw`` are in kW, and the rest are ratios.
+    parameters : Portrait, optional
+        Only ``rescale_mean`` is used.
+
+    Returns
+    -------
+    DataFrame
+        With ``potential``, ``index_name``, ``weight``, and how many values were ``floored`` at zero.
+
+    References
+    ----------
+    Chen, Li and Shen, Electric Power Automation Equipment 41.
+    """
+    parameters = as_parameters("parameters", parameters, Portrait)
+    rows = []
+    for potential, columns, _ in _scorable_potentials(indices):
+        normalised, floored = normalise_indices(columns.to_numpy(), parameters.rescale_mean)
+        for name, weight, count in zip(columns, entropy_weights(normalised), floored, strict=True):
+            rows.append((potential, name, weight, count))
+    return pd.DataFrame(rows, columns=WEIGHT_COLUMNS)
+
+
+def score_potentials(
+    indices: IndexTable, parameters: Portrait | None = None, *, weights: pd.DataFrame | None = None
+) -> dict[str, PotentialScores]:
+    """Score each customer's potential to shift load, to rest on another day, and to avoid the peak.
+
+    score = d_worst / (d_worst + d_best), by :func:`rank_by_entropy_topsis` on each potential's indices::
+
+        shift: volatility, shiftable_kw, peak_valley_rate, output_per_kwh
+        rest:  rest_kw, rest_rate, output_per_kwh
+        avoid: peak_excess, temperature_corr, avoidable_kw, output_per_kwh
+
+    Parameters
+    ----------
+    indices : DataFrame or dict of array-likes
+        A row for each customer, with the columns above. Those named ``_kw`` are in kW, and the rest are ratios.
+        An index that is absent or all NaN is dropped. One that only some customers lack is an error.
+    parameters : Portrait, optional
+        Gives ``rescale_mean``, and how scores are cut into levels.
+    weights : DataFrame, optional
+        As from :func:`weigh_indices`, which is the default.
+
+    Returns
+    -------
+    dict of PotentialScores
+        For ``shift``, ``rest`` and ``avoid``. One with no index but ``output_per_kwh`` is left out.
+
+    References
+    ----------
+    Chen, Li and Shen, Electric Power Automation Equipment 41.
+    """
+    parameters = as_parameters("parameters", parameters, Portrait)
+    if weights is not None:
+        as_instance("weights", weights, pd.DataFrame)
+    potentials = {}
+    for potential, columns, more_is_better in _scorable_potentials(indices):
+        names = list(columns)
+        given = None if weights is None else _weights_of(weights, potential, names)
+        ranking = rank_by_entropy_topsis(columns, more_is_better, parameters.rescale_mean, weights=given)
+        thresholds = getattr(parameters, f"{potential}_thresholds") if parameters.levels == "thresholds" else None
+        potentials[potential] = PotentialScores(names, ranking, score_levels(ranking.scores, thresholds))
+    return potentials
 
 
 def score_levels(scores: Floats, thresholds: tuple[float, float] | None = None) -> np.ndarray:
-    """Low, medium or high, by exact k-means or by the two thresholds. Equal scores are all medium."""
+    """Low, medium or high, by the two thresholds or else by exact k-means. Equal scores are all medium."""
     if thresholds is not None:
         return SCORE_LEVELS[np.searchsorted(thresholds, scores, side="right")]
     clusters = cluster_1d(scores.round(12), 3)
-    return SCORE_LEVELS[np.array([[1], [0, 2], [0, 1, 2]][clusters.max()])[clusters]]
+    levels = np.array(LEVELS_OF_CLUSTERS[int(clusters.max()) + 1])
+    return levels[clusters]
 
 
 def criteria(indices: pd.DataFrame, potential: str) -> tuple[list[str], Mask]:
@@ -43,46 +123,41 @@ def criteria(indices: pd.DataFrame, potential: str) -> tuple[list[str], Mask]:
     return names, np.array([name != LESS_IS_BETTER for name in names])
 
 
-def score_potentials(indices: pd.DataFrame, parameters: Portrait) -> dict[str, PotentialScores]:
-    """Score each potential from a table with a row a customer and a column an index.
+def _index_table(indices: IndexTable) -> pd.DataFrame:
+    """The columns that are indices, checked."""
+    if not isinstance(indices, pd.DataFrame | Mapping):
+        raise TypeError(f"indices must be a DataFrame or a dict of columns, not {type(indices).__name__}")
+    columns = {}
+    customers: int | str = "customers"
+    for name in INDICES:
+        if name in indices:
+            column = as_numbers(f"indices[{name!r}]", indices[name], (customers,), allow_nan=True)
+            if np.isnan(column).any() and not np.isnan(column).all():
+                raise ValueError(f"indices[{name!r}] is NaN for some customers; fill it or leave them out")
+            columns[name] = column.astype(float)
+            customers = len(column)
+    if not columns:
+        raise ValueError(f"indices has none of the columns {', '.join(INDICES)}")
+    return pd.DataFrame(columns)
 
-    An index that is absent or all NaN is dropped, and a potential left with no load index is left out.
-    """
-    potentials = {}
+
+def _scorable_potentials(indices: IndexTable) -> Iterator[tuple[str, pd.DataFrame, Mask]]:
+    """Each potential that has an index of load, with its columns and for which of them more is better."""
+    table = _index_table(indices)
     for potential in POTENTIALS:
-        present, more_is_better = criteria(indices, potential)
-        if not more_is_better.any():
-            continue
-        values = indices[present].to_numpy(float)
-        if np.isnan(values).any():
-            raise ValueError("some customers lack an index; fill it first with indices.fill_from_industry")
-        ranking = rank_by_entropy_topsis(values, more_is_better, parameters.rescale_mean)
-        thresholds = getattr(parameters, f"{potential}_thresholds")
-        levels = score_levels(ranking.scores, thresholds if parameters.levels == "thresholds" else None)
-        potentials[potential] = PotentialScores(present, ranking, levels)
-    return potentials
+        names, more_is_better = criteria(table, potential)
+        if more_is_better.any():
+            yield potential, table[names], more_is_better
 
 
-def group_customers(scores: Floats, parameters: Portrait) -> Grouping:
-    """Affinity propagation on ``(customers, potentials)`` scores."""
-    return affinity_groups(
-        scores,
-        damping=parameters.damping,
-        max_groups=parameters.max_groups,
-        max_iterations=parameters.max_iterations,
-        exact_limit=parameters.exact_limit,
-    )
+def _weights_of(weights: pd.DataFrame, potential: str, names: list[str]) -> pd.Series:
+    """One potential's weights, in the order of its indices."""
+    if not {"potential", "index_name", "weight"} <= set(weights.columns):
+        raise ValueError("weights must have the columns potential, index_name and weight")
+    own = weights[weights.potential == potential].set_index("index_name").weight
+    if sorted(own.index) != sorted(names):
+        raise ValueError(f"weights must have one row for each index of {potential}: {', '.join(names)}")
+    return own[names]
 
 
-def number_groups(scores: Floats, exemplars: Ints) -> Ints:
-    """Each customer's group number, from 1 to 18.
-
-    A number is a fixed place in a 3 x 3 x 2 grid of score percentiles, and each group takes the free place
-    nearest to its members. Numbers so stay steady from night to night without one night reading the last.
-    """
-    percentiles = pd.DataFrame(scores).rank(pct=True).reindex(columns=range(3), fill_value=0.5)
-    centres = percentiles.groupby(exemplars).mean()
-    places = np.array(list(itertools.product(THIRDS, THIRDS, HALVES)))
-    sizes = np.unique(exemplars, return_counts=True)[1]
-    _, place = linear_sum_assignment(cdist(centres, places, "sqeuclidean") * sizes[:, None])
-    return place[np.searchsorted(centres.index, exemplars)] + 1
+from lp_pipeline.methods.portrait.groups import group_customers, number_groups  # noqa: E402, F401
