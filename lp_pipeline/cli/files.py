@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import typer
 
-from lp_pipeline.cli.console import say
-from lp_pipeline.cli.options import FileArgument, SiteOption
+from lp_pipeline.cli.console import say, worded
+from lp_pipeline.cli.options import FileArgument, SiteOption, open_site
 from lp_pipeline.cli.output import Format, print_rows, print_table
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, name_in_inbox, source_pattern
@@ -20,10 +20,11 @@ from lp_pipeline.ingest.inspection import inspect_file
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import CAPACITIES, INDEX_TABLE, Spec
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.indices import INDICES, POTENTIALS, fill_from_industry
 from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS
 from lp_pipeline.settings import Settings, SiteSettings
-from lp_pipeline.site.site import SETTINGS_FILE, find_site, is_site_chosen
+from lp_pipeline.site.site import SETTINGS_FILE, is_site_chosen
 
 NO_SITE = Settings(site=SiteSettings(first_day=date(1990, 1, 1)))
 
@@ -31,11 +32,11 @@ NO_SITE = Settings(site=SiteSettings(first_day=date(1990, 1, 1)))
 @contextmanager
 def _naming(path: Path, pattern: str | None = None) -> Iterator[None]:
     if not path.is_file():
-        raise UserError(f"There is no file {path}. Check the path.")
+        raise UserError(Message("file_command.no_such_file", path=path))
     try:
         yield
     except Refusal as refusal:
-        raise UserError(f"Refused {path}: {refusal.explain(pattern)}") from None
+        raise UserError(Message("refusal.of_path", path=path, why=refusal.explain(pattern))) from None
 
 
 def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
@@ -43,10 +44,12 @@ def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
     problems = Problems()
     with _naming(path):
         rows = read_reference(path, spec, context_for("", NO_SITE, date.today()), problems)
-        if problems.rejected or len(rows) == 0:
-            raise Refusal("; ".join(problems.examples) or "it has no rows", "Correct it and try again")
+        if problems.rejected:
+            raise Refusal(Message("cause.bad_rows", examples=problems.examples), Message("remedy.correct_and_retry"))
+        if len(rows) == 0:
+            raise Refusal(Message("cause.no_rows"), Message("remedy.correct_and_retry"))
     for note in problems.notes:
-        say(f"{path}: {note}", "yellow")
+        say(Message("file_command.note", path=path, note=note), "yellow")
     return rows.to_pandas().sort_values("line", kind="stable")
 
 
@@ -57,18 +60,17 @@ def portrait(file: FileArgument) -> None:
     table = _read_whole(file, INDEX_TABLE).sort_index()
     measured = table[list(INDICES)]
     if dropped := [name for name in INDICES if measured[name].isna().all()]:
-        say(f"Left out, as nobody has them: {', '.join(dropped)}.", "yellow")
+        say(Message("file_command.indices_left_out", indices=dropped), "yellow")
     if filled := int(measured.drop(columns=dropped).isna().sum().sum()):
-        say(f"{filled} empty cells took their industry's median.", "yellow")
+        say(Message("file_command.cells_filled", count=filled), "yellow")
     potentials = score_potentials(fill_from_industry(measured, table.industry), NO_SITE.portrait)
     if not potentials:
-        raise UserError(f"Refused {file}: output_per_kwh alone can score nothing. Add the other indices.")
+        why = Message("refusal.plain", cause=Message("cause.nothing_to_score"), remedy=Message("remedy.add_indices"))
+        raise UserError(Message("refusal.of_path", path=file, why=why))
     scores = np.column_stack([potential.ranking.scores for potential in potentials.values()])
     grouping = group_customers(scores, NO_SITE.portrait)
     if not grouping.converged:
-        raise UserError(
-            f"Affinity propagation did not converge on {file}, so there are no groups. Check it for odd values."
-        )
+        raise UserError(Message("file_command.not_converged", path=file))
     columns = {"customer_id": table.customer_id}
     columns |= {f"{name}_score": potentials[name].ranking.scores if name in potentials else None for name in POTENTIALS}
     columns["exemplar_id"] = table.customer_id.to_numpy()[grouping.exemplars]
@@ -88,11 +90,12 @@ def select(
     from lp_pipeline.methods.response.ranked import ranked_rounds
 
     if not 0 < gap_kw < 1e12:
-        raise typer.BadParameter("it must be a number above 0", param_hint="--gap-kw")
+        raise typer.BadParameter(worded(Message("file_command.gap_not_positive")), param_hint="--gap-kw")
     table = _read_whole(file, CAPACITIES)
     refusers = {name.strip() for names in refused or () for name in names.split(",")} - {""}
     if unknown := sorted(refusers - set(table.customer_id)):
-        raise typer.BadParameter(f"{file} has no customer {', '.join(unknown)}", param_hint="--refused")
+        problem = Message("file_command.unknown_customers", path=file, customers=unknown)
+        raise typer.BadParameter(worded(problem), param_hint="--refused")
     ids = table.customer_id.to_numpy()
     refuses = table.customer_id.isin(refusers).to_numpy()
     plans = ranked_rounds(table[LEVEL_COLUMNS].to_numpy(), gap_kw, refuses)
@@ -106,20 +109,31 @@ def select(
     )
     print_rows(pa.Table.from_pandas(calls), Format.csv)
     accepted_kw = float(calls.kw[calls.accepted.astype(bool)].sum())
-    say(f"{accepted_kw:,.10g} kW accepted against a gap of {gap_kw:,.10g} kW.")
+    say(Message("file_command.accepted", accepted_kw=accepted_kw, gap_kw=gap_kw))
     if plans and plans[-1].status == "shortfall":
-        say(
-            f"The shortfall is {gap_kw - accepted_kw:,.10g} kW: everyone available is already at the high level.",
-            "yellow",
-        )
+        say(Message("file_command.shortfall", shortfall_kw=gap_kw - accepted_kw), "yellow")
+
+
+def _site_holding(file: Path) -> Path | None:
+    """The folder of the site whose inbox holds this file, if there is one."""
+    folder = file.parent.resolve()
+    for ancestor in (folder, *folder.parents):
+        if ancestor.name == "inbox" and (ancestor.parent / SETTINGS_FILE).is_file():
+            return ancestor.parent
+    return None
 
 
 def inspect(file: FileArgument, site: SiteOption = None) -> None:
     """Show how a file would be read, and store nothing."""
-    inboxes = (folder for folder in (file.parent.resolve() / file.name).parents if folder.name == "inbox")
-    owner = site or next((inbox.parent for inbox in inboxes if (inbox.parent / SETTINGS_FILE).is_file()), None)
-    opened = find_site(owner) if owner or is_site_chosen() else None
-    name = (name_in_inbox(file, opened.inbox) if opened else None) or READINGS_FOLDER + file.name
-    context = context_for(name, opened.settings if opened else NO_SITE, opened.today if opened else date.today())
+    site_folder = site or _site_holding(file)
+    # A file from outside an inbox is read as if it had been put in inbox/readings.
+    name = READINGS_FOLDER + file.name
+    if site_folder or is_site_chosen():
+        opened = open_site(site_folder)
+        name = name_in_inbox(file, opened.inbox) or name
+        context = context_for(name, opened.settings, opened.today)
+    else:
+        context = context_for(name, NO_SITE, date.today())
     with _naming(file, source_pattern(name)):
-        print_table(["", ""], inspect_file(file, context))
+        facts = inspect_file(file, context)
+    print_table(["", ""], [(worded(label), worded(value)) for label, value in facts])

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints
 from lp_pipeline.store.columns import as_array, to_numpy
 
@@ -61,11 +62,7 @@ def clean_ids(cells: pa.Array) -> pa.Array:
             cells = pc.replace_substring(cells, ".0", "")
         rounded = cells.filter(pc.match_substring_regex(cells, ROUNDED_ID))
         if len(rounded):
-            raise Refusal(
-                f"a spreadsheet has rounded its ids to scientific notation, such as {shown(rounded[0])}, so they no"
-                " longer tell meters apart",
-                "Export it again from the source system, with the id column as text",
-            )
+            raise Refusal(Message("cause.rounded_ids", example=shown(rounded[0])), Message("remedy.export_ids_as_text"))
         unusable = pc.match_substring_regex(cells, r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]")
         cells = pc.if_else(pc.or_(unusable, pc.greater(pc.utf8_length(cells), MAX_ID_LENGTH)), None, cells)
     return pc.if_else(pc.is_in(cells, pa.array(["NULL", "null"])), None, cells)

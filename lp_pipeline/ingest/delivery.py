@@ -38,7 +38,7 @@ class _FolderWriter:
         if self._delivery.stream == "system":
             self._system_ids |= set(pc.unique(rows["meter_id"])[:2].to_pylist())
             if len(self._system_ids) > 1:
-                raise Refusal("it holds more than one curve", "Deliver only the grid's total")
+                raise Refusal(Message("cause.several_system_curves"), Message("remedy.only_grid_total"))
             rows = rows.set_column(0, "meter_id", pa.repeat("system", len(rows)))
         counts = self._delivery.parts.setdefault(kind, {})
         counts[day] = counts.get(day, 0) + 1
@@ -57,11 +57,10 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
             sink = read_readings(file.path, context, problems, writer.write_part, folder).sink
             delivery.named_by_file, delivery.spill_day = sink.named_by_file, sink.spill_day
             delivery.first_future_day = sink.first_future_day
-    delivery.rejected_rows, delivery.notes = problems.rejected, list(map(Message.from_data, problems.notes))
+    delivery.rejected_rows = problems.rejected
+    delivery.notes = list(problems.notes)
     if problems.rejected:
-        delivery.notes.append(
-            Message.from_data(f"{problems.rejected:,} rejected, in rejected_rows; {problems.examples[0]}")
-        )
+        delivery.notes.append(Message("delivery.rows_rejected", rows=problems.rejected, example=problems.examples[0]))
 
 
 def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store) -> Delivery:
@@ -80,7 +79,7 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
             sync(staging.parent)
     except Refusal as refusal:
         pattern = glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
-        return blank.model_copy(update={"refusal": Message.from_data(refusal.explain(pattern))})
+        return blank.model_copy(update={"refusal": refusal.explain(pattern)})
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return delivery

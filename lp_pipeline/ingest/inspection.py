@@ -12,33 +12,63 @@ from lp_pipeline.ingest.problems import Problems
 from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.reference.reader import read_reference
-from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.ingest.reference.specs import SPECS, Spec
 from lp_pipeline.ingest.time_reader import ORDER_WORDS
-from lp_pipeline.phrases import examples
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.ledger import Kind
 
-Facts = list[tuple[str, str]]
+Fact = tuple[Message | str, Message | str]
+"""A label and a value. The value is an empty string where there is nothing to say."""
+
+SHOWN_UNUSED_COLUMNS = 10
+FORM_WORDS = {
+    "long": Message("inspect.form.long"),
+    "wide": Message("inspect.form.wide"),
+    "meters as columns": Message("inspect.form.meters_as_columns"),
+}
 
 
-def _layout_facts(layout: Layout) -> Facts:
-    header = [name.strip() for name in layout.header]
-    values = header[layout.values[0]] + (f" to {header[layout.values[-1]]}" if len(layout.values) > 1 else "")
-    ids = "the headers" if layout.form == "meters as columns" else "the file's name"
+def _listed(items: list[str] | list[Message]) -> Message | str:
+    return Message("inspect.list", items=items) if items else ""
+
+
+def _describe_layout(layout: Layout, header: list[str]) -> Message:
+    """The table's form, and where its ids, times and values come from."""
+    ids: Message | str
     if layout.meter is not None:
         ids = header[layout.meter]
+    elif layout.form == "meters as columns":
+        ids = Message("inspect.ids_in_headers")
+    else:
+        ids = Message("inspect.id_in_file_name")
+    values: Message | str = header[layout.values[0]]
+    if len(layout.values) > 1:
+        values = Message("inspect.column_range", first=values, last=header[layout.values[-1]])
+    return Message("inspect.layout", form=FORM_WORDS[layout.form], ids=ids, times=header[layout.time], values=values)
+
+
+def _layout_facts(layout: Layout) -> list[Fact]:
+    header = [name.strip() for name in layout.header]
     return [
-        ("Sheet", layout.sheet.name),
-        ("Format and encoding", layout.sheet.format),
-        ("Layout", f"{layout.form}; ids from {ids}, times from {header[layout.time]}, values from {values}"),
-        ("Unit", str(layout.quantity)),
-        ("Multiplier", " x ".join(header[column] for column in layout.multipliers)),
-        ("Columns not used", ", ".join(layout.unused_columns[:10])),
+        (Message("inspect.label.sheet"), layout.sheet.name),
+        (Message("inspect.label.format"), layout.sheet.format),
+        (Message("inspect.label.layout"), _describe_layout(layout, header)),
+        (Message("inspect.label.unit"), layout.quantity.description),
+        (Message("inspect.label.multiplier"), " x ".join(header[column] for column in layout.multipliers)),
+        (Message("inspect.label.unused_columns"), _listed(layout.unused_columns[:SHOWN_UNUSED_COLUMNS])),
     ]
 
 
-def _readings_facts(path: Path, context: Context, problems: Problems) -> Facts:
-    meters, intervals = pa.array([], pa.string()), set()
+def _describe_days(days: list[date]) -> Message:
+    if not days:
+        return Message("inspect.none")
+    return Message("inspect.days", days=len(days), first=days[0], last=days[-1])
+
+
+def _readings_facts(path: Path, context: Context, problems: Problems) -> list[Fact]:
+    meters = pa.array([], pa.string())
+    intervals: set[int] = set()
 
     def tally(_day: date, _kind: Kind, rows: pa.Table) -> None:
         nonlocal meters
@@ -47,24 +77,37 @@ def _readings_facts(path: Path, context: Context, problems: Problems) -> Facts:
 
     read = read_readings(path, context, problems, tally)
     days = sorted(read.sink.days - {read.sink.spill_day})
+    interval_words = [Message("inspect.minutes", minutes=minutes) for minutes in sorted(intervals)]
     return [
         *(fact for layout in read.layouts for fact in _layout_facts(layout)),
-        ("Dates", ORDER_WORDS.get(read.date_order or "", "")),
-        ("Interval", ", ".join(f"{minutes} minutes" for minutes in sorted(intervals))),
-        ("Meters", examples(meters)),
-        ("Days", f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"),
+        (Message("inspect.label.dates"), ORDER_WORDS[read.date_order] if read.date_order else ""),
+        (Message("inspect.label.interval"), _listed(interval_words)),
+        (Message("inspect.label.meters"), examples(meters)),
+        (Message("inspect.label.days"), _describe_days(days)),
     ]
 
 
-def inspect_file(path: Path, context: Context) -> Facts:
+def _reference_facts(path: Path, spec: Spec, context: Context, problems: Problems) -> list[Fact]:
+    rows = read_reference(path, spec, context, problems)
+    filled = [field.name for field in spec.fields if rows[field.name].null_count < len(rows)]
+    return [
+        (Message("inspect.label.reference_file"), spec.name),
+        (Message("inspect.label.rows"), f"{len(rows):,}"),
+        (Message("inspect.label.filled_columns"), _listed(filled)),
+    ]
+
+
+def inspect_file(path: Path, context: Context) -> list[Fact]:
     """Labelled facts about a file of readings, or a reference file if it is named like one. May raise a refusal."""
     problems = Problems()
     if spec := SPECS.get(reference_name(path.name)):
-        rows = read_reference(path, spec, context, problems)
-        found = [field.name for field in spec.fields if rows[field.name].null_count < len(rows)]
-        facts = [("Reference file", spec.name), ("Rows", f"{len(rows):,}"), ("Columns with values", ", ".join(found))]
+        facts = _reference_facts(path, spec, context, problems)
     else:
         facts = _readings_facts(path, context, problems)
-    facts += [("Note", note) for note in problems.notes]
-    facts += [("Problems", f"{problems.rejected:,} rows would be rejected" if problems.rejected else "none")]
-    return [(label, text) for label, text in facts + [("", example) for example in problems.examples] if text]
+    facts += [(Message("inspect.label.note"), note) for note in problems.notes]
+    verdict = Message("inspect.none")
+    if problems.rejected:
+        verdict = Message("inspect.rows_rejected", count=problems.rejected)
+    facts.append((Message("inspect.label.problems"), verdict))
+    facts += [("", example) for example in problems.examples]
+    return [(label, value) for label, value in facts if value]

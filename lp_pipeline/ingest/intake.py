@@ -23,7 +23,7 @@ SAVE_EVERY_SECONDS = 10
 class IntakeReport:
     taken_in: list[Delivery] = field(default_factory=list)
     """Files parsed this time, refused ones included."""
-    messages: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
 
 
 def _stands(known: Delivery, settings: Settings, last_day: date) -> bool:
@@ -75,7 +75,8 @@ class _Intake:
         try:
             entry.sha256 = file_sha256(file.path)
         except OSError as error:
-            entry.refusal = Message.from_data(f"it can't be opened ({error.strerror}). Check its permissions.")
+            cause = Message("cause.cannot_open", error=error.strerror)
+            entry.refusal = Message("refusal.plain", cause=cause, remedy=Message("remedy.check_permissions"))
             entry.modified_ns = 0
             self._record(entry, known)
             return
@@ -93,7 +94,7 @@ class _Intake:
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
                 self._record(entry, known)
             else:
-                self.report.messages.append(f"{file.name} is still being written, so it waits for the next run.")
+                self.report.messages.append(Message("intake.still_being_written", file=file.name))
 
     def _record(self, entry: Delivery, known: Delivery | None) -> None:
         deliveries = self.ledger.deliveries
@@ -109,17 +110,17 @@ class _Intake:
         self.report.taken_in.append(entry)
 
 
-def _stray_files(files: list[InboxFile]) -> list[str]:
-    messages = [
-        f"inbox/{file.name} is not a reference file's name and is outside inbox/readings, so it was not read."
-        for file in files
-        if file.stream is None and "/" not in file.name and not file.name.upper().startswith(("README", "LICENSE"))
-    ]
+def _stray_files(files: list[InboxFile]) -> list[Message]:
+    """Warnings of files at the top of the inbox that are not read, and of reference files that are there twice."""
+    messages = []
+    for file in files:
+        is_at_top = "/" not in file.name
+        is_documentation = file.name.upper().startswith(("README", "LICENSE"))
+        if file.stream is None and is_at_top and not is_documentation:
+            messages.append(Message("intake.stray_file", file=file.name))
     names = [reference_name(file.name) for file in files if file.stream == "reference"]
     repeated = sorted({name for name in names if names.count(name) > 1})
-    return messages + [
-        f"The inbox has several {name} files; the one taken in last is used. Remove the others." for name in repeated
-    ]
+    return messages + [Message("intake.repeated_reference", name=name) for name in repeated]
 
 
 def take_in(
@@ -132,7 +133,7 @@ def take_in(
     waiting = waiting_files(files, intake.ledger, settings, last_day)
     saved_at = time.monotonic()
     progress = progress or Progress()
-    progress.start("Reading files", len(waiting))
+    progress.start(Message("intake.reading_files"), len(waiting))
     for file in waiting:
         progress.begin(file.name)
         intake.take(file)

@@ -1,6 +1,7 @@
 """Limits far above real use. Past them a file is refused before it can exhaust time or memory."""
 
 from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.messages import Message
 
 MAX_LINE_BYTES = 4 << 20
 MAX_COLUMNS = 20_000
@@ -15,7 +16,7 @@ PREVIEW_ROWS = HEADER_SEARCH_ROWS + 10  # a header is judged by the rows below i
 def check_columns(count: int) -> None:
     if count > MAX_COLUMNS:
         raise Refusal(
-            f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}", "Export one row for each meter and day"
+            Message("cause.too_many_columns", columns=count, limit=MAX_COLUMNS), Message("remedy.row_per_meter_and_day")
         )
 
 
@@ -26,7 +27,4 @@ def most_unpacked_bytes(packed_bytes: int, most_bytes: int) -> int:
 def check_unpacked(unpacked_bytes: int, packed_bytes: int, most_bytes: int = MAX_UNPACKED_BYTES) -> None:
     limit = most_unpacked_bytes(packed_bytes, most_bytes)
     if unpacked_bytes > limit:
-        raise Refusal(
-            f"it unpacks to more than the limit of {limit >> 20:,} MiB for a file of its size",
-            "Check that it is a meter export, and deliver it as plain CSV or in parts",
-        )
+        raise Refusal(Message("cause.unpacks_too_large", limit_mib=limit >> 20), Message("remedy.plain_csv_or_parts"))

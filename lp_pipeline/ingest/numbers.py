@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
 
@@ -61,9 +62,8 @@ class DecimalMark:
         groups = {mark: has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark]) for mark in votes}
         if groups["."] or (doubtful[","] and not groups[","]):
             raise Refusal(
-                f"a number such as {shown((doubtful[','] or doubtful['.'])[0])} may have a decimal mark or a thousands"
-                " separator",
-                'Say whether the decimal mark is "." or ","',
+                Message("cause.ambiguous_decimal_mark", example=shown((doubtful[","] or doubtful["."])[0])),
+                Message("remedy.set_decimal"),
                 decimal="." if doubtful[","] else ",",
             )
         return "."

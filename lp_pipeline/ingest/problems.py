@@ -1,34 +1,45 @@
 """What can go wrong with a file: a refusal of the whole, or rejected rows."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints
 
-SHOWN_CHARACTERS, SHOWN_COLUMNS = 40, 12
-EMPTY_FILE = ("it is empty", "Deliver it again, or remove it")
+SHOWN_CHARACTERS = 40
+SHOWN_COLUMNS = 12
+MAX_EXAMPLES = 5
+EMPTY_FILE = (Message("cause.empty"), Message("remedy.deliver_or_remove"))
+# Marks a field in a worded reason. It is a lone surrogate, which no decoded file can contain.
+PLACEHOLDER = "\ud800"
 
 
 class Refusal(Exception):
-    """The file can't be read safely. ``settings`` are the ``[[sources]]`` keys that would settle it."""
+    """The file can't be read safely. ``settings`` are the ``[[sources]]`` keys that would make it readable."""
 
-    def __init__(self, cause: str, remedy: str, **settings: Any) -> None:
+    def __init__(self, cause: Message, remedy: Message, **settings: Any) -> None:
         super().__init__(cause)
-        self.cause, self.remedy, self.settings = cause, remedy, settings
+        self.cause = cause
+        self.remedy = remedy
+        self.settings = settings
 
-    def explain(self, pattern: str | None) -> str:
-        """The message for a user. Without a pattern there is no site, so no settings are offered."""
+    def explain(self, pattern: str | None) -> Message:
+        """The cause and the remedy, then any suggested settings as TOML.
+
+        ``pattern`` is how ``[[sources]]`` names the file. It is None where there is no site to hold settings.
+        """
         if not self.settings:
-            return f"{self.cause}. {self.remedy}."
+            return Message("refusal.plain", cause=self.cause, remedy=self.remedy)
         if pattern is None:
-            return f"{self.cause}. Save it again as UTF-8 CSV with plain decimal points."
-        keys = {"pattern": pattern, **self.settings}
-        lines = "".join(f"\n  {key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-        return f"{self.cause}. {self.remedy}, in settings.toml:\n  [[sources]]{lines}"
+            return Message("refusal.without_site", cause=self.cause)
+        toml_lines = ["  [[sources]]"]
+        for key, value in {"pattern": pattern, **self.settings}.items():
+            toml_lines.append(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
+        return Message("refusal.with_settings", cause=self.cause, remedy=self.remedy, toml="\n".join(toml_lines))
 
 
 def shown(value: object) -> str:
@@ -37,36 +48,60 @@ def shown(value: object) -> str:
     return repr(text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "...")
 
 
-def listing(header: list[str]) -> str:
-    """A header as it is quoted in a message."""
-    more = ", ..." if len(header) > SHOWN_COLUMNS else ""
-    return f"its columns are {', '.join(map(shown, header[:SHOWN_COLUMNS]))}{more}"
+def listing(header: list[str]) -> Message:
+    """A header's first columns, as they are quoted in a message."""
+    names = [shown(name) for name in header[:SHOWN_COLUMNS]]
+    if len(header) > SHOWN_COLUMNS:
+        names.append("...")
+    return Message("header.columns", names=names)
 
 
 class Problems:
-    """Collects one file's rejected rows and notes. Rows go straight to ``write``, as they may be millions."""
+    """Collects one file's rejected rows and notes.
+
+    Rejected rows may be millions, so they go straight to ``write``, with their reasons in English. Only a few
+    examples are kept as messages.
+    """
 
     def __init__(self, write: Callable[[pa.Table], None] = lambda rows: None) -> None:
         self._write = write
         self.rejected = 0
-        self.examples: list[str] = []
-        self.notes: list[str] = []
-        self.place = ""
+        self.examples: list[Message] = []
+        self.notes: list[Message] = []
+        self.place: Message | str = ""
         """The sheet or archive member being read."""
 
-    def reject(self, lines: Ints | list[int], reasons: str | list[str]) -> None:
+    def reject(self, lines: Ints | list[int], reason: Message) -> None:
+        """Reject lines that all have the same reason."""
         if len(lines) == 0:
             return
-        prefix = f"{self.place}: " if self.place else ""
-        if isinstance(reasons, str):
-            texts = pa.repeat(prefix + reasons, len(lines))
-        else:
-            texts = pa.array([prefix + reason for reason in reasons])
+        reason = self._with_place(reason)
+        self._record(lines, pa.repeat(str(reason), len(lines)), reason)
+
+    def reject_each(
+        self, lines: Ints | list[int], details: Sequence[object], reason_for: Callable[[object], Message]
+    ) -> None:
+        """Reject lines whose reasons differ in one detail, such as the cell at fault.
+
+        The reason is worded once and each detail is put into that text, as wording every row's would be slow.
+        """
+        if len(lines) == 0:
+            return
+        wording = str(self._with_place(reason_for(PLACEHOLDER)))
+        before, after = wording.split(PLACEHOLDER)
+        texts = pa.array([f"{before}{detail}{after}" for detail in details])
+        self._record(lines, texts, self._with_place(reason_for(details[0])))
+
+    def note(self, message: Message) -> None:
+        """Keep a remark on how the file was read, once."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def _with_place(self, reason: Message) -> Message:
+        return Message("row.in_sheet", sheet=self.place, reason=reason) if self.place else reason
+
+    def _record(self, lines: Ints | list[int], texts: pa.Array, first_reason: Message) -> None:
         self._write(pa.table({"line": np.asarray(lines, dtype=np.int64), "reason": texts}))
         self.rejected += len(lines)
-        if len(self.examples) < 5:
-            self.examples.append(f"line {lines[0]}: {texts[0]}")
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        if len(self.examples) < MAX_EXAMPLES:
+            self.examples.append(Message("row.at_line", line=lines[0], reason=first_reason))

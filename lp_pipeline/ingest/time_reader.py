@@ -7,9 +7,14 @@ from zoneinfo import ZoneInfo
 
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.times import EPOCH, Clock, clock_of, day_of, split_timestamp
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES
 
-ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDER_WORDS = {
+    "dmy": Message("date_order.day_first"),
+    "mdy": Message("date_order.month_first"),
+    "ymd": Message("date_order.year_first"),
+}
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,12 @@ class TimeReader:
                 if len({days[order] for order in possible}) > 1:
                     example = example or cell
         if len(possible) > 1 and example:
-            choices = " or ".join(f'"{order}" ({ORDER_WORDS[order]})' for order in sorted(possible))
+            choices = [
+                Message("date_order.choice", order=order, meaning=ORDER_WORDS[order]) for order in sorted(possible)
+            ]
             raise Refusal(
-                f"no date shows whether the day or the month comes first, as in {shown(example)}",
-                f"Set date_order to {choices}",
+                Message("cause.ambiguous_date_order", example=shown(example)),
+                Message("remedy.set_date_order", choices=choices),
                 date_order=min(possible),
             )
         return min(possible)
@@ -58,8 +65,8 @@ class TimeReader:
         self.order = self.order or self._survey()
         if self.order not in days and not self._is_given:
             raise Refusal(
-                f"its dates are {ORDER_WORDS[self.order]}, but {shown(cell)} is not, so none can be trusted",
-                "Export it again with dates such as 2025-07-13, or say which order is right",
+                Message("cause.mixed_date_orders", order=ORDER_WORDS[self.order], example=shown(cell)),
+                Message("remedy.iso_dates_or_order"),
                 date_order=self.order,
             )
         return days.get(self.order)

@@ -5,6 +5,7 @@ from pathlib import Path
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import READINGS_FOLDER, name_in_inbox
+from lp_pipeline.messages import Message
 from lp_pipeline.store.ledger import Delivery
 from lp_pipeline.store.store import Store
 
@@ -21,7 +22,7 @@ def withdraw(
         ledger = store.load_ledger()
         name = next((name for name in names if name in ledger.latest()), None)
         if name is None:
-            raise UserError(f"No file named {file} has been taken in. Give its path within {inbox}.")
+            raise UserError(Message("ledger.unknown_file", file=file, inbox=inbox))
         versions = [delivery for delivery in ledger.deliveries if delivery.file == name]
         changed = versions[:-1] if earlier_only else versions
         for delivery in changed:

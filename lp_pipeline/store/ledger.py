@@ -62,10 +62,7 @@ class Ledger(BaseModel):
         try:
             return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
         except ValidationError:
-            raise UserError(
-                f"{path} is damaged. Restore it from a backup, or move the store away and run again to rebuild "
-                "it from the inbox."
-            ) from None
+            raise UserError(Message("ledger.damaged", path=path)) from None
 
     def save(self, path: Path) -> None:
         write_text(path, self.model_dump_json(exclude_defaults=True))

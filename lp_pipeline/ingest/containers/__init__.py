@@ -19,6 +19,7 @@ from lp_pipeline.ingest.containers.sheet import Sheet
 from lp_pipeline.ingest.containers.text import TextSheet
 from lp_pipeline.ingest.containers.workbook import workbook_sheets
 from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.messages import Message
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".psv", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
 GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -51,7 +52,7 @@ def _sheets(open_stream: Opener, name: str, stem: str, encoding: str | None, pac
             limits.check_unpacked(len(content), packed_bytes, limits.MAX_WORKBOOK_BYTES)
             return [ParquetSheet(content, name, stem)] if start == PARQUET else workbook_sheets(content, name, stem)
     if start.startswith(GZIP):
-        raise Refusal("it holds one archive inside another", "Unpack the outer one")
+        raise Refusal(Message("cause.nested_archive"), Message("remedy.unpack_outer"))
     return [TextSheet(open_stream, name, stem, Decoder(encoding, packed_bytes))]
 
 
@@ -59,7 +60,7 @@ def _members(archive: zipfile.ZipFile, packed_bytes: int) -> list[zipfile.ZipInf
     members = [m for m in archive.infolist() if m.filename and not m.is_dir() and not is_ignored(m.filename)]
     limits.check_unpacked(sum(member.file_size for member in members), packed_bytes)
     if any(member.flag_bits & 1 for member in members):
-        raise Refusal("the archive has a password", "Deliver it without one")
+        raise Refusal(Message("cause.archive_password"), Message("remedy.no_password"))
     return sorted(members, key=lambda member: member.filename)
 
 
@@ -93,4 +94,4 @@ def open_sheets(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]
         # Decoders raise OSError with no number. One with a number is the machine's trouble, such as a full disk.
         if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
             raise
-        raise Refusal(f"it is damaged or cut short ({error})", "Deliver it again") from None
+        raise Refusal(Message("cause.damaged", error=error), Message("remedy.deliver_again")) from None

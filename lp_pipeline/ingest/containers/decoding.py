@@ -7,6 +7,7 @@ from typing import IO
 
 from lp_pipeline.ingest.limits import MAX_LINE_BYTES, check_unpacked
 from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.messages import Message
 
 FIRST_BLOCK_BYTES, BLOCK_BYTES = 1 << 20, 24 << 20
 QUOTED_CELL_LINES = 20
@@ -66,8 +67,7 @@ def _check_line_lengths(data: bytes) -> None:
         start = data.rfind(b"\n", start, start + MAX_LINE_BYTES) + 1
         if start == 0:
             raise Refusal(
-                f"a line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB",
-                "Check that it is a table with one row on each line",
+                Message("cause.line_too_long", limit_mib=MAX_LINE_BYTES >> 20), Message("remedy.row_per_line")
             )
 
 

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.limits import check_columns
+from lp_pipeline.messages import Message
 
 BLOCK_CELLS = 4_000_000
 
@@ -23,7 +24,7 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 
 class ParquetSheet(Sheet):
-    format = "Parquet"
+    format = Message("file_format.parquet")
 
     def __init__(self, source: Path | bytes, name: str, stem: str) -> None:
         self._source, self.name, self.stem = source, name, stem

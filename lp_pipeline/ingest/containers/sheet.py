@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints
 
 MISSING_WORDS = ("", *r"null - -- --- n/a na nan none #n/a \n (null) / — – 空 无".split())
@@ -42,7 +43,7 @@ class Block:
 
 
 class Sheet(ABC):
-    name: str
+    name: Message | str
     """The sheet or archive member; empty for a plain file."""
     stem: str
     """The name of the file that holds it, without suffixes."""
@@ -68,7 +69,7 @@ class Sheet(ABC):
 
     @property
     @abstractmethod
-    def format(self) -> str:
+    def format(self) -> Message:
         """In words, for ``inspect``."""
 
     @abstractmethod

@@ -15,8 +15,14 @@ from lp_pipeline.ingest.containers.decoding import QUOTED_CELL_LINES, Decoder
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS, Block, Request, Sheet, block_from_rows
 from lp_pipeline.ingest.limits import MAX_LINE_BYTES, PREVIEW_ROWS, check_columns
 from lp_pipeline.ingest.problems import EMPTY_FILE, Refusal
+from lp_pipeline.messages import Message
 
-DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
+DELIMITERS = {
+    "\t": Message("delimiter.tab"),
+    ";": Message("delimiter.semicolon"),
+    "|": Message("delimiter.pipe"),
+    ",": Message("delimiter.comma"),
+}
 NULL_SPELLINGS = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"})
 SMALL_BLOCK_BYTES = 1 << 18
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -72,9 +78,7 @@ class TextSheet(Sheet):
         if not start.strip():
             raise Refusal(*EMPTY_FILE)
         if start.count(b"\0", 0, 2000) > 4:
-            raise Refusal(
-                "it is not text, Excel, Parquet, gzip or zip", "Export it as CSV, or remove it from the inbox"
-            )
+            raise Refusal(Message("cause.unknown_format"), Message("remedy.csv_or_remove"))
         self._delimiter = _guess_delimiter([line.decode().rstrip("\r") for line in lines])
         self.may_use_decimal_comma = self._delimiter != ","
         rows = list(_rows(b"\n".join([*lines, b""]), self._delimiter, 1))
@@ -83,8 +87,9 @@ class TextSheet(Sheet):
         check_columns(max(map(len, self.preview)))
 
     @property
-    def format(self) -> str:
-        return f"text, {self._decoder.encoding or 'ascii'}, {DELIMITERS[self._delimiter]}-separated"
+    def format(self) -> Message:
+        encoding = self._decoder.encoding or "ascii"
+        return Message("file_format.text", encoding=encoding, delimiter=DELIMITERS[self._delimiter])
 
     @property
     def guessed_encoding(self) -> str | None:

@@ -12,6 +12,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 from lp_pipeline.ingest import limits
 from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet, block_from_rows
 from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.messages import Message
 
 BLOCK_CELLS = 2_000_000
 EXACT_DIGITS_BELOW = 1e15  # Excel keeps 15 digits of a number
@@ -30,9 +31,9 @@ def _cell_text(cell: object) -> str:
 
 
 class WorkbookSheet(Sheet):
-    format = "Excel workbook"
+    format = Message("file_format.workbook")
 
-    def __init__(self, sheet: CalamineSheet, name: str, stem: str) -> None:
+    def __init__(self, sheet: CalamineSheet, name: Message, stem: str) -> None:
         self._sheet, self.name, self.stem = sheet, name, stem
         limits.check_columns(sheet.total_width)
         first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.PREVIEW_ROWS)
@@ -64,11 +65,18 @@ def _check_size(content: bytes) -> None:
             with archive.open(name) as member:
                 corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', member.read(4096))
             if corner and _column_number(corner[1]) * int(corner[2]) > limits.MAX_SHEET_CELLS:
+                last_cell = (corner[1] + corner[2]).decode()
                 raise Refusal(
-                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of"
-                    f" {limits.MAX_SHEET_CELLS:,} cells",
-                    "Delete any stray cells, or export it as CSV",
+                    Message("cause.sheet_too_large", cell=last_cell, limit=limits.MAX_SHEET_CELLS),
+                    Message("remedy.delete_stray_cells"),
                 )
+
+
+def _sheet_name(member: str, title: str) -> Message:
+    """``member`` is the workbook's name within an archive, or empty."""
+    if member:
+        return Message("sheet.in_archive", member=member.lstrip(), title=title.rstrip())
+    return Message("sheet.named", title=title.rstrip())
 
 
 def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
@@ -83,6 +91,6 @@ def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
         raise
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise Refusal(
-            f"the workbook is damaged or has a password ({error})", "Save it again without one, or export it as CSV"
+            Message("cause.workbook_unreadable", error=error), Message("remedy.save_without_password")
         ) from None
-    return [WorkbookSheet(sheet, f"{name} sheet {sheet.name}".strip(), stem) for sheet in sheets if sheet.height]
+    return [WorkbookSheet(sheet, _sheet_name(name, sheet.name), stem) for sheet in sheets if sheet.height]

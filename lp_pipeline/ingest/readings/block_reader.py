@@ -13,6 +13,7 @@ from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK
 from lp_pipeline.ingest.readings.vocabulary import TOTAL_ACTIVE_CODES, unit_in
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import number_of
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, Ints
 
 ERROR_CODES = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -9999999.0, -99999999.0)
@@ -48,11 +49,9 @@ class BlockReader:
         layout = self._layout
         if layout.data_type is not None:
             others = self._coded(layout.data_type, dict.fromkeys(TOTAL_ACTIVE_CODES, 1) | {"": 0})
-            self.rows.reject(others == 0, layout.data_type, "is empty")
+            self.rows.reject(others == 0, layout.data_type, Message("cell.empty"))
             if (self.rows.good & (others == UNKNOWN)).any():
-                self._problems.note(
-                    f"rows whose {layout.header[layout.data_type]} is not 1, the total active value, were left out"
-                )
+                self._problems.note(Message("delivery.other_data_types", column=layout.header[layout.data_type]))
             self.rows.skip(others == UNKNOWN)
         if layout.unit is not None:
             cells, rows = distinct(self._block.columns[layout.unit])
@@ -61,7 +60,9 @@ class BlockReader:
                 bool(c.as_py().strip()) and (u is None or u.unit != layout.quantity.unit)
                 for c, u in zip(cells, units, strict=True)
             ]
-            self.rows.reject(np.array(differs)[rows], layout.unit, f"is not the file's unit, {layout.quantity.unit}")
+            self.rows.reject(
+                np.array(differs)[rows], layout.unit, Message("cell.other_unit", unit=layout.quantity.unit)
+            )
 
     def phases(self) -> Ints:
         """1 to 3 for a phase, and 0 if the sheet has totals. The neutral is left out."""
@@ -70,13 +71,12 @@ class BlockReader:
             return np.zeros(len(self.lines), dtype=np.int32)
         if self._layout.quantity.measure != "current":
             raise Refusal(
-                f"it has a column {shown(self._layout.header[column])}, but its values don't say that they are"
-                " currents",
-                "Export only the total active value or, if they are currents, say so",
+                Message("cause.phases_without_currents", column=shown(self._layout.header[column])),
+                Message("remedy.total_or_currents"),
                 unit="A",
             )
         phases = self._coded(column, PHASE_CODES)
-        self.rows.reject(phases == UNKNOWN, column, "is not a phase from 0 to 3")
+        self.rows.reject(phases == UNKNOWN, column, Message("cell.not_phase"))
         self.rows.skip(phases == 0)
         return phases
 
@@ -85,14 +85,14 @@ class BlockReader:
         if column is None:
             return np.zeros(len(self.lines), dtype=np.int32)
         strides = self._coded(column, POINT_FLAG_STRIDES)
-        self.rows.reject(strides == UNKNOWN, column, "is not 1, 2 or 3")
+        self.rows.reject(strides == UNKNOWN, column, Message("cell.not_one_to_three"))
         return strides
 
     def days(self) -> Ints:
         cells, rows = distinct(self._block.columns[self._layout.time])
         found = map(self._conventions.times.day, cells.to_pylist())
         days = np.array([number_of(day) if day else UNKNOWN for day in found], dtype=np.int64)[rows]
-        self.rows.reject(days == UNKNOWN, self._layout.time, "is not a date")
+        self.rows.reject(days == UNKNOWN, self._layout.time, Message("cell.not_date"))
         return days
 
     def minutes(self) -> tuple[Ints, bool, bool]:
@@ -110,7 +110,7 @@ class BlockReader:
                 times.moment(stamps[pair // len(clocks)], clocks[pair % len(clocks)], offset) for pair in pairs.tolist()
             ]
         minutes = np.array([max(m.minute, UNKNOWN) if m else UNKNOWN for m in moments], dtype=np.int32)[rows]
-        fault = "is not a date and time" if layout.clock is None else "and its time can't be read"
+        fault = Message("cell.not_timestamp") if layout.clock is None else Message("cell.date_and_time_unreadable")
         self.rows.reject(minutes == UNKNOWN, layout.time, fault)
         return minutes, any(m and m.is_2400 for m in moments), any(m and m.has_clock for m in moments)
 
@@ -119,7 +119,7 @@ class BlockReader:
         product = np.full(len(self.lines), np.nan, dtype=np.float32)
         for column in self._layout.multipliers:
             factor, unreadable = parse_numbers(self._block.columns[column], self._conventions.decimal)
-            self.rows.reject(unreadable | (factor <= 0), column, "is not a multiplier above 0")
+            self.rows.reject(unreadable | (factor <= 0), column, Message("cell.not_multiplier"))
             product = np.where(np.isnan(product), factor, product * np.nan_to_num(factor, nan=1.0)).astype(np.float32)
         return product
 
@@ -132,7 +132,9 @@ class BlockReader:
         for position, column in enumerate(layout.values):
             cells = self._block.columns[column]
             by_column[position], unreadable = parse_numbers(cells, self._conventions.decimal, unit)
-            self.rows.reject(unreadable, column, "is not a number", whole_row=layout.form != "meters as columns")
+            self.rows.reject(
+                unreadable, column, Message("cell.not_number"), whole_row=layout.form != "meters as columns"
+            )
         values = np.ascontiguousarray(by_column.T)
         is_register = quantity.measure == "register"
         lowest = np.fmin.reduce(values, None, initial=0)

@@ -12,6 +12,7 @@ from lp_pipeline.ingest.readings.header import Header, unit_refusal
 from lp_pipeline.ingest.readings.layout import Form, Layout
 from lp_pipeline.ingest.readings.slot_columns import CLOCK_PREFIX, SlotColumns, find_slot_columns
 from lp_pipeline.ingest.readings.vocabulary import UNITS, Quantity
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Source
 
 ASSUMED_KW = replace(UNITS["kW"], assumed=True)
@@ -31,7 +32,7 @@ def _wide_quantity(header: Header, slots: SlotColumns) -> Quantity:
         return replace(quantity, measure=by_prefix.measure) if quantity else by_prefix
     quantity = (None if words.unit_in(first) else header.titled_quantity()) or quantity or by_prefix
     if quantity is None or words.is_other_quantity(slots.prefix):
-        raise unit_refusal(f"nothing gives the unit of columns such as {shown(first)}")
+        raise unit_refusal(Message("cause.no_unit_for_columns", column=shown(first)))
     return quantity
 
 
@@ -47,7 +48,7 @@ def _columns_quantity(header: Header, columns: list[int]) -> Quantity:
     cells = [header.cells[n] for n in columns]
     units = {words.unit_in(cell) for cell in cells if before_bracket(cell) != cell} - {None}
     if len(units) > 1:
-        raise Refusal("its meters are in different units", "Deliver one file for each unit")
+        raise Refusal(Message("cause.mixed_units"), Message("remedy.file_per_unit"))
     return next(iter(units), None) or header.titled_quantity() or ASSUMED_KW
 
 
@@ -64,8 +65,8 @@ def _value_column(header: Header, others: list[int]) -> tuple[int, Quantity | No
             break
     if len(candidates) != 1:
         raise Refusal(
-            f"it does not show which column holds the meter's load, or in what unit; {listing(header.cells)}",
-            "Name the column and its unit (or, if each column is a meter, set meters_as_columns = true)",
+            Message("cause.no_value_column", columns=listing(header.cells)),
+            Message("remedy.name_value_column"),
             value_column=header.cells[(candidates or others or [0])[0]].strip(),
             unit="kW",
         )
@@ -79,8 +80,8 @@ def _layout(header: Header) -> Layout:
     time, clock = header.time_columns()
     if time is None:
         raise Refusal(
-            f"it has no date column, so its readings can't be placed on a day; {listing(header.cells)}",
-            "Add a date column or, if it has one under another name, name it",
+            Message("cause.no_date_column", columns=listing(header.cells)),
+            Message("remedy.add_date_column"),
             time_column="its name",
         )
     transformers = [header.find(names) for names in words.TRANSFORMER_NAMES]
@@ -110,7 +111,7 @@ def _layout(header: Header) -> Layout:
         column, quantity = _value_column(header, others)
         form, values, quantity = "long", [column], given or quantity
     if quantity is None:
-        raise unit_refusal(f"nothing gives the unit of its column {shown(header.cells[values[0]])}")
+        raise unit_refusal(Message("cause.no_unit_for_column", column=shown(header.cells[values[0]])))
     time_name = header.names[time if clock is None else clock]
     return Layout(
         sheet=header.sheet,

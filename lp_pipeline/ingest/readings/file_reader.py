@@ -16,12 +16,8 @@ from lp_pipeline.ingest.readings.detection import find_layout
 from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.readings.sheet_reader import SheetReader
 from lp_pipeline.ingest.readings.sink import RowSink
+from lp_pipeline.messages import Message
 from lp_pipeline.store.ledger import Kind
-
-NO_HEADER = (
-    f"none of its first {HEADER_SEARCH_ROWS} rows is a header with a meter id, date or timestamp",
-    "Add a header such as meter_id,timestamp,kw, or name the column of times",
-)
 
 
 @dataclass(frozen=True)
@@ -33,8 +29,12 @@ class ReadFile:
     date_order: str | None
 
 
-def _in_sheet(refusal: Refusal, name: str) -> Refusal:
-    return Refusal(f"in {name}, {refusal.cause}", refusal.remedy, **refusal.settings) if name else refusal
+def _in_sheet(refusal: Refusal, sheet_name: Message | str) -> Refusal:
+    """The same refusal, naming its sheet if the file has named sheets."""
+    if not sheet_name:
+        return refusal
+    cause = Message("cause.in_sheet", sheet=sheet_name, cause=refusal.cause)
+    return Refusal(cause, refusal.remedy, **refusal.settings)
 
 
 def read_readings(
@@ -54,13 +54,13 @@ def read_readings(
                 if layout := find_layout(sheet, context.source):
                     layouts.append(layout)
                 else:
-                    problems.note(f"{sheet.name} has no header of readings, and was left out")
+                    problems.note(Message("delivery.sheet_without_header", sheet=sheet.name))
             conventions = Conventions([layout.region for layout in layouts], context)
             for layout in layouts:
                 problems.place = layout.sheet.name
                 sink.named_by_file |= layout.meter is None and layout.form != "meters as columns"
                 if layout.quantity.assumed:
-                    problems.note(f"no unit is given, so {layout.quantity.unit} is assumed")
+                    problems.note(Message("delivery.unit_assumed", unit=layout.quantity.unit))
                 with tempfile.TemporaryDirectory(dir=scratch) as spill_folder:
                     SheetReader(layout, context, problems, sink, Path(spill_folder)).read(conventions)
         except Refusal as refusal:
@@ -68,8 +68,11 @@ def read_readings(
         problems.place = ""
         sink.flush()
     if not layouts:
-        raise Refusal(*NO_HEADER, time_column="its name")
+        raise Refusal(
+            Message("cause.no_header", rows=HEADER_SEARCH_ROWS), Message("remedy.add_header"), time_column="its name"
+        )
     if not sink.has_values and not sink.out_of_range:
-        why = f" ({(problems.examples or problems.notes)[0]})" if problems.examples or problems.notes else ""
-        raise Refusal(f"it holds no usable readings{why}", "Correct it and deliver it again, or remove it")
+        clues = problems.examples or problems.notes
+        cause = Message("cause.no_readings_because", why=clues[0]) if clues else Message("cause.no_readings")
+        raise Refusal(cause, Message("remedy.correct_or_remove"))
     return ReadFile(layouts, sink, conventions.times.order)

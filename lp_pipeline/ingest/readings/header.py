@@ -9,12 +9,14 @@ from lp_pipeline.ingest.problems import Refusal, listing, shown
 from lp_pipeline.ingest.readings import vocabulary as words
 from lp_pipeline.ingest.readings.vocabulary import Quantity
 from lp_pipeline.ingest.times import split_timestamp
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Source, Unit
 
 
-def unit_refusal(cause: str) -> Refusal:
-    *others, last = (f'"{unit}"' for unit in get_args(Unit))
-    return Refusal(cause, f"Set unit to {', '.join(others)} or {last}", unit="kW")
+def unit_refusal(cause: Message) -> Refusal:
+    """A refusal whose remedy is to set ``unit``."""
+    units = [f'"{unit}"' for unit in get_args(Unit)]
+    return Refusal(cause, Message("remedy.set_unit", units=units[:-1], last=units[-1]), unit="kW")
 
 
 class Header:
@@ -38,7 +40,8 @@ class Header:
         name = getattr(self.source, key)
         column = next((n for n, cell in enumerate(self.cells) if name and plain(cell) == plain(name)), None)
         if name and column is None:
-            raise Refusal(f"it has no column {shown(name)}; {listing(self.cells)}", f"Correct {key} in settings.toml")
+            cause = Message("cause.missing_columns", missing=[shown(name)], columns=listing(self.cells))
+            raise Refusal(cause, Message("remedy.correct_setting", key=key))
         return column
 
     def has_dates(self, column: int) -> bool:
@@ -68,7 +71,7 @@ class Header:
         stated = self.stated_unit()
         measures = [pattern for pattern in words.MEASURE_WORDS.values() if pattern.search("".join(self._titles))]
         if stated is None and len(measures) > 1:
-            raise unit_refusal("its title names more than one quantity, and no unit")
+            raise unit_refusal(Message("cause.ambiguous_title"))
         found = [words.quantity_in(title, stated) for title in self._titles]
         registers = [quantity for quantity in found if quantity and quantity.measure == "register"]
         return next(filter(None, [*registers, stated, *found]), None)

@@ -5,6 +5,7 @@ import numpy as np
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.ingest.readings.rows import DayRows
 from lp_pipeline.ingest.readings.vocabulary import Quantity
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOTS
 
 SAMPLE_ROWS = 500
@@ -30,12 +31,10 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
             climbing += (steps > 0).all() and (goes_on or dwarfs_steps)
             last_seen[meter] = values[-1]
     if quantity.measure == "register" and falling > moving / 2:
-        raise Refusal(
-            "its header names a cumulative register, but its values often fall", "Say what they are", unit="kWh"
-        )
+        raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), unit="kWh")
     if quantity.measure != "register" and moving and climbing >= moving / 2:
         raise Refusal(
-            f"its values only ever rise, like a cumulative register, and not like {quantity}",
-            f'Set unit to "register_kWh", or to "{quantity.unit}" if that is right after all',
+            Message("cause.looks_like_register", quantity=quantity.description),
+            Message("remedy.set_register_unit", unit=quantity.unit),
             unit="register_kWh",
         )

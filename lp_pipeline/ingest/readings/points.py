@@ -20,6 +20,7 @@ from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, DayRows, RowFlag
 from lp_pipeline.ingest.readings.series import POINT, PROOF_STEPS, Points
 from lp_pipeline.ingest.readings.sink import check_conflicts
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask
 from lp_pipeline.store.columns import positions
 
@@ -81,8 +82,8 @@ class PointSpill:
             self.stamp = self.stamp or ("end" if ends else "start")
             self._labels = self.stamp == "end", keeps_date
             if self.stamp == "end" and self._layout.quantity.measure != "register":
-                suffix = ", and midnight carries the date that it ends" if keeps_date else ""
-                self._problems.note(f"times label the end of each interval{suffix}")
+                note = Message("delivery.end_labels_same_date") if keeps_date else Message("delivery.end_labels")
+                self._problems.note(note)
         return self._labels
 
     def _tidy(self, points: Points, end_labels: bool, keeps_date: bool) -> Points:
@@ -99,7 +100,7 @@ class PointSpill:
         keep = kernels.settle_repeats(points, repeated, is_register)
         superseded = points["line"][points["series"] == kernels.SUPERSEDED]
         check_conflicts(len(superseded), len(points), self._layout.meter is not None)
-        self._problems.reject(superseded, "a later line gives another value for the same meter and time, and wins")
+        self._problems.reject(superseded, Message("row.time_superseded"))
         return points if keep.all() else points.take(np.flatnonzero(keep))
 
     def _intervals(self, points: Points, end_labels: bool) -> tuple[Ints, Ints, Mask]:
@@ -116,8 +117,8 @@ class PointSpill:
             return intervals, intervals, np.zeros(len(points), dtype=bool)
         if not usual.any() and (sizes > PROOF_STEPS).any():
             raise Refusal(
-                "its readings are more than an hour apart",
-                "Export a curve of 1 to 60 minute readings or, if these are scattered corrections, give their interval",
+                Message("cause.interval_too_long"),
+                Message("remedy.curve_or_interval"),
                 interval_minutes=SLOT_MINUTES,
             )
         common = np.bincount(usual[is_proven]).argmax() if is_proven.any() else 0

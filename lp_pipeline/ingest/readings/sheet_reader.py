@@ -18,6 +18,7 @@ from lp_pipeline.ingest.readings.rows import DayRows, RowFlag
 from lp_pipeline.ingest.readings.sink import RowSink
 from lp_pipeline.ingest.readings.slot_columns import SlotColumns
 from lp_pipeline.ingest.times import number_of
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, SLOTS, Floats, Ints
 from lp_pipeline.store.ledger import Kind
 
@@ -56,7 +57,7 @@ class SheetReader:
                 self._long_block(reader, ids, id_rows)
             any_rows |= bool(reader.rows.good.any())
         if any_rows and not self._has_clock:
-            raise Refusal("its dates have no time of day", "Export a curve of 1 to 60 minute readings")
+            raise Refusal(Message("cause.no_time_of_day"), Message("remedy.export_curve"))
         yield from self._spill.day_rows(self._flags)
 
     def _long_block(self, reader: BlockReader, ids: pa.Array, id_rows: Ints) -> None:
@@ -76,7 +77,7 @@ class SheetReader:
             ids = clean_ids(pa.array([before_bracket(layout.header[column]) for column in layout.values]))
             id_rows = np.arange(len(ids))[None, :]
             if ids.null_count:
-                raise Refusal("a meter's column has no usable id in its header", "Correct the header")
+                raise Refusal(Message("cause.no_id_in_header"), Message("remedy.correct_header"))
         self._add_points(reader, ids, id_rows, phases, minutes[:, None], values, multipliers)
 
     def _add_points(
@@ -106,15 +107,13 @@ class SheetReader:
     def _first_label(self, slots: SlotColumns) -> tuple[int, str]:
         """The minute that the first column is labelled with, and whether labels are starts or ends."""
         if self._layout.utc_offset is not None:
-            raise Refusal(
-                "its rows are days in UTC, and a wide table must hold local days", "Export local days, or a long table"
-            )
+            raise Refusal(Message("cause.utc_days"), Message("remedy.local_days_or_long"))
         stamp, first = self._layout.stamp, slots.first_label_minute
         has_both_midnights = len(slots.columns) * slots.interval_minutes > DAY_MINUTES
         if has_both_midnights and stamp is None and self._measure != "register":
             raise Refusal(
-                f"its {len(slots.columns)} columns run from midnight to midnight, so one belongs to another day",
-                'Say whether they label each interval\'s "start" or "end"',
+                Message("cause.both_midnights", columns=len(slots.columns)),
+                Message("remedy.set_stamp"),
                 stamp="start",
             )
         if first is None:
@@ -132,7 +131,7 @@ class SheetReader:
         were_last = np.zeros(len(values), dtype=bool)
         if len(slots.columns) == SLOTS:
             strides, were_last, contradicts = align_coarse_rows(values, declared)
-            reader.rows.reject_all(contradicts, "it has more points than its DATA_POINT_FLAG says")
+            reader.rows.reject_all(contradicts, Message("row.too_many_points"))
 
         first, stamp = self._first_label(slots)
         fills_its_day = len(slots.columns) in (24, 48, 96) and (first > 0) == (stamp == "end")

@@ -11,6 +11,7 @@ from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings.rows import DayRows
 from lp_pipeline.ingest.times import day_of, number_of
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Ints, Mask
 from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.ledger import Kind
@@ -23,8 +24,8 @@ def check_conflicts(conflicts: int, readings: int, has_id_column: bool) -> None:
     """A few disagreeing repeats are corrections. Many mean that some column tells apart what we have merged."""
     if conflicts > CONFLICT_SHARE * readings and (conflicts >= LEAST_CONFLICTS or not has_id_column):
         raise Refusal(
-            "it gives many different values for the same meter and time, so it may hold several meters or channels",
-            "Export only the total active value, or name the column that tells the meters apart",
+            Message("cause.many_conflicts"),
+            Message("remedy.total_or_id_column"),
             id_column="its name",
         )
 
@@ -43,12 +44,12 @@ class RowSink:
         self.days: set[date] = set()
         self._days_past_midnight: set[date] = set()
 
-    def check_days(self, days: Ints, reject: Callable[[Mask, str], None]) -> None:
+    def check_days(self, days: Ints, reject: Callable[[Mask, Message], None]) -> None:
         """Reject readings before the site's first day or in the future."""
         before, first_day = self._problems.rejected, self._context.first_day
         future = days > number_of(self._context.last_day)
-        reject(days < number_of(first_day), f"it is dated before first_day, {first_day}")
-        reject(future, "it is dated in the future")
+        reject(days < number_of(first_day), Message("row.before_first_day", first_day=first_day))
+        reject(future, Message("row.in_future"))
         if future.any():
             self.first_future_day = min(day_of(days[future].min()), self.first_future_day or date.max)
         self.out_of_range |= self._problems.rejected > before
@@ -56,7 +57,7 @@ class RowSink:
     def add(self, kind: Kind, rows: DayRows) -> None:
         keep = np.ones(len(rows.day), dtype=bool)
 
-        def reject(bad: Mask, reason: str) -> None:
+        def reject(bad: Mask, reason: Message) -> None:
             self._problems.reject(rows.line[bad], reason)
             keep[bad] = False
 
@@ -91,10 +92,10 @@ class RowSink:
         earlier, later = rows.values[repeats], rows.values[repeats + 1]
         conflicts = repeats[(np.isfinite(earlier) & np.isfinite(later) & (earlier != later)).any(axis=1)]
         check_conflicts(len(conflicts), len(rows.day), not self.named_by_file)
-        reasons = [
-            f"line {line} gives other values for the same meter and day, and wins" for line in rows.line[conflicts + 1]
-        ]
-        self._problems.reject(rows.line[conflicts], reasons)
+        winning_lines = rows.line[conflicts + 1].tolist()
+        self._problems.reject_each(
+            rows.line[conflicts], winning_lines, lambda line: Message("row.day_superseded", line=line)
+        )
 
     def _note_coverage(self, day: date, rows: DayRows) -> None:
         self.days.add(day)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from lp_pipeline.ingest.cells import before_bracket
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.times import clock_of, split_timestamp
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES
 
 POINTS_A_DAY = (24, 48, 96, 144, 288, 1440)
@@ -72,9 +73,8 @@ def find_slot_columns(header: list[str]) -> SlotColumns | None:
     found = groups[large[0]]
     slots = _whole_day(*large[0], found)
     if slots is None or (len(large) > 1 and slots.prefix != "p"):
-        raise Refusal(
-            f"its {len(found)} columns from {shown(header[found[0][1]])} to {shown(header[found[-1][1]])} are not one "
-            "whole day of 24, 48, 96 or 288 points",
-            "Export every point of the day, for one quantity",
-        )
+        first = shown(header[found[0][1]])
+        last = shown(header[found[-1][1]])
+        cause = Message("cause.partial_day", columns=len(found), first=first, last=last)
+        raise Refusal(cause, Message("remedy.export_whole_day"))
     return slots

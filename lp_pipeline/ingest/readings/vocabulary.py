@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from lp_pipeline.ingest.cells import before_bracket, plain
+from lp_pipeline.messages import Message
 
 # Within each list, an earlier name is preferred.
 METER_NAMES = (
@@ -48,8 +49,17 @@ class Quantity:
     """To kW, kWh or A."""
     assumed: bool = False
 
-    def __str__(self) -> str:
-        return f"{self.measure} in {self.unit}" + (" (assumed)" if self.assumed else "")
+    @property
+    def description(self) -> Message:
+        """In words, such as "power in kW (assumed)"."""
+        by_measure = {
+            "power": Message("quantity.power", unit=self.unit),
+            "energy": Message("quantity.energy", unit=self.unit),
+            "register": Message("quantity.register", unit=self.unit),
+            "current": Message("quantity.current", unit=self.unit),
+        }
+        quantity = by_measure[self.measure]
+        return Message("quantity.assumed", quantity=quantity) if self.assumed else quantity
 
 
 UNITS = {

@@ -18,6 +18,7 @@ from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, 
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
 from lp_pipeline.ingest.row_filter import RowFilter
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.indices import INDICES
 from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
@@ -62,13 +63,13 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     missing = [field.name for field in spec.fields if field.need != "nothing" and field not in columns]
     if missing:
         raise Refusal(
-            f"it has no column {' or '.join(missing)}; {listing(header)}",
-            f"Give it the header {spec.header}",
+            Message("cause.missing_columns", missing=missing, columns=listing(header)),
+            Message("remedy.use_header", header=spec.header),
         )
     absent = [field.name for field in spec.fields if field not in columns]
     for cell in (cell for n, cell in enumerate(header) if n not in columns.values()):
         for name in difflib.get_close_matches(cell.lower(), absent, 1, 0.75):
-            problems.note(f"the column {shown(cell)} was left out. Did you mean {name}?")
+            problems.note(Message("delivery.misspelt_column", column=shown(cell), name=name))
     numbers = tuple(n for field, n in columns.items() if field.kind == "number")
     texts = tuple(n for n in columns.values() if n not in numbers)
     below = sheet.cells_below(row)
@@ -83,16 +84,18 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
     """Rules that span columns."""
     if spec is CAPACITIES:
         low, mid, high = (to_numpy(values[name]) for name in LEVEL_COLUMNS)
-        rows.reject_all((low > mid) | (mid > high), "the levels must rise from low to high")
+        rows.reject_all((low > mid) | (mid > high), Message("row.levels_not_rising"))
     if spec is INDEX_TABLE:
         has_value = [to_numpy(values[name].is_valid()) for name in INDICES]
-        rows.reject_all(~np.any(has_value, axis=0), f"it has none of the indices {', '.join(INDICES)}")
+        rows.reject_all(~np.any(has_value, axis=0), Message("row.no_indices", indices=list(INDICES)))
     if spec is EVENTS:
         values["end"] = pc.if_else(pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"])
         start, end = to_numpy(values["start"]), to_numpy(values["end"])
-        rows.reject_all(end <= start, "the event must end after it starts; split one that crosses midnight in two")
-        rows.reject_all(start % SLOT_MINUTES + end % SLOT_MINUTES > 0, "the event must start and end on quarter hours")
-        rows.reject_all(to_numpy(pc.equal(values["event_id"], OUTLOOK)), f"the event id {OUTLOOK!r} is reserved")
+        rows.reject_all(end <= start, Message("row.event_ends_too_early"))
+        is_off_quarter_hour = (start % SLOT_MINUTES > 0) | (end % SLOT_MINUTES > 0)
+        rows.reject_all(is_off_quarter_hour, Message("row.event_off_quarter_hour"))
+        is_reserved = to_numpy(pc.equal(values["event_id"], OUTLOOK))
+        rows.reject_all(is_reserved, Message("row.event_id_reserved", event_id=shown(OUTLOOK)))
 
 
 def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:
@@ -110,9 +113,9 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
         return table
     conflicts = np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1]))
     lines = to_numpy(table["line"])
-    problems.reject(
-        lines[conflicts],
-        [f"line {line} has the same {' and '.join(spec.key)}, and wins" for line in lines[conflicts + 1]],
+    winning_lines = lines[conflicts + 1].tolist()
+    problems.reject_each(
+        lines[conflicts], winning_lines, lambda line: Message("row.key_superseded", line=line, key=spec.key)
     )
     return table.filter(np.append(~repeated, True))
 
@@ -127,7 +130,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                 tables.append(_find_table(sheet, spec, problems))
             except Refusal as refusal:
                 refusals.append(refusal)
-                problems.note(f"{sheet.name} was left out: {refusal.cause}")
+                problems.note(Message("delivery.sheet_left_out", sheet=sheet.name, cause=refusal.cause))
         if not tables:
             raise refusals[0] if refusals else Refusal(*EMPTY_FILE)
         conventions = Conventions([table.region for table in tables], context)
@@ -141,9 +144,10 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                 _check_rows(spec, values, rows)
                 parts.append(pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good))
             if encoding := table.region.sheet.guessed_encoding:
-                problems.note(f"it was read as {encoding}. If its text looks wrong, set encoding in [[sources]]")
+                problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
     result = _without_repeats(pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems)
     if len(result) == 0 and problems.rejected:
-        raise Refusal(f"none of its rows can be read ({problems.examples[0]})", "Correct it and deliver it again")
+        cause = Message("cause.no_readable_rows", example=problems.examples[0])
+        raise Refusal(cause, Message("remedy.correct_and_deliver"))
     return result

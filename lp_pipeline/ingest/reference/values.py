@@ -16,6 +16,7 @@ from lp_pipeline.ingest.readings.vocabulary import UNITS, unit_in
 from lp_pipeline.ingest.reference.specs import Field
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import clock_of, split_timestamp
+from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import to_numpy
 
 ARROW_TYPES = {
@@ -38,11 +39,11 @@ YES_NO = {
 }
 PHASE_COUNTS = {"1": 1, "single": 1, "单相": 1, "2": 2, "3": 3, "three": 3, "三相": 3, "三相四线": 3, "三相三线": 3}
 EXPECTED = {
-    "category": "is not residential, commercial, industrial or charger",
-    "yes_no": "is not yes or no",
-    "phases": "is not 1, 2 or 3",
-    "date": "is not a date",
-    "clock": "is not a time of day",
+    "category": Message("cell.not_category"),
+    "yes_no": Message("cell.not_yes_or_no"),
+    "phases": Message("cell.not_one_to_three"),
+    "date": Message("cell.not_date"),
+    "clock": Message("cell.not_time_of_day"),
 }
 CELL_UNITS = {"_kw": r"\s*(?:kw|kva|千瓦)$", "_kwh": r"\s*(?:kwh|千瓦时|度)$", "_c": r"\s*(?:°\s*c?|c|度)$"}
 MONEY = r"^[¥$€£]\s*|\s*(?:[¥$€£元]|元/kwh|cny|rmb)$"
@@ -60,7 +61,7 @@ def _minute(cell: str) -> int | None:
 def _header_scale(field: Field, header: str) -> float:
     """What a header's unit, as in ``contract (MW)`` or ``年产值(万元)``, multiplies its values by."""
     if field.name == "temp_max_c" and re.search(r"°\s*f|℉|\(f\)", header.lower()):
-        raise Refusal(f"its column {shown(header)} is in Fahrenheit", "Convert it to degrees Celsius")
+        raise Refusal(Message("cause.fahrenheit", column=shown(header)), Message("remedy.convert_to_celsius"))
     if field.name.endswith(("_kw", "_kwh")):
         return (unit_in(header) or UNITS["kW"]).scale
     return 1e4 if "万元" in header else 1.0
@@ -76,12 +77,13 @@ def _numbers(
     return pa.array(values, from_pandas=True), unreadable | (values < low) | (values > high)
 
 
-def _bounds_in_words(low: float, high: float) -> str:
+def _number_fault(low: float, high: float) -> Message:
+    """What to say of a cell that is not a number within these bounds."""
     if np.isinf(low):
-        return ""
+        return Message("cell.not_number")
     if np.isinf(high):
-        return " above 0" if low > 0 else " of 0 or more"
-    return f" from {low:g} to {high:g}"
+        return Message("cell.not_positive") if low > 0 else Message("cell.not_zero_or_more")
+    return Message("cell.not_in_range", low=low, high=high)
 
 
 def read_field(
@@ -93,7 +95,7 @@ def read_field(
         return ids.take(positions)
     if field.kind == "number":
         values, bad = _numbers(field, cells, header, conventions)
-        rows.reject(bad, column, f"is not a number{_bounds_in_words(*field.bounds)}")
+        rows.reject(bad, column, _number_fault(*field.bounds))
     else:
         texts, positions = distinct(cells)
         texts = pc.utf8_trim(texts, PADDING)
@@ -112,5 +114,5 @@ def read_field(
         rows.reject(to_numpy(pc.and_not(parsed.is_null(), is_empty))[positions], column, EXPECTED[field.kind])
         values = parsed.take(positions)
     if field.need == "value":
-        rows.reject(to_numpy(values.is_null()), column, "is empty")
+        rows.reject(to_numpy(values.is_null()), column, Message("cell.empty"))
     return values
