@@ -6,6 +6,7 @@ from lp_pipeline.methods.slots import DAY_MINUTES, KW_PER_AMP, SLOTS, Floats
 
 TICK_MINUTES = 3
 TICKS = np.arange(0, DAY_MINUTES, TICK_MINUTES, dtype=np.float32)
+MOST_LIMITS = DAY_MINUTES // 20 + 1  # load management changes its limit at most every 20 minutes
 RATINGS_KW = (3.3, 3.7, 7.0, 7.0, 7.4, 11.0, 22.0)
 
 
@@ -13,7 +14,8 @@ class HonestFleet:
     """Each charger keeps its hardware and habits from day to day."""
 
     def __init__(self, count: int, random: np.random.Generator) -> None:
-        self._count, self._random = count, random
+        self._count = count
+        self._random = random
         self.rated_kw = random.choice(RATINGS_KW, (count, 1)).astype(np.float32)
         self.phases = np.where(self.rated_kw[:, 0] > 10, 3, 1)
         self.is_sampled = self._chance(0.5)[:, 0]
@@ -23,7 +25,8 @@ class HonestFleet:
         self._tapers = self._chance(0.7)
         self._pauses = self._chance(0.25)
         self._is_managed = self._chance(0.3)
-        self._has_two_cars, self._warms = self._chance(0.2), self._chance(0.25)
+        self._has_two_cars = self._chance(0.2)
+        self._warms = self._chance(0.25)
 
     def _chance(self, probability: float) -> np.ndarray:
         return self._random.random((self._count, 1)) < probability
@@ -37,16 +40,16 @@ class HonestFleet:
         return np.where(elapsed < 0, elapsed + DAY_MINUTES, elapsed)
 
     def _session_kw(self, start_minute: Floats, power_kw: Floats) -> Floats:
+        """One charge, tick by tick: full or managed power, up to three pauses, then a taper."""
         elapsed = self._since(start_minute)
         full_minutes = np.clip(self._between(5, 45) / power_kw * 60, 30, 600)
         # Load management holds a new current, never under 6 A, for 20 to 60 minutes at a time.
         least_kw = (6 * KW_PER_AMP * self.phases)[:, None]
-        limits_kw = np.where(
-            self._random.random((self._count, 73)) < 0.5,
-            power_kw,
-            self._random.uniform(least_kw, power_kw, (self._count, 73)),
-        )
-        managed_kw = np.take_along_axis(limits_kw, (elapsed / self._between(20, 60)).astype(int), axis=1)
+        is_unlimited = self._random.random((self._count, MOST_LIMITS)) < 0.5
+        lowered_kw = self._random.uniform(least_kw, power_kw, (self._count, MOST_LIMITS))
+        limits_kw = np.where(is_unlimited, power_kw, lowered_kw)
+        limit_in_force = (elapsed / self._between(20, 60)).astype(int)
+        managed_kw = np.take_along_axis(limits_kw, limit_in_force, axis=1)
         kw = np.where(self._is_managed, managed_kw, power_kw)
         into_taper = (elapsed - full_minutes) / (self._between(20, 120) * self._tapers + 1e-3)
         taper_kw = power_kw * self._between(0.03, 0.4) ** np.clip(into_taper, 0, 1)
@@ -65,13 +68,15 @@ class HonestFleet:
 
     def day_kw(self, noise: float = 0.01) -> Floats:
         """One day's ``(chargers, 96)`` readings."""
-        arrival, charges = self._between(16 * 60, 25 * 60), self._chance(0.75)
+        arrival = self._between(16 * 60, 25 * 60)
+        charges = self._chance(0.75)
         first = charges * self._session_kw(arrival, self.rated_kw)
         second_car_kw = np.maximum(self.rated_kw * self._between(0.45, 1), np.minimum(self.rated_kw, 4.2))
         second_charges = self._has_two_cars & self._chance(0.7)
         second = second_charges * self._session_kw(self._between(7 * 60, 14 * 60), second_car_kw)
         standby = self._standby_kw + charges * (self._since(arrival) < 11 * 60) * self._plugged_in_kw
-        kw = np.maximum(np.maximum(first, second), self._warming_kw(self._between(5 * 60, 8 * 60))) + standby
+        warming = self._warming_kw(self._between(5 * 60, 8 * 60))
+        kw = np.maximum(np.maximum(first, second), warming) + standby
         ticks = kw.reshape(self._count, SLOTS, -1)
         readings = np.where(self.is_sampled[:, None], ticks[:, :, 0], ticks.mean(axis=2))
         return (readings * self._random.normal(1, noise, readings.shape)).astype(np.float32)

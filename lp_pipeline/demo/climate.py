@@ -45,6 +45,7 @@ def between(start_hour: Floats | float, end_hour: Floats | float) -> Mask:
 
 
 def bump(hour: Floats | float, width_hours: float) -> Floats:
+    """A bell curve over the day's slots, of height 1 at ``hour``."""
     return np.exp(-0.5 * ((HOURS - np.asarray(hour)[..., None]) / width_hours) ** 2)
 
 

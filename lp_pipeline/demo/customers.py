@@ -10,12 +10,15 @@ from lp_pipeline.methods.slots import SLOTS, Floats
 
 
 class Industry(NamedTuple):
+    """The habits of one industry's firms. An end hour past 24 is on the next day."""
+
     category: str
     start_hour: float
     end_hour: float
     base: float
     """Load outside working hours, as a share of the working load."""
     cooling: float
+    """Cooling load in a heatwave, as a share of the working load."""
     closers: float
     """The share of firms that close on rest days."""
     shifters: float
@@ -36,7 +39,8 @@ INDUSTRIES = {
     "hotels": Industry("commercial", 6.5, 23, 0.6, 0.3, 0, 0, 9),
 }
 NIGHT_SHIFT = "foundry"
-SMALLEST_KW, LARGEST_KW = 20, 20_000
+SMALLEST_KW = 20
+LARGEST_KW = 20_000
 
 
 def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> tuple[pd.DataFrame, Floats]:
@@ -46,7 +50,8 @@ def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> 
     size_kw = SMALLEST_KW * (LARGEST_KW / SMALLEST_KW) ** random.beta(1.1, 1.6, count)
     closes = random.random(count) < trade.closers
     shifts = random.random(count) < trade.shifters
-    start, end = (hour.to_numpy() + random.integers(-2, 3, count) / 2 for hour in (trade.start_hour, trade.end_hour))
+    start = trade.start_hour.to_numpy() + random.integers(-2, 3, count) / 2
+    end = trade.end_hour.to_numpy() + random.integers(-2, 3, count) / 2
     base = trade.base.to_numpy() * random.uniform(0.85, 1.1, count) * np.where(shifts, 0.15, 1)
 
     second_line = between(start + 1, end - 1.5) & ~between(12.0, 13.0)
@@ -55,9 +60,12 @@ def simulate_businesses(count: int, days: Days, random: np.random.Generator) -> 
     is_open = days.is_workday | ~closes.to_numpy()[:, None]
     drift = np.exp(random.normal(0, 0.008, is_open.shape).cumsum(axis=1))
     orders = drift * random.normal(1, random.uniform(0.01, 0.06, (count, 1)), is_open.shape)
-    production = (is_open * orders * (1 - base)[:, None])[:, :, None] * work[:, None, :]
-    cooling = (trade.cooling.to_numpy()[:, None] * days.heat * np.where(is_open, 1, 0.2))[:, :, None] * bump(15, 3.5)
-    share = base[:, None, None] + production + cooling * np.where(names == NIGHT_SHIFT, 0, 1)[:, None, None]
+    daily_production = is_open * orders * (1 - base)[:, None]
+    production = daily_production[:, :, None] * work[:, None, :]
+    daily_cooling = trade.cooling.to_numpy()[:, None] * days.heat * np.where(is_open, 1, 0.2)
+    cooling = daily_cooling[:, :, None] * bump(15, 3.5)
+    works_by_day = np.where(names == NIGHT_SHIFT, 0, 1)
+    share = base[:, None, None] + production + cooling * works_by_day[:, None, None]
     load_kw = size_kw[:, None, None] * share * random.normal(1, 0.02, share.shape)
 
     annual_kwh = load_kw.mean(axis=(1, 2)) * 8760

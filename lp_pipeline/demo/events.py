@@ -1,11 +1,12 @@
 """Plant demand response events on any load.
 
 Customers here switch machines off, turn up late, tire of being called, and do less on hot days. Nothing is drawn
-from a Gaussian process or expressed in the model's features, so the model gets no free answers.
+from a Gaussian process or written in terms of the model's features, so the data does not favour the model.
 """
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,32 +15,47 @@ from lp_pipeline.demo.climate import Days
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, clock
 
 PRICE_CAP = 4.0
-# The share of customers, the chance of bidding, the range of chances of acting, and the range of over-bidding.
+
+
+class Kind(NamedTuple):
+    """How one kind of customer behaves. Each customer draws its own values from the ranges."""
+
+    share: float
+    bid_chance: float
+    act_chance: tuple[float, float]
+    over_bidding: tuple[float, float]
+    """The bid, as a multiple of what the customer can shed."""
+
+
 KINDS = {
-    "reliable": (0.35, 0.95, (0.96, 1.0), (1.0, 1.3)),
-    "over_bidder": (0.25, 0.9, (0.9, 1.0), (1.8, 4.0)),
-    "all_or_nothing": (0.2, 0.8, (0.35, 0.8), (1.0, 1.6)),
-    "no_show": (0.2, 0.7, (0.0, 0.1), (1.0, 2.5)),
+    "reliable": Kind(0.35, 0.95, (0.96, 1.0), (1.0, 1.3)),
+    "over_bidder": Kind(0.25, 0.9, (0.9, 1.0), (1.8, 4.0)),
+    "all_or_nothing": Kind(0.2, 0.8, (0.35, 0.8), (1.0, 1.6)),
+    "no_show": Kind(0.2, 0.7, (0.0, 0.1), (1.0, 2.5)),
 }
 
 
 @dataclass(frozen=True)
 class PlannedEvent:
     day_number: int
-    """A position in the days; past their end for an event that is still to come."""
+    """The day's position among the simulated days. An event still to come lies past the last with readings."""
     day: date
     window: slice
 
 
 class Responders:
-    """Enrolled customers, each with a fixed temper and a machine or two that it can stop."""
+    """Enrolled customers, each with fixed habits and a machine or two that it can stop."""
 
     def __init__(self, load_kw: Floats, days: Days, random: np.random.Generator) -> None:
-        self._load_kw, self._days, self._random = load_kw, days, random
+        self._load_kw = load_kw
+        self._days = days
+        self._random = random
         count = len(load_kw)
-        self.kinds = random.choice(list(KINDS), count, p=[kind[0] for kind in KINDS.values()])
-        _, bid_chance, act_range, over_range = map(np.array, zip(*(KINDS[kind] for kind in self.kinds), strict=True))
-        self._bid_chance = bid_chance
+        self.kinds = random.choice(list(KINDS), count, p=[kind.share for kind in KINDS.values()])
+        habits = [KINDS[name] for name in self.kinds]
+        act_range = np.array([habit.act_chance for habit in habits])
+        over_range = np.array([habit.over_bidding for habit in habits])
+        self._bid_chance = np.array([habit.bid_chance for habit in habits])
         self._act_chance = random.uniform(*act_range.T)
         typical_kw = load_kw[:, days.is_workday[: load_kw.shape[1]]].mean(axis=1)
         working_kw = np.quantile(typical_kw, 0.95, axis=1)
@@ -51,7 +67,7 @@ class Responders:
         self._last_called = np.full(count, -99)
 
     def usual_kw(self, event: PlannedEvent) -> float:
-        """Everyone's total load in the event's window, on days of its kind."""
+        """Everyone's total load in the event's window, on workdays or rest days, as the event's day is."""
         is_workday = self._days.is_workday
         alike = np.flatnonzero(is_workday[: self._load_kw.shape[1]] == is_workday[event.day_number])
         return float(self._load_kw[:, alike, event.window].mean(axis=(1, 2)).sum())
@@ -89,9 +105,11 @@ def plant_events(
 
     An event's gap is a share of the enrolled customers' usual load in its window.
     """
-    events, bids = [], []
+    events = []
+    bids = []
     for number, event in enumerate(planned, 1):
-        event_id, (declared_kw, price) = f"E{number:02d}", responders.bid()
+        event_id = f"E{number:02d}"
+        declared_kw, price = responders.bid()
         if event.day_number < past_days:
             responders.respond(event, ~np.isnan(declared_kw))
         gap_kw = round(gap_share * responders.usual_kw(event), -1)

@@ -21,11 +21,13 @@ def write_wide(path: Path, ids: np.ndarray | list[str], dates: list[date], kw: F
 
 def with_faults(kw: Floats, random: np.random.Generator) -> Floats:
     """A day as a collection system delivers it: dropped slots, outages, and the odd error code."""
-    count, slots = len(kw), np.arange(SLOTS)
+    count = len(kw)
+    slots = np.arange(SLOTS)
     start = random.integers(0, SLOTS, (count, 1))
     length = random.choice([0, 8, 20, 60], (count, 1), p=[0.95, 0.03, 0.015, 0.005])
     lost = (random.random(kw.shape) < 0.01) | ((slots >= start) & (slots < start + length))
-    return np.where(random.random(kw.shape) < 1e-4, -9999, np.where(lost, np.nan, kw)).astype(np.float32)
+    has_error_code = random.random(kw.shape) < 1e-4
+    return np.where(has_error_code, -9999, np.where(lost, np.nan, kw)).astype(np.float32)
 
 
 def write_tables(folder: Path, **tables: pd.DataFrame | dict) -> None:

@@ -13,8 +13,13 @@ from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
 from lp_pipeline.demo.exports import with_faults, write_tables, write_wide
 from lp_pipeline.methods.slots import period_slots
 
-SEED, DAYS, BUSINESSES, HOMES, CHARGERS = 2025, 60, 300, 100, 1000
-ENROLLED_SHARE, MISUSED_SHARE = 0.5, 0.07
+SEED = 2025
+DAYS = 60
+BUSINESSES = 300
+HOMES = 100
+CHARGERS = 1000
+ENROLLED_SHARE = 0.5
+MISUSED_SHARE = 0.07
 PAST_EVENTS = ("14:00-16:00", "10:00-11:30", "14:00-16:00", "14:00-16:00", "14:30-16:00", "14:00-16:00")
 
 
@@ -22,10 +27,9 @@ def _schedule(days: Days) -> list[PlannedEvent]:
     """Past events on workdays spread over the last six weeks, and one in the next two days."""
     workdays = np.flatnonzero(days.is_workday[:DAYS])
     workdays = workdays[workdays >= 18]
-    numbers = [
-        *workdays[np.linspace(0, len(workdays) - 1, len(PAST_EVENTS)).astype(int)],
-        DAYS + int(days.is_workday[DAYS + 1]),
-    ]
+    evenly_spread = np.linspace(0, len(workdays) - 1, len(PAST_EVENTS)).astype(int)
+    coming = DAYS + 1 if days.is_workday[DAYS + 1] else DAYS
+    numbers = [*workdays[evenly_spread], coming]
     windows = (slice(*period_slots(period)) for period in (*PAST_EVENTS, PAST_EVENTS[0]))
     return [PlannedEvent(number, days.dates[number], window) for number, window in zip(numbers, windows, strict=True)]
 
@@ -35,7 +39,7 @@ def _numbered(prefix: str, count: int) -> list[str]:
 
 
 def write_province(inbox: Path, truth: Path, first_day: date) -> None:
-    """What was planted goes in ``truth``, where the pipeline never looks."""
+    """Write the inbox. The answers, such as which chargers are misused, go in ``truth``, which no stage reads."""
     random = np.random.default_rng(SEED)
     ahead = simulate_days(first_day, DAYS + 2, random)
     days = ahead[:DAYS]

@@ -33,7 +33,8 @@ def assert_every_table_opens(root):
 @pytest.mark.parametrize("seed", range(KILLS))
 def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
     province, expected = undisturbed
-    root, random = province.write(tmp_path / "site"), np.random.default_rng(seed)
+    root = province.write(tmp_path / "site")
+    random = np.random.default_rng(seed)
     # The moment is set by progress and not by the clock, so that it falls inside the work on any machine.
     pattern, most = ("deliveries/*", 8) if seed % 4 == 2 else ("tables/*/2*", len(expected) - 12)
     written = random.integers(1, most)
@@ -54,7 +55,8 @@ def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
 @pytest.mark.parametrize("writes_left", [4, 70, 150])
 def test_a_full_disk_harms_nothing(undisturbed, tmp_path, cli, monkeypatch, writes_left):
     province, expected = undisturbed
-    room, sync = iter(range(writes_left)), files.sync
+    room = iter(range(writes_left))
+    sync = files.sync
 
     def sync_until_full(path):
         if path.is_file() and next(room, None) is None:

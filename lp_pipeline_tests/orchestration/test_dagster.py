@@ -66,7 +66,8 @@ def test_one_asset_launched_alone_builds_what_it_reads(tmp_path):
 def test_the_sensor_waits_until_files_stop_growing(tmp_path):
     province = SmallProvince(2)
     province.write(tmp_path, [0])
-    cursor, decisions = None, []
+    cursor = None
+    decisions = []
     for now in (0, 59, 61, 120, 122, 150):
         if now == 61:
             province.deliver(tmp_path, 1)
@@ -77,7 +78,8 @@ def test_the_sensor_waits_until_files_stop_growing(tmp_path):
 
 
 def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
-    province, port = SmallProvince(5), free_port()
+    province = SmallProvince(5)
+    port = free_port()
     fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=180)
     root = province.write(
         tmp_path / "site", [0, 1, 3], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
@@ -117,7 +119,8 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
     ids=["ui", "dagster dev"],
 )
 def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
-    port, home = free_port(), tmp_path / "home"
+    port = free_port()
+    home = tmp_path / "home"
     home.mkdir()
     (home / "dagster.yaml").write_text(DAGSTER_YAML)
     environment = os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})

@@ -27,7 +27,8 @@ def province(root, settings):
 
 def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path):
     port = free_port()
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    dask = [sys.executable, "-m", "dask"]
     on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
         stack.enter_context(started([*dask, "scheduler", "--port", port, *on_loopback], tmp_path / "scheduler.log"))

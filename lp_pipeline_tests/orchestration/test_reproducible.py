@@ -41,7 +41,8 @@ def test_a_day_uses_nothing_later_and_builds_only_what_it_needs(built_province, 
     outcome = bring_up_to_date(Site.open(province.write(tmp_path, range(30))), (day, day))
     assert outcome.problems == []
     assert [other for table, other in outcome.built if table == "topsis_scores"] == [day]
-    alone, everything = contents(tmp_path), contents(backfilled)
+    alone = contents(tmp_path)
+    everything = contents(backfilled)
     assert_same_tables(alone, {partition: everything[partition] for partition in alone})
     assert {(table, day) for table in STAGES} <= alone.keys()
 

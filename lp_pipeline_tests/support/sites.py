@@ -32,7 +32,8 @@ class SmallProvince:
         planned = [PlannedEvent(n, self.dates[n], slice(56, 64)) for n in range(9, days, 7) or [days - 1]]
         responders = Responders(firms_kw, self.days, random)
         self.events, self.bids = plant_events(np.array(self.ids[:30]), responders, planned, days)
-        fleet, homes_kw = HonestFleet(6, random), simulate_homes(5, self.days, random)
+        fleet = HonestFleet(6, random)
+        homes_kw = simulate_homes(5, self.days, random)
         chargers_kw = np.stack([fleet.day_kw() for _ in self.dates], axis=1)
         chargers_kw[0] += homes_kw[4]
         load_kw = np.concatenate([firms_kw, homes_kw[:4], chargers_kw])
