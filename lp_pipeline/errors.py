@@ -13,23 +13,32 @@ class UserError(Exception):
         super().__init__(self.message)
 
 
-def explain_error(error: BaseException) -> str | None:
-    """Our own message, or the machine's trouble with its remedy. None for what can only be a bug."""
-    if isinstance(error, UserError):
-        return str(error)
+def _is_disk_trouble(error: BaseException) -> bool:
+    """Whether this error, or any that led to it, comes from a full or failing disk."""
     cause: BaseException | None = error
     while cause is not None:
-        # SQLite, which holds Dagster's history, has no error number and two wordings.
+        # SQLite, which holds Dagster's history, gives no error number, only one of these two texts.
         is_sqlite_full = "disk is full" in str(cause) or "disk I/O error" in str(cause)
-        if getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or is_sqlite_full:
-            return "The disk is full or failing. Free some space and run again; nothing that was stored is harmed."
+        if is_sqlite_full or getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            return True
         cause = cause.__cause__ or cause.__context__
+    return False
+
+
+def explain_error(error: BaseException) -> Message | None:
+    """The cause and remedy of an error that the user can put right. None for what can only be a bug."""
+    if isinstance(error, UserError):
+        return error.message
+    if _is_disk_trouble(error):
+        return Message("error.disk_full")
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'A file'}: {error.strerror}. Check the path and its permissions."
+        file = error.filename or Message("error.unnamed_file")
+        return Message("error.file_system", file=file, cause=error.strerror)
     if isinstance(error, MemoryError):
-        return "There is not enough memory. Lower compute.batch_meters or compute.threads."
+        return Message("error.out_of_memory")
     return None
 
 
-def describe_error(error: BaseException) -> str:
-    return explain_error(error) or f"{type(error).__name__}: {error}"
+def describe_error(error: BaseException) -> Message:
+    """The explanation of an error or, for a bug, its type and text."""
+    return explain_error(error) or Message("error.unexpected", kind=type(error).__name__, text=error)

@@ -1,4 +1,4 @@
-"""How long work reports where it is."""
+"""How a long task reports its progress."""
 
 from lp_pipeline.messages import Message
 

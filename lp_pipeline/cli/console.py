@@ -10,6 +10,8 @@ from lp_pipeline.cli.language import language_choice
 from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 
+LONG_TASK_STEPS = 200
+
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
@@ -28,12 +30,15 @@ class _Bar(Progress):
     def __init__(self, display: rich.progress.Progress) -> None:
         self._display = display
         self._task = display.add_task("", visible=False, step="")
-        self._name, self._done, self._total = "", 0, 0
+        self._name = ""
+        self._done = 0
+        self._total = 0
 
     def start(self, task: Message | str, total: int) -> None:
-        task = worded(task)
-        self._name, self._done, self._total = task, 0, total
-        self._display.reset(self._task, total=total, description=task, visible=total > 0, step="")
+        self._name = worded(task)
+        self._done = 0
+        self._total = total
+        self._display.reset(self._task, total=total, description=self._name, visible=total > 0, step="")
 
     def begin(self, step: str) -> None:
         self._display.update(self._task, step=step)
@@ -41,8 +46,10 @@ class _Bar(Progress):
     def advance(self) -> None:
         self._done += 1
         self._display.advance(self._task)
-        if not messages.is_terminal and self._total >= 200 and self._done % (self._total // 10) == 0:
-            say(f"{self._name}: {self._done:,} of {self._total:,}")
+        if messages.is_terminal or self._total < LONG_TASK_STEPS:
+            return
+        if self._done % (self._total // 10) == 0:
+            say(Message("command.progress", task=self._name, done=self._done, total=self._total))
 
     def say(self, message: Message | str) -> None:
         say(message)
@@ -57,7 +64,6 @@ def progress_bar() -> Iterator[Progress]:
         rich.progress.TimeElapsedColumn(),
         rich.progress.TextColumn("{task.fields[step]}", markup=False),
     )
-    with rich.progress.Progress(
-        *columns, console=messages, transient=True, disable=not messages.is_terminal
-    ) as display:
+    display = rich.progress.Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
+    with display:
         yield _Bar(display)

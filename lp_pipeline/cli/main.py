@@ -12,14 +12,26 @@ import typer
 from lp_pipeline.cli import files, operate, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
-from lp_pipeline.errors import UserError, describe_error, explain_error
+from lp_pipeline.errors import describe_error, explain_error
+from lp_pipeline.messages import Message
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    *(operate.demo, operate.init, operate.run, status.status, operate.withdraw, ui.ui),
-    *(results.query, results.report, results.explain, results.evaluate),
-    *(files.inspect, files.portrait, files.select),
-):
+COMMANDS = (
+    operate.demo,
+    operate.init,
+    operate.run,
+    status.status,
+    operate.withdraw,
+    ui.ui,
+    results.query,
+    results.report,
+    results.explain,
+    results.evaluate,
+    files.inspect,
+    files.portrait,
+    files.select,
+)
+for command in COMMANDS:
     app.command()(command)
 
 
@@ -42,14 +54,14 @@ def _program(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
-    # The libraries hold millions of long-lived objects, which frequent collections would only walk again.
+    # Collect garbage rarely: the libraries hold millions of long-lived objects, and each collection walks them all.
     gc.set_threshold(100_000)
     try:
         app(prog_name="lp-pipeline")
     except Exception as error:
         if os.environ.get("LP_DEBUG"):
             raise
-        say(error.message if isinstance(error, UserError) else describe_error(error), "red")
+        say(describe_error(error), "red")
         if explain_error(error) is None:
-            say("Set LP_DEBUG=1 to see where this came from.")
+            say(Message("command.debug_hint"))
         sys.exit(1)

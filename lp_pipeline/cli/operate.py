@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli.console import progress_bar, say
+from lp_pipeline.cli.console import progress_bar, say, worded
 from lp_pipeline.cli.options import FileArgument, SiteOption, day_option, open_site
 from lp_pipeline.ingest import withdrawal
-from lp_pipeline.phrases import plural
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
-from lp_pipeline.site.site import DEMO_FOLDER
+from lp_pipeline.site.site import DEMO_FOLDER, SETTINGS_FILE
 from lp_pipeline.site.template import create_site
 
 DEMO_DAYS_BUILT = 7
@@ -27,10 +27,9 @@ def init(
     """Make an empty site, with commented settings and a template for each reference file."""
     first_day = first_day or date(date.today().year - 1, 1, 1)
     create_site(folder, first_day)
-    say(f"Made a site in {folder}. Next:")
-    say(f"  1. Check first_day ({first_day}), timezone and country in {folder / 'settings.toml'}.")
-    say(f"  2. Put readings in {folder / 'inbox' / 'readings'}, and fill in the reference files that you have.")
-    say(f"  3. lp-pipeline run --site {folder}")
+    settings = folder / SETTINGS_FILE
+    readings = folder / "inbox" / "readings"
+    say(Message("command.site_made", folder=folder, first_day=first_day, settings=settings, readings=readings))
 
 
 def _run(site: Site, span: tuple[date, date] | None, force: bool = False) -> None:
@@ -58,12 +57,15 @@ def run(
 ) -> None:
     """Take in new files, then bring every missing or stale day up to date."""
     if day and (first or last):
-        raise typer.BadParameter("give --day, or --from and --to, but not both")
+        raise typer.BadParameter(worded(Message("command.day_and_range")))
     if first and last and first > last:
-        raise typer.BadParameter(f"--from {first} is after --to {last}")
-    opened, span = open_site(site), None
-    if day or first or last:
-        span = day or first or opened.settings.site.first_day, day or last or opened.yesterday
+        raise typer.BadParameter(worded(Message("command.range_reversed", first=first, last=last)))
+    opened = open_site(site)
+    span = None
+    if day:
+        span = (day, day)
+    elif first or last:
+        span = (first or opened.settings.site.first_day, last or opened.yesterday)
     _run(opened, span, force)
 
 
@@ -76,14 +78,12 @@ def demo(
     """Make a seeded synthetic province, and build every table for its last week."""
     from lp_pipeline.demo.writer import make_demo
 
-    say(f"Making a synthetic province in {site}. None of its customers or readings are real.")
-    span = make_demo(site, end)
-    _run(Site.open(site), (span[1] - timedelta(days=DEMO_DAYS_BUILT - 1), span[1]))
-    say(
-        f"Every table is built for the last {DEMO_DAYS_BUILT} days. `lp-pipeline run --site {site}` backfills the"
-        " earlier ones."
-    )
-    say(f"Open {site / 'reports' / f'{span[1]}.html'}, or try `lp-pipeline ui --site {site}`.")
+    say(Message("command.making_demo", folder=site))
+    _, last_day = make_demo(site, end)
+    first_built = last_day - timedelta(days=DEMO_DAYS_BUILT - 1)
+    _run(open_site(site), (first_built, last_day))
+    report = site / "reports" / f"{last_day}.html"
+    say(Message("command.demo_made", days=DEMO_DAYS_BUILT, folder=site, report=report))
 
 
 def withdraw(
@@ -97,7 +97,7 @@ def withdraw(
     """Take a wrongly delivered file out of the results. The inbox is not changed."""
     opened = open_site(site)
     versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
-    say(
-        f"{'Put back' if undo else 'Withdrew'} {plural(len(versions), 'version')} of {file}. `lp-pipeline run` rebuilds"
-        " the days concerned."
-    )
+    if undo:
+        say(Message("command.put_back", count=len(versions), file=file))
+    else:
+        say(Message("command.withdrew", count=len(versions), file=file))

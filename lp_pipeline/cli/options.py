@@ -6,7 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from lp_pipeline.cli.console import worded
 from lp_pipeline.cli.language import language_choice
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 from lp_pipeline.site.settings_file import declared_language
 from lp_pipeline.site.site import SETTINGS_FILE, find_site_folder
@@ -28,7 +30,7 @@ def _parse_day(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date such as 2025-07-13") from None
+        raise typer.BadParameter(worded(Message("command.not_a_date", text=repr(text)))) from None
 
 
 def day_option(name: str, description: str) -> Any:

@@ -14,9 +14,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from lp_pipeline.cli.console import say
+from lp_pipeline.cli.console import say, worded
+from lp_pipeline.messages import Message
 
-SHOWN_ROWS, SHOWN_ITEMS = 1000, 4
+SHOWN_ROWS = 1000
+SHOWN_ITEMS = 4
 UNLIMITED_WIDTH = 10_000
 
 
@@ -37,7 +39,8 @@ def _shortest_floats(column: pa.Array) -> pa.Array:
 
 def _rows(table: pa.Table) -> Iterator[tuple]:
     for batch in table.to_batches(10_000):
-        yield from zip(*(_shortest_floats(column).to_pylist() for column in batch.columns), strict=True)
+        columns = [_shortest_floats(column).to_pylist() for column in batch.columns]
+        yield from zip(*columns, strict=True)
 
 
 def _jsonable(value: Any) -> Any:
@@ -55,6 +58,8 @@ def _json(value: Any) -> str:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, Message):
+        return worded(value)
     if isinstance(value, list):
         more = f", ... {len(value)} values" if len(value) > SHOWN_ITEMS else ""
         return f"[{', '.join(map(_cell, value[:SHOWN_ITEMS]))}{more}]"
@@ -63,39 +68,50 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None) -> None:
+def print_table(
+    headers: Sequence[Message | str], rows: Sequence[Sequence[Any]], title: Message | str | None = None
+) -> None:
     """No cell is ever cut short: a terminal folds wide ones, and a pipe gets them whole."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
     for column, header in enumerate(headers):
         is_number = any(type(row[column]) in (int, float, Decimal) for row in rows)
-        table.add_column(header, justify="right" if is_number else "left", overflow="fold")
+        table.add_column(worded(header), justify="right" if is_number else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(_cell, row))
-    console = Console(
-        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else UNLIMITED_WIDTH
-    )
+    width = None if sys.stdout.isatty() else UNLIMITED_WIDTH
+    console = Console(markup=False, highlight=False, emoji=False, width=width)
     if title:
-        console.print(f"\n{title}", style="bold")
+        console.print(f"\n{worded(title)}", style="bold")
     with console.capture() as drawn:
         console.print(table)
     print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
-def print_rows(table: pa.Table, form: Format) -> None:
+def _print_csv(table: pa.Table) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(table.column_names)
+    for row in _rows(table):
+        writer.writerow(_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row)
+
+
+def _print_json(table: pa.Table) -> None:
     names = table.column_names
+    # An object can't hold a key twice, so a repeated column name gets its position.
+    keys = [f"{name}_{position}" if name in names[:position] else name for position, name in enumerate(names)]
+    sys.stdout.write("[")
+    for number, row in enumerate(_rows(table)):
+        if number > 0:
+            sys.stdout.write(",\n")
+        sys.stdout.write(_json(dict(zip(keys, row, strict=True))))
+    sys.stdout.write("]\n")
+
+
+def print_rows(table: pa.Table, form: Format) -> None:
     if form is Format.csv:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows(
-            [_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row] for row in _rows(table)
-        )
+        _print_csv(table)
     elif form is Format.json:
-        keys = [name if name not in names[:n] else f"{name}_{n}" for n, name in enumerate(names)]
-        sys.stdout.write("[")
-        for number, row in enumerate(_rows(table)):
-            sys.stdout.write(",\n" * (number > 0) + _json(dict(zip(keys, row, strict=True))))
-        sys.stdout.write("]\n")
+        _print_json(table)
     else:
-        print_table(names, list(_rows(table.slice(0, SHOWN_ROWS))))
+        print_table(table.column_names, list(_rows(table.slice(0, SHOWN_ROWS))))
         if len(table) > SHOWN_ROWS:
-            say(f"These are the first {SHOWN_ROWS:,} of {len(table):,} rows. --format csv gives them all.")
+            say(Message("command.first_rows", shown=SHOWN_ROWS, total=len(table)))

@@ -7,10 +7,12 @@ from typing import Annotated
 import pyarrow as pa
 import typer
 
-from lp_pipeline.cli.console import progress_bar, say
+from lp_pipeline.cli.console import progress_bar, say, worded
 from lp_pipeline.cli.options import LatestDayOption, SiteOption, open_site
 from lp_pipeline.cli.output import Format, print_rows, print_table
 from lp_pipeline.errors import UserError
+from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 from lp_pipeline.store import catalog
 
@@ -30,15 +32,12 @@ def _built_day(site: Site, day: date | None) -> date:
 
     built = site.store.days("reports")
     if day and day not in built:
-        raise UserError(f"{day} has not been built. Run `lp-pipeline run --day {day}` first.")
+        raise UserError(Message("command.day_not_built", day=day))
     if not built:
-        raise UserError("No day has been built. Run `lp-pipeline run` first.")
+        raise UserError(Message("command.nothing_built"))
     day = day or built[-1]
-    if day_state(Planner(site), day)[0] not in ("done", "closed"):
-        say(
-            f"{day} is stale: its inputs have changed since it was built. `lp-pipeline run` brings it up to date.",
-            "yellow",
-        )
+    if day_state(Planner(site), day).name not in ("done", "closed"):
+        say(Message("command.day_stale", day=day), "yellow")
     return day
 
 
@@ -59,7 +58,7 @@ def report(site: SiteOption = None, day: LatestDayOption = None, language: Langu
     opened = open_site(site, language)
     day = _built_day(opened, day)
     if opened.store.existing("typical_days", day) is None:
-        raise UserError(f"Retention has deleted the curves of {day}, so its report can't be made again.")
+        raise UserError(Message("command.curves_deleted", day=day))
     print(*write_report(Day(opened, day, language)), sep="\n")
 
 
@@ -71,7 +70,7 @@ def explain(
     day: LatestDayOption = None,
     language: LanguageOption = None,
 ) -> None:
-    """Say why a customer got its rank, fee, potential or flag, and write a page with its curves."""
+    """Say why a customer got its rank, fee, forecast or flag, and write a page with its curves."""
     from lp_pipeline.orchestration.planner import Planner
     from lp_pipeline.orchestration.status import has_other_configuration
     from lp_pipeline.report.day import Day
@@ -80,13 +79,10 @@ def explain(
     opened = open_site(site, language)
     day = _built_day(opened, day)
     if has_other_configuration(Planner(opened), day):
-        say(
-            f"Settings or reference files have changed since {day} was built, so some working may not match its"
-            " results.",
-            "yellow",
-        )
+        say(Message("command.working_may_differ", day=day), "yellow")
     path, title, sections = write_explanation(Day(opened, day, language), customer)
-    print_table(["", ""], [(section.title, point) for section in sections for point in section.attention], title)
+    points = [(section.title, point) for section in sections for point in section.attention]
+    print_table(["", ""], points, title)
     print(path)
 
 
@@ -98,26 +94,33 @@ def evaluate(
         Format, typer.Option("--format", help="csv and json give every test's rows in one table.")
     ] = Format.table,
 ) -> None:
-    """Back-test imputation, baselines, response potential and charger flags on the site's own data."""
+    """Back-test imputation, baselines, response forecasts and charger flags on the site's own data."""
     from lp_pipeline.evaluation.suite import evaluate_site
 
     opened = open_site(site)
     with progress_bar() as progress:
         findings = evaluate_site(opened, _built_day(opened, day), days, progress)
     if opened.settings.site.synthetic:
-        say("This site's data is synthetic.", "yellow")
-    tables = [pa.Table.from_pandas(finding.table, preserve_index=False) for finding in findings]
-    for finding, table in zip(findings, tables, strict=True):
-        if form is not Format.table:
-            say(f"{finding.name}: {finding.explanation}")
-        else:
-            print(f"{finding.name.capitalize()}. {finding.explanation}")
-            if len(table):
-                print_rows(table, form)
-            print()
-    if form is not Format.table:
-        named = [
-            table.add_column(0, "test", pa.repeat(finding.name, len(table)))
-            for finding, table in zip(findings, tables, strict=True)
-        ]
-        print_rows(pa.concat_tables(named, promote_options="permissive"), form)
+        say(Message("command.synthetic_data"), "yellow")
+    if form is Format.table:
+        _print_each_finding(findings)
+    else:
+        _print_findings_as_one_table(findings, form)
+
+
+def _print_each_finding(findings: list[Finding]) -> None:
+    for finding in findings:
+        print(worded(Message("backtest.heading", title=finding.title, explanation=finding.explanation)))
+        if len(finding.table):
+            print_rows(pa.Table.from_pandas(finding.table, preserve_index=False), Format.table)
+        print()
+
+
+def _print_findings_as_one_table(findings: list[Finding], form: Format) -> None:
+    """The explanations go to standard error, so that standard output is only data."""
+    tables = []
+    for finding in findings:
+        say(Message("backtest.named", name=finding.name, explanation=finding.explanation))
+        table = pa.Table.from_pandas(finding.table, preserve_index=False)
+        tables.append(table.add_column(0, "test", pa.repeat(finding.name, len(table))))
+    print_rows(pa.concat_tables(tables, promote_options="permissive"), form)

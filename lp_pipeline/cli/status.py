@@ -4,53 +4,77 @@ from datetime import date
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
+from lp_pipeline.cli.console import worded
 from lp_pipeline.cli.options import SiteOption, day_option, open_site
 from lp_pipeline.cli.output import print_table
-from lp_pipeline.phrases import plural
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 
 if TYPE_CHECKING:
     from lp_pipeline.orchestration.planner import Planner
 
 
+TABLE = Message("status.column.table")
+ROWS = Message("status.column.rows")
+CODE = Message("status.column.code")
+SETTINGS = Message("status.column.settings")
+NOTES = Message("status.column.notes")
+FILE = Message("status.column.file")
+DAYS = Message("status.column.days")
+COUNT = Message("status.column.count")
+STATE = Message("status.column.state")
+WHY = Message("status.column.why")
+
+
 def _print_trace(planner: "Planner", day: date) -> None:
     from lp_pipeline.orchestration.status import day_state, source_files
 
-    print(f"{day}: {', '.join(filter(None, day_state(planner, day)))}")
+    state = day_state(planner, day)
+    if state.reason:
+        print(worded(Message("status.day_with_reason", day=day, state=state.name, reason=state.reason)))
+    else:
+        print(worded(Message("status.day", day=day, state=state.name)))
     built = planner.built_tables(day)
     if not built:
         return
-    tables = [
-        (name, p.rows, p.code_version, f"store/settings/{p.settings}.json", " ".join(map(str, p.notes)))
-        for name, p in built.items()
-    ]
-    print_table(["table", "rows", "code", "settings", "notes"], tables, "Tables")
+
+    tables = []
+    for name, provenance in built.items():
+        settings_file = f"store/settings/{provenance.settings}.json"
+        notes = Message("status.notes", notes=provenance.notes)
+        tables.append((name, provenance.rows, provenance.code_version, settings_file, notes))
+    print_table([TABLE, ROWS, CODE, SETTINGS, NOTES], tables, Message("status.heading.tables"))
+
     references = sorted({item for provenance in built.values() for item in provenance.references.items()})
-    files = [(delivery.file, delivery.sha256) for delivery in source_files(planner, day)]
-    print_table(["file", "sha256"], references + files, "Files behind them")
+    readings = [(delivery.file, delivery.sha256) for delivery in source_files(planner, day)]
+    print_table([FILE, "sha256"], references + readings, Message("status.heading.sources"))
 
 
 def _print_days(planner: "Planner") -> None:
+    """A row for each stretch of days in the same state."""
     from lp_pipeline.orchestration.status import day_states
 
-    states, rows = day_states(planner), []
-    for (state, reason), group in groupby(states, key=states.__getitem__):
-        days = list(group)
-        rows.append((f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0], len(days), state, reason))
-    print_table(["days", "count", "state", "why"], rows)
+    states = day_states(planner)
+    rows = []
+    for state, stretch in groupby(states, key=lambda day: states[day]):
+        days = list(stretch)
+        span = Message("run.day_range", first=days[0], last=days[-1]) if len(days) > 1 else days[0]
+        rows.append((span, len(days), state.name, state.reason))
+    print_table([DAYS, COUNT, STATE, WHY], rows)
 
 
 def _print_files(site: Site) -> None:
-    files = [(delivery.file, "refused", str(delivery.refusal)) for delivery in site.ledger.refused()]
+    """The files that are not wholly in use. Scripts read the states' names, so those are never translated."""
+    rows = [(delivery.file, "refused", delivery.refusal) for delivery in site.ledger.refused()]
     for delivery in site.ledger.latest().values():
         if delivery.withdrawn:
-            files.append((delivery.file, "withdrawn", ""))
+            rows.append((delivery.file, "withdrawn", None))
         elif delivery.rejected_rows:
-            files.append((delivery.file, "partly used", f"{plural(delivery.rejected_rows, 'row')} in rejected_rows"))
-    waiting = site.files_waiting()
-    files += [(file.name, "waiting", "new or changed; `run` takes it in") for file in waiting]
-    if files:
-        print_table(["file", "state", "why"], files, "Files")
+            rows.append((delivery.file, "partly used", Message("status.rejected_rows", count=delivery.rejected_rows)))
+    for file in site.files_waiting():
+        rows.append((file.name, "waiting", Message("status.file_waiting")))
+    if rows:
+        print_table([FILE, STATE, WHY], rows, Message("status.heading.files"))
 
 
 def status(

@@ -3,79 +3,116 @@
 from collections import Counter
 from datetime import date
 
+from rich.cells import set_cell_size
+
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.cli.console import say
+from lp_pipeline.cli.console import say, worded
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.run import Outcome
 from lp_pipeline.orchestration.status import has_other_configuration
-from lp_pipeline.phrases import plural
+from lp_pipeline.store.provenance import Provenance
 
 SHOWN_FILES_A_NOTE = 3
+TOPIC_COLUMNS = 12
+
+
+def _say_indented(message: Message, style: str | None) -> None:
+    say(f"  {worded(message)}", style)
 
 
 def _say_files(outcome: Outcome) -> None:
+    """The files taken in, with their notes. A note that many files share is said once."""
     accepted = [delivery for delivery in outcome.taken_in if not delivery.refusal]
     if accepted:
-        say(f"Took in {plural(len(accepted), 'file')}.")
-    counts = Counter(note for delivery in accepted for note in delivery.notes)
-    shown = Counter[Message]()
+        say(Message("summary.took_in", count=len(accepted)))
+    files_with = Counter(note for delivery in accepted for note in delivery.notes)
+    said: set[Message] = set()
     for delivery in accepted:
+        style = "yellow" if delivery.rejected_rows else None
         for note in delivery.notes:
-            shown[note] += 1
-            if counts[note] <= SHOWN_FILES_A_NOTE or shown[note] == 1:
-                others = f" and {counts[note] - 1:,} more files" if counts[note] > SHOWN_FILES_A_NOTE else ""
-                say(f"  {delivery.file}{others}: {note}", "yellow" if delivery.rejected_rows else None)
+            if files_with[note] <= SHOWN_FILES_A_NOTE:
+                _say_indented(Message("summary.note", subject=delivery.file, note=note), style)
+            elif note not in said:
+                others = files_with[note] - 1
+                _say_indented(
+                    Message("summary.note_on_many_files", file=delivery.file, others=others, note=note), style
+                )
+                said.add(note)
+
+
+def _figures_by_topic(built: dict[str, Provenance]) -> dict[Message, Message]:
+    rows = {table: provenance.rows for table, provenance in built.items()}
+    curves = built["clean_curves"].metrics
+    groups = int(built["portrait_clusters"].metrics.get("groups", 0))
+    flagged = built["charger_flags"].metrics.get("flagged", 0)
+    return {
+        Message("summary.topic.meters"): Message(
+            "summary.meters",
+            usable=curves["usable_meters"],
+            rejected=curves["rejected_meters"],
+            imputed_share=curves["imputed_share"],
+        ),
+        Message("summary.topic.portrait"): Message(
+            "summary.portrait", businesses=rows["portrait_clusters"], count=groups
+        ),
+        Message("summary.topic.allocation"): Message("summary.fees", count=rows["allocation_shares"]),
+        Message("summary.topic.response"): Message(
+            "summary.response",
+            forecasts=Message("summary.forecasts", count=rows["dr_potential"]),
+            calls=Message("summary.calls", count=rows["dr_selection"]),
+            settled=rows["dr_settlement"],
+        ),
+        Message("summary.topic.chargers"): Message(
+            "summary.chargers", screened=rows["charger_flags"], flagged=flagged, to_visit=rows["charger_cases"]
+        ),
+    }
 
 
 def _say_day(planner: Planner, day: date) -> None:
+    """A day's main figures and notes, if all its tables are built."""
     built = planner.built_tables(day)
     if len(built) < len(STAGES):
         return
-    curves = built["clean_curves"].metrics
-    say(f"{day}" + (" (synthetic data)" if planner.site.settings.site.synthetic else ""), "bold")
-    groups = int(built["portrait_clusters"].metrics.get("groups", 0))
-    flagged = built["charger_flags"].metrics.get("flagged", 0)
-    rows = {table: provenance.rows for table, provenance in built.items()}
-    lines = {
-        "Meters": f"{curves['usable_meters']:,.0f} usable, {curves['rejected_meters']:,.0f} rejected,"
-        f" {curves['imputed_share']:.1%} of slots imputed",
-        "Portrait": f"{rows['portrait_clusters']:,} businesses in {plural(groups, 'group')}",
-        "Allocation": plural(rows["allocation_shares"], "fee"),
-        "Response": f"{plural(rows['dr_potential'], 'estimate')}, {plural(rows['dr_selection'], 'call')},"
-        f" {rows['dr_settlement']:,} settled",
-        "Chargers": f"{rows['charger_flags']:,} screened, {flagged:,.0f} flagged, {rows['charger_cases']:,} to visit",
-    }
-    for topic, line in lines.items():
-        say(f"  {topic:12}{line}")
+    is_synthetic = planner.site.settings.site.synthetic
+    say(Message("summary.synthetic_day", day=day) if is_synthetic else str(day), "bold")
+    for topic, figures in _figures_by_topic(built).items():
+        # Padded by width on the screen, where a Chinese character takes two columns.
+        say(f"  {set_cell_size(worded(topic), TOPIC_COLUMNS)}{worded(figures)}")
     for table, provenance in built.items():
         for note in provenance.notes:
-            say(f"  {table}: {note}", "yellow")
+            _say_indented(Message("summary.note", subject=table, note=note), "yellow")
+
+
+def _say_what_was_built(outcome: Outcome, seconds: float) -> None:
+    planner = outcome.planner
+    built_days = sorted({day for _, day in outcome.built})
+    if built_days:
+        partitions = Message("summary.partitions", count=len(outcome.built))
+        say(Message("summary.built", partitions=partitions, count=len(built_days), seconds=seconds))
+        _say_day(planner, built_days[-1])
+    elif outcome.days and not outcome.problems:
+        say(Message("summary.up_to_date"))
+    elif not planner.days and not outcome.problems:
+        say(Message("summary.no_readings_yet", folder=planner.site.inbox / "readings"))
+
+
+def _say_what_was_not_built(planner: Planner, days: list[date]) -> None:
+    """``days`` are those asked for that have readings."""
+    days_spanned = (days[-1] - days[0]).days + 1 if days else 0
+    if days_spanned > len(days):
+        say(Message("summary.days_missing", count=days_spanned - len(days)), "yellow")
+    has_unfinished_day = len(planner.days) > len(planner.complete_days())
+    if has_unfinished_day and planner.days[-1] not in days:
+        say(Message("summary.day_not_over", day=planner.days[-1]))
+    if days and not planner.is_closed(days[-1]) and has_other_configuration(planner, days[-1]):
+        say(Message("summary.configuration_changed", day=days[-1]), "yellow")
 
 
 def say_outcome(outcome: Outcome, seconds: float) -> None:
-    planner, days = outcome.planner, outcome.days
     _say_files(outcome)
-    built_days = sorted({day for _, day in outcome.built})
-    if built_days:
-        say(
-            f"Built {plural(len(outcome.built), 'partition')} over {plural(len(built_days), 'day')} in {seconds:.0f} s."
-        )
-        _say_day(planner, built_days[-1])
-    elif days and not outcome.problems:
-        say("Everything is up to date.")
-    elif not planner.days and not outcome.problems:
-        say(f"There are no readings yet. Put files in {planner.site.inbox / 'readings'} and run again.")
-    if days and (missing := (days[-1] - days[0]).days + 1 - len(days)):
-        say(f"No readings for {plural(missing, 'day')} in between; `lp-pipeline status` lists them.", "yellow")
-    if len(planner.days) > len(planner.complete_days()) and planner.days[-1] not in days:
-        say(f"{planner.days[-1]} is not over yet, so it waits.")
-    if days and not planner.is_closed(days[-1]) and has_other_configuration(planner, days[-1]):
-        say(
-            f"Settings or reference files have changed since {days[-1]} was built. They apply to new days; `run --day"
-            f" {days[-1]} --force` redoes it.",
-            "yellow",
-        )
+    _say_what_was_built(outcome, seconds)
+    _say_what_was_not_built(outcome.planner, outcome.days)
     for message in outcome.messages:
         say(message, "yellow")
     for problem in outcome.problems:

@@ -10,6 +10,7 @@ import typer
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.options import SiteOption, open_site
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 
 LOOPBACK = "127.0.0.1"
 
@@ -24,12 +25,11 @@ def ui(
     try:
         socket.create_server((LOOPBACK, port)).close()
     except OSError as error:
-        raise UserError(
-            f"Port {port} can't be used ({os.strerror(error.errno or 0)}). Choose another with --port."
-        ) from None
+        cause = os.strerror(error.errno or 0)
+        raise UserError(Message("command.port_unusable", port=port, cause=cause)) from None
     home = dagster_home(opened)
     environment = os.environ | {"LP_SITE": str(opened.root), "DAGSTER_HOME": str(home)}
-    say(f"The UI will be at http://{LOOPBACK}:{port} in a few seconds. Ctrl-C stops it.")
+    say(Message("command.ui_starting", address=f"http://{LOOPBACK}:{port}"))
     # Dagster reads .env and dagster.yaml from its working folder, and those of another site must not apply.
     os.chdir(home)
     command = f"-m dagster dev -m lp_pipeline.definitions -h {LOOPBACK} -p {port} --log-level warning".split()

@@ -8,11 +8,14 @@ from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.demo.province import DAYS, write_province
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import scan_inbox
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import SiteSettings
 from lp_pipeline.site.site import SETTINGS_FILE
 from lp_pipeline.store.store import Store
 
-NOTICE_FILE, TRUTH_FOLDER, FILE_LIST = "SYNTHETIC.txt", "planted_truth", "inbox_files.txt"
+NOTICE_FILE = "SYNTHETIC.txt"
+TRUTH_FOLDER = "planted_truth"
+FILE_LIST = "inbox_files.txt"
 NOTICE = (
     "This site is synthetic. `lp-pipeline demo` made up every customer, reading and event in it.\n"
     f"What was planted is in {TRUTH_FOLDER}/, outside the inbox, where the pipeline never looks.\n"
@@ -43,17 +46,14 @@ def _check_is_ours(root: Path) -> None:
     else:
         has_only_our_files = not (root / SETTINGS_FILE).exists()  # an earlier demo stopped half way
     if not ((root / NOTICE_FILE).exists() and has_only_our_files):
-        raise UserError(
-            f"{root} holds a real site or files of your own, so the demo will not overwrite it. Choose another folder"
-            " with --site."
-        )
+        raise UserError(Message("demo.folder_in_use", folder=root))
 
 
 def make_demo(root: Path, last_day: date | None = None) -> tuple[date, date]:
     """Write the site, and return its first and last day. An earlier demo in the folder is replaced."""
     last_day = last_day or today_in(SiteSettings.model_fields["timezone"].default) - ONE_DAY
     if not 2001 <= last_day.year < 2100:
-        raise UserError(f"The demo can't end on {last_day}: its holiday calendar runs from 2001 to 2099.")
+        raise UserError(Message("demo.outside_calendar", day=last_day))
     first_day = last_day - timedelta(days=DAYS - 1)
     _check_is_ours(root)
     root.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Try each baseline rule on days without an event, where the right answer is what was drawn."""
+"""Try each baseline rule on days without an event, where the right answer is the measured load."""
 
 from collections import Counter
 from datetime import date
@@ -9,6 +9,7 @@ import pandas as pd
 from lp_pipeline.assets.response.scope import enrolled_customers, past_events
 from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
 from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
 from lp_pipeline.methods.slots import clock, longest_run
@@ -25,7 +26,8 @@ def _window(site: Site, day: date) -> slice:
     """The commonest window of past events, or else the system's peak."""
     windows = Counter((event.window.start, event.window.stop) for event in past_events(site, day))
     if windows:
-        return slice(*windows.most_common(1)[0][0])
+        (start, stop), _ = windows.most_common(1)[0]
+        return slice(start, stop)
     return longest_run(system_peak(site, day))
 
 
@@ -39,7 +41,8 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     customers = enrolled_customers(site, last_day)
     if customers.empty:
         customers = pd.Index(store.frame("potential_indices", [last_day], ["customer_id"]).customer_id)
-    ids = text_array(customers[:: len(customers) // MOST_CUSTOMERS + 1])
+    sample_step = len(customers) // MOST_CUSTOMERS + 1
+    ids = text_array(customers[::sample_step])
     dates = days_back(last_day, days + max(rule.look_back_days for rule in rules.values()))
     load_kw = stored_history(store, "customer_curves", dates, ids)
 
@@ -51,20 +54,18 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
         actual_kw[imputed_in_window(path, ids, window)] = np.nan
         trial = {"actual": actual_kw[:, window].mean(axis=1)}
         for name, rule in rules.items():
-            history_kw = load_kw[:, [dates.index(other) for other in baseline_candidates(references, day, rule)]]
-            baseline_kw = adjust_baseline(select_baseline(history_kw, window, True, rule).kw, actual_kw, window, rule)
+            candidates = [dates.index(other) for other in baseline_candidates(references, day, rule)]
+            unadjusted_kw = select_baseline(load_kw[:, candidates], window, True, rule).kw
+            baseline_kw = adjust_baseline(unadjusted_kw, actual_kw, window, rule)
             trial[name] = baseline_kw[:, window].mean(axis=1)
         trials.append(pd.DataFrame(trial).dropna())
-    if not sum(map(len, trials)):
-        return Finding("baselines", "This needs businesses with a few workdays of readings and no event.")
+    if all(trial.empty for trial in trials):
+        return Finding("baselines", Message("backtest.baselines.needs"))
     results = pd.concat(trials)
     errors = results[list(rules)].sub(results.actual, axis=0)
     total_kw = results.actual.abs().sum()
     table = pd.DataFrame(
         {"customer_days": len(results), "error": errors.abs().sum() / total_kw, "bias": errors.sum() / total_kw}
     )
-    method = (
-        f"Baseline less actual load from {clock(window.start)} to {clock(window.stop)} on workdays without an event, "
-        "as a share of the load. A positive bias pays for reductions that never happened."
-    )
+    method = Message("backtest.baselines.method", start=clock(window.start), end=clock(window.stop))
     return Finding("baselines", method, table.rename_axis("rule").reset_index())

@@ -7,6 +7,7 @@ from scipy.stats import binomtest
 
 from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 
 
@@ -27,19 +28,14 @@ def evaluate_chargers(site: Site, last_day: date) -> Finding:
         flags = site.store.frame_of(group.meter_id, "charger_flags", days, ["flagged", "rule_flag"])
         days_flagged = flags.set_index("meter_id").eq(True).groupby("meter_id").sum()
         parts.append(group.join(days_flagged, on="meter_id", how="inner"))
-    if not sum(map(len, parts)):
-        return Finding(
-            "chargers", "This needs inspections.csv, with visits to chargers that were screened in the days before."
-        )
+    if all(part.empty for part in parts):
+        return Finding("chargers", Message("backtest.chargers.needs"))
     found = pd.concat(parts)
     screens = {
         f"flagged on {rules.case_min_days} days or more": found.flagged >= rules.case_min_days,
         "flagged on any day": found.flagged > 0,
         "published rule on any day": found.rule_flag > 0,
     }
-    method = (
-        f"Flags in the {rules.case_window_days} days up to each of {len(found):,} visits, with 95% Wilson intervals. "
-        "Visits are not a random sample, so they say nothing of recall."
-    )
+    method = Message("backtest.chargers.method", days=rules.case_window_days, visits=len(found))
     table = pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items())
     return Finding("chargers", method, table)

@@ -9,6 +9,7 @@ from scipy.stats import norm
 from lp_pipeline.assets.response.record import past_responses, past_settlements
 from lp_pipeline.assets.response.scope import past_events
 from lp_pipeline.evaluation.finding import Finding
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.response.forecast import ResponseModel, similarity_forecast
 from lp_pipeline.methods.response.reliable import price_offers, reliable_rounds
@@ -19,19 +20,21 @@ MAPE_FLOOR = 0.05
 POINT_METHODS = ("bid", "load_factor", "similarity")
 
 
+def _plan_outcome(name: str, called: pd.DataFrame, gap_kw: float, warned_short: bool) -> dict:
+    return {"plan": name, "delivered_share": called.response_kw.sum() / gap_kw, "warned_short": warned_short}
+
+
 def _plans(rows: pd.DataFrame, gap_kw: float, past_count: int, site: Site) -> list[dict]:
     """Plans among those whose response is known, and what each would have delivered."""
-    rules, nobody = site.settings.selection, np.zeros(len(rows), dtype=bool)
+    rules = site.settings.selection
+    nobody = np.zeros(len(rows), dtype=bool)
     offers = price_offers(rows, past_count, rules)
     (plan,) = reliable_rounds(offers, np.zeros((len(rows), 3)), gap_kw, nobody, rules.confidence)
     cheapest = rows.sort_values(["price_to_cap", "customer_id"])
     from_bids = cheapest[cheapest.bid.cumsum() - cheapest.bid < gap_kw]
     return [
-        {"plan": name, "delivered_share": chosen.response_kw.sum() / gap_kw, "warned_short": is_short}
-        for name, chosen, is_short in (
-            ("reliable", rows.iloc[plan.rows], plan.status == "shortfall"),
-            ("from the bids", from_bids, from_bids.bid.sum() < gap_kw),
-        )
+        _plan_outcome("reliable", rows.iloc[plan.rows], gap_kw, plan.status == "shortfall"),
+        _plan_outcome("from the bids", from_bids, gap_kw, from_bids.bid.sum() < gap_kw),
     ]
 
 
@@ -41,9 +44,11 @@ def walk_forward(site: Site, last_day: date) -> tuple[pd.DataFrame, pd.DataFrame
     settlements = past_settlements(site, last_day)
     rules = site.settings.response
     gaps_kw = {event.event_id: event.gap_kw for event in past_events(site, last_day)}
-    predictions, plans = [], []
+    predictions = []
+    plans = []
     for _, rows in responses.groupby("event"):
-        invited_on, gap_kw = rows.day.min(), gaps_kw[rows.event_id.iloc[0]]
+        invited_on = rows.day.min()
+        gap_kw = gaps_kw[rows.event_id.iloc[0]]
         training = responses[responses.event_day <= invited_on]
         if len(training) < rules.min_responses:
             continue
@@ -70,9 +75,13 @@ def _scores(rows: pd.DataFrame, mean_kw: pd.Series, prefix: str | None) -> dict[
         "crps_kw": error_kw.mean(),
     }
     if prefix is not None:
-        sd_kw, lower_kw, upper_kw = (rows[f"{prefix}{name}_kw"] for name in ("sd", "lower", "upper"))
+        sd_kw = rows[f"{prefix}sd_kw"]
+        lower_kw = rows[f"{prefix}lower_kw"]
+        upper_kw = rows[f"{prefix}upper_kw"]
         z = ratio(error_kw, sd_kw)
-        scores["crps_kw"] = (sd_kw * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))).mean()
+        # The closed form of the continuous ranked probability score, for a normal forecast.
+        crps_kw = sd_kw * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))
+        scores["crps_kw"] = crps_kw.mean()
         scores["coverage"] = rows.response_kw.between(lower_kw, upper_kw).mean()
         scores["width_to_baseline"] = ((upper_kw - lower_kw) / rows.baseline_kw).mean()
     return scores
@@ -107,16 +116,12 @@ def score_plans(plans: pd.DataFrame) -> pd.DataFrame:
 
 def evaluate_response(site: Site, last_day: date) -> list[Finding]:
     predictions, plans = walk_forward(site, last_day)
+    rules = site.settings.response
     if predictions.empty:
-        least = site.settings.response.min_responses
-        need = f"This needs a settled event with {least} responses in earlier ones."
-        return [Finding("response", f"{need} Supply dr_events.csv and dr_bids.csv.")]
-    method = (
-        f"Each of {predictions.event.nunique()} events predicted from earlier ones only. Coverage is of the "
-        f"{site.settings.response.interval:.0%} interval. MAPE divides by at least {MAPE_FLOOR:.0%} of the baseline."
-    )
+        return [Finding("response", Message("backtest.response.needs", responses=rules.min_responses))]
+    events = predictions.event.nunique()
+    method = Message("backtest.response.method", events=events, interval=rules.interval, floor=MAPE_FLOOR)
     findings = [Finding("response", method, score_predictions(predictions))]
     if len(plans):
-        method = "Each event planned again among the customers whose response is known. Shares are of the gap."
-        findings.append(Finding("plans", method, score_plans(plans)))
+        findings.append(Finding("plans", Message("backtest.plans.method"), score_plans(plans)))
     return findings

@@ -8,6 +8,7 @@ from lp_pipeline.evaluation.chargers import evaluate_chargers
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.evaluation.imputation import evaluate_imputation
 from lp_pipeline.evaluation.response import evaluate_response
+from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 
@@ -20,7 +21,7 @@ def evaluate_site(site: Site, last_day: date, days: int, progress: Progress) -> 
         "chargers": lambda: [evaluate_chargers(site, last_day)],
     }
     findings = []
-    progress.start("Back-testing", len(tests))
+    progress.start(Message("backtest.progress"), len(tests))
     for name, test in tests.items():
         progress.begin(name)
         findings += test()

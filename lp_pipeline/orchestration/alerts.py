@@ -4,21 +4,30 @@ import json
 import urllib.request
 from http.client import HTTPException
 
+from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 
 TIMEOUT_SECONDS = 10
 
 
-def send_alert(site: Site, problems: list[str]) -> str | None:
-    """Post the problems as JSON. Returns a message if that fails, which must not hide the problems themselves."""
+def send_alert(site: Site, problems: list[Message]) -> Message | None:
+    """Post the problems as JSON, in the site's language.
+
+    If that fails it returns a message and does not raise, so that the problems themselves are still shown.
+    """
     url = site.settings.operations.webhook_url
     if not url or not problems:
         return None
-    text = f"lp-pipeline at {site.root.name}: " + "\n".join(problems)
-    body = json.dumps({"site": site.root.name, "problems": problems, "text": text}).encode()
+    language = site.settings.site.language
+    alert = {
+        "site": site.root.name,
+        "problems": [problem.worded(language) for problem in problems],
+        "text": Message("alert.text", site=site.root.name, problems=problems).worded(language),
+    }
+    body = json.dumps(alert).encode()
     try:
         request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
         urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS).close()
     except (OSError, ValueError, HTTPException) as error:
-        return f"The webhook could not be called ({error}). Check operations.webhook_url."
+        return Message("alert.not_sent", cause=error)
     return None

@@ -41,13 +41,15 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
         context.log.info(f"Took in {len(outcome.taken_in)} files and built {len(outcome.built)} partitions.")
         for message in outcome.messages + outcome.problems:
             context.log.warning(str(message))
-        problems, yesterday = outcome.new_problems, site.yesterday
+        problems = outcome.new_problems
+        yesterday = site.yesterday
         is_nightly = "dagster/schedule_name" in context.run.tags
         if is_nightly and yesterday not in outcome.days and not site.settings.site.synthetic:
-            problems.append(f"No readings have come for {yesterday}.")
-            send_alert(site, problems[-1:])
+            no_readings = Message("run.no_readings_last_night", day=yesterday)
+            problems.append(no_readings)
+            send_alert(site, [no_readings])
         if problems:
-            raise dg.Failure("\n".join(problems))
+            raise dg.Failure("\n".join(map(str, problems)))
 
     @dg.job(name=CATCH_UP_JOB, description="The same as `lp-pipeline run`.", executor_def=dg.in_process_executor)
     def catch_up() -> None:
@@ -57,19 +59,25 @@ def _catch_up_job(root: Path) -> dg.JobDefinition:
 
 
 def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRequest | dg.SkipReason, str]:
-    """Whether to run, and the new cursor. Files are still once their sizes and times stop changing.
+    """Whether to run, and the new cursor. A run starts once the waiting files' sizes and times stop changing.
 
-    Stillness is timed on our own clock, because a copy may keep its source's old modification time.
+    The cursor holds their fingerprint and when it was first seen. The wait is timed on our own clock, because a
+    copy may keep its source's old modification time.
     """
     waiting = site.files_waiting()
     if not waiting:
         return dg.SkipReason("No new files."), ""
-    state = digest([(file.name, file.size, file.modified_ns) for file in waiting], site.settings.model_dump_json())
-    seen, since = json.loads(cursor) if cursor else ("", now)
-    since = since if seen == state else now
-    if now - since < site.settings.operations.settle_seconds:
-        return dg.SkipReason(f"Waiting for {len(waiting)} files to stop changing."), json.dumps([state, since])
-    return dg.RunRequest(run_key=f"{state}-{since}"), json.dumps([state, since])
+    sizes_and_times = [(file.name, file.size, file.modified_ns) for file in waiting]
+    state = digest(sizes_and_times, site.settings.model_dump_json())
+    unchanged_since = now
+    if cursor:
+        last_state, first_seen = json.loads(cursor)
+        if last_state == state:
+            unchanged_since = first_seen
+    cursor = json.dumps([state, unchanged_since])
+    if now - unchanged_since < site.settings.operations.settle_seconds:
+        return dg.SkipReason(f"Waiting for {len(waiting)} files to stop changing."), cursor
+    return dg.RunRequest(run_key=f"{state}-{unchanged_since}"), cursor
 
 
 def site_definitions(site: Site) -> dg.Definitions:

@@ -11,6 +11,7 @@ from lp_pipeline.assets.checks import CHECKS, Check, Subject
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
 from lp_pipeline.settings import Settings
@@ -25,16 +26,14 @@ RELEASE = version("lp-pipeline")
 class CheckFailed(UserError):
     """A result failed a check of its own consistency, and was not published."""
 
-    def __init__(self, partition: Partition, check: Check, found: str) -> None:
-        super().__init__(
-            f"{partition[0]} for {partition[1]} failed the check {check.name} ({found}), so it was not published."
-            " Please report this."
-        )
+    def __init__(self, partition: Partition, check: Check, finding: Message | str) -> None:
+        table, day = partition
+        super().__init__(Message("run.check_failed", table=table, day=day, check=check.name, finding=finding))
         self.check = check
 
 
 def _result_settings(settings: Settings) -> str:
-    """Those that bear on results, as JSON. The rest may hold secrets, such as a webhook's address."""
+    """The settings that affect results, as JSON. The rest may hold secrets, such as a webhook's address."""
     return settings.model_dump_json(exclude={"compute", "operations", "checks"}, indent=1)
 
 
@@ -43,23 +42,26 @@ def settings_name(settings: Settings) -> str:
 
 
 def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
+    """A stage's rows as sorted batches of the table's types. Batches from a stage are that already."""
     if not isinstance(rows, pd.DataFrame):
         return rows or ()
     if rows.empty:
         return ()
     fields = [field for field in table.schema if field.name != "day"]
-    # A column with nothing in it has whatever type pandas gave it.
-    columns = {
-        f.name: pa.array(rows[f.name], from_pandas=True) if rows[f.name].notna().any() else pa.nulls(len(rows))
-        for f in fields
-    }
+    columns = {}
+    for field in fields:
+        values = rows[field.name]
+        # pandas gives an all-null column an arbitrary type, which may not cast to the table's.
+        columns[field.name] = pa.array(values, from_pandas=True) if values.notna().any() else pa.nulls(len(rows))
     typed = pa.table(columns).cast(pa.schema(fields))
     return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
 
 
 def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> None:
-    (name, day), site = partition, planner.site
-    stage, reads = STAGES[name], planner.declared_inputs(partition)
+    name, day = partition
+    site = planner.site
+    stage = STAGES[name]
+    reads = planner.declared_inputs(partition)
     provenance = Provenance(
         inputs=[read.model_copy(update={"digest": planner.fingerprint(read)}) for read in reads],
         references=site.references.hashes,
@@ -70,10 +72,12 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
     write_text(site.store.root / "settings" / f"{provenance.settings}.json", _result_settings(site.settings))
 
     def verify(path: Path) -> None:
-        for check in (check for check in CHECKS.get(name, ()) if check.effect == "withhold"):
+        for check in CHECKS.get(name, ()):
+            if check.effect != "withhold":
+                continue
             passed, found = check.evaluate(Subject(stage.table, day, path, provenance, site.settings))
             if not passed:
-                raise CheckFailed(partition, check, str(found))
+                raise CheckFailed(partition, check, found)
 
     rows = stage.make(Build(site, day, provenance, map_batches))
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
@@ -81,9 +85,11 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
 
 
 def refresh_partition(planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False) -> bool:
-    """Build it if it belongs in the store and is stale or forced, and say whether it was. Its inputs must be fresh."""
+    """Build a partition if it is stale or forced, and return whether it was built. Its inputs must be fresh."""
     table, day = partition
-    if planner.is_closed(day) or not planner.belongs(partition) or (not force and planner.is_fresh(partition)):
+    if planner.is_closed(day) or not planner.belongs(partition):
+        return False
+    if not force and planner.is_fresh(partition):
         return False
     if planner.blocking_references and table not in METER_TABLES:
         raise UserError(blocked_by_references(planner))
@@ -93,8 +99,6 @@ def refresh_partition(planner: Planner, partition: Partition, map_batches: MapBa
     return True
 
 
-def blocked_by_references(planner: Planner) -> str:
-    return (
-        f"Results wait until the refused {' and '.join(planner.blocking_references)} file is corrected or removed; only"
-        " curves are built."
-    )
+def blocked_by_references(planner: Planner) -> Message:
+    names = planner.blocking_references
+    return Message("run.references_refused", names=names, count=len(names))

@@ -10,6 +10,7 @@ from typing import Any
 
 from lp_pipeline.assets.stage import MapBatches
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Compute
 
 MOST_THREADS = 8
@@ -18,7 +19,7 @@ WORKERLESS_SECONDS = 15
 
 
 def _in_order(submit: Callable[..., Any], result: Callable[[Any], Any], most_waiting: int) -> MapBatches:
-    """Only a few batches are ever ahead of the writer, which is what bounds memory."""
+    """Map batches in parallel and yield them in order. To bound memory, at most ``most_waiting`` run ahead."""
 
     def map_batches(function: Callable[..., Any], batches: Iterable[tuple]) -> Iterator[Any]:
         waiting: deque = deque()
@@ -34,23 +35,20 @@ def _in_order(submit: Callable[..., Any], result: Callable[[Any], Any], most_wai
 
 @contextmanager
 def _on_cluster(address: str) -> Iterator[MapBatches]:
-    remedy = "or remove scheduler from [compute] to run on this machine"
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise UserError(
-            f"compute.scheduler is set, but Dask is not installed. Install the dask extra, {remedy}."
-        ) from None
+        raise UserError(Message("cluster.dask_missing")) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise UserError(f"The Dask scheduler at {address} can't be reached ({error}). Start it, {remedy}.") from None
+        raise UserError(Message("cluster.unreachable", address=address, cause=error)) from None
 
     def require_workers() -> None:
         try:
             client.wait_for_workers(1, timeout=WORKERLESS_SECONDS)
         except (OSError, TimeoutError):
-            raise UserError(f"The Dask cluster at {address} has no workers. Start some, {remedy}.") from None
+            raise UserError(Message("cluster.no_workers", address=address)) from None
 
     def result(future: Any) -> Any:
         while True:
@@ -59,13 +57,11 @@ def _on_cluster(address: str) -> Iterator[MapBatches]:
             except TimeoutError:
                 require_workers()
             except (KilledWorker, FileNotFoundError) as error:
-                raise UserError(
-                    f"A batch failed on the cluster: {error}. Workers need the site at the same path, and memory "
-                    "for compute.batch_meters meters on each thread."
-                ) from None
+                raise UserError(Message("cluster.batch_failed", cause=error)) from None
 
     def submit(function: Callable[..., Any], *arguments: Any) -> Any:
-        # Bound in one object, the arguments can't be mistaken for a task graph. Files change, so nothing is pure.
+        # partial() keeps Dask from reading the arguments as a task graph.
+        # pure=False keeps it from reusing an earlier result, as the files may have changed since.
         return client.submit(partial(function, *arguments), pure=False)
 
     with client:

@@ -10,6 +10,7 @@ import dagster as dg
 from lp_pipeline.assets.checks import CHECKS, Check
 from lp_pipeline.assets.stage import Stage
 from lp_pipeline.errors import UserError, describe_error
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.alerts import send_alert
 from lp_pipeline.orchestration.builder import CheckFailed
 from lp_pipeline.orchestration.compute import batch_runner
@@ -47,7 +48,7 @@ def _log_check(context: dg.AssetExecutionContext, partition: Partition, check: C
 def _check_results(
     context: dg.AssetExecutionContext, planner: Planner, table: str, days: list[date]
 ) -> Iterator[dg.AssetCheckResult]:
-    """One result a check for the step. A ranged run records none by day, so those are logged one by one."""
+    """One result for each check, over all the days. Dagster doesn't split it by day, so each day's is logged too."""
     for check in CHECKS.get(table, ()):
         if dg.AssetCheckKey(dg.AssetKey(table), check.name) not in context.selected_asset_check_keys:
             continue
@@ -56,17 +57,21 @@ def _check_results(
             for day, (passed, found) in outcomes.items():
                 _log_check(context, (table, day), check, passed, found)
         failures = [f"{day}: {found}" for day, (passed, found) in outcomes.items() if not passed]
-        description = "; ".join(failures) or outcomes[days[-1]][1]
+        _, last_found = outcomes[days[-1]]
+        description = "; ".join(failures) or last_found
         yield dg.AssetCheckResult(
             check_name=check.name, passed=not failures, severity=_severity(check), description=description
         )
 
 
 def _refresh_inputs(context: dg.AssetExecutionContext, session: Session, partition: Partition) -> None:
-    for needed in session.planner.plan([partition])[:-1]:
+    """Build whatever a partition reads that is missing or stale."""
+    inputs = session.planner.plan([partition])[:-1]  # the partition itself comes last
+    for needed in inputs:
         if session.refresh(needed):
             metadata = partition_metadata(session.planner, needed, was_built=True)
-            context.log_event(dg.AssetMaterialization(needed[0], partition=str(needed[1]), metadata=metadata))
+            table, day = needed
+            context.log_event(dg.AssetMaterialization(table, partition=str(day), metadata=metadata))
 
 
 def _materialize(context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]) -> Iterator[Any]:
@@ -94,16 +99,17 @@ def _materialize_alone(context: dg.AssetExecutionContext, root: Path, table: str
             for message in refusal_messages(intake.taken_in):
                 context.log.error(str(message))
             is_forced = context.run.tags.get(FORCE_TAG, "").lower() == "true"
+            forced = {(table, day) for day in days} if is_forced else set()
             with batch_runner(site.settings.compute) as map_batches:
-                session = Session(planner, map_batches, forced={(table, day) for day in days if is_forced})
+                session = Session(planner, map_batches, forced=forced)
                 events = list(_materialize(context, session, table, days))
     except Exception as error:
-        send_alert(site, [f"{table}: {describe_error(error)}"])
+        send_alert(site, [Message("run.step_failed", table=table, cause=describe_error(error))])
         if isinstance(error, UserError):
             raise dg.Failure(str(error), allow_retries=False) from None
         raise
     if table == "clean_curves":
-        send_alert(site, [f"{day} is held back: too few meters." for day in days if planner.is_held(day)])
+        send_alert(site, [Message("run.day_held", day=day) for day in days if planner.is_held(day)])
     yield from events
 
 

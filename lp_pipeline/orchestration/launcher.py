@@ -9,6 +9,7 @@ import dagster as dg
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.days import ONE_DAY
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.dagster_assets import stage_asset
 from lp_pipeline.orchestration.event_log import pooled_event_log
 from lp_pipeline.orchestration.planner import Partition
@@ -23,10 +24,11 @@ DAYS_A_RUN = 31
 
 def table_definitions(site: Site, last_day: date | None = None) -> dg.Definitions:
     """The assets and their job. Partitions end yesterday, unless a later ``last_day`` is asked for."""
+    days_past_yesterday = max(0, (last_day - site.yesterday).days) if last_day else 0
     partitions = dg.DailyPartitionsDefinition(
         start_date=str(site.settings.site.first_day),
         timezone=site.settings.site.timezone,
-        end_offset=max(0, ((last_day or date.min) - site.today).days + 1),
+        end_offset=days_past_yesterday,
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)
@@ -47,19 +49,21 @@ def _segments(plan: list[Partition]) -> Iterator[tuple[list[str], list[date]]]:
         if days and (needed != tables or day != days[-1] + ONE_DAY or len(days) == DAYS_A_RUN):
             yield tables, days
             days = []
-        tables, days = needed, [*days, day]
+        tables = needed
+        days.append(day)
     if days:
         yield tables, days
 
 
 class Launcher:
-    """The caller holds the store's lock."""
+    """Launches the runs of one session. The caller holds the store's lock."""
 
     def __init__(self, session: Session, instance: dg.DagsterInstance, last_day: date) -> None:
-        self._session, self._instance = session, instance
+        self._session = session
+        self._instance = instance
         self._site_tag = {PLANNED_TAG: digest(session.planner.site.root)}
         self._job = table_definitions(session.planner.site, last_day).resolve_job_def(TABLES_JOB)
-        # Planned runs hold the lock, so any other that still looks alive was killed.
+        # We hold the lock, so any earlier run of this site that Dagster shows as unfinished was killed.
         unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
         for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=self._site_tag)):
             instance.report_run_failed(run, "The process was stopped. A later run took up its work.")
@@ -87,7 +91,9 @@ class Launcher:
         errors = [event.step_failure_data.error for event in result.all_events if event.is_step_failure]
         if any(error and error.cls_name == "DagsterExecutionInterruptedError" for error in errors):
             raise KeyboardInterrupt
-        is_explained = len(self._session.failures) > known_failures or any(map(self._session.planner.is_held, days))
+        has_new_failure = len(self._session.failures) > known_failures
+        has_held_day = any(self._session.planner.is_held(day) for day in days)
+        is_explained = has_new_failure or has_held_day
         if not result.success and not is_explained:
-            cause = errors[0].message.strip() if errors and errors[0] else "see the run in Dagster"
-            self._session.failures.append(f"The run for {days[0]} to {days[-1]} failed: {cause}")
+            cause = errors[0].message.strip() if errors and errors[0] else Message("run.see_dagster")
+            self._session.failures.append(Message("run.failed", first=days[0], last=days[-1], cause=cause))

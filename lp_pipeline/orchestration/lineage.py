@@ -39,7 +39,7 @@ def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
         "dagster/column_schema": dg.TableSchema([dg.TableColumn(c.name, c.type, c.meaning) for c in columns]),
         "dagster/column_lineage": dg.TableColumnLineage(origins),
     }
-    # Run history may be kept elsewhere, so the definition carries the size that the store had when it was loaded.
+    # The newest day's size goes in the definition, so that the UI shows it even with no run history.
     for day in site.store.days(stage.name)[-1:]:
         if provenance := site.store.provenance(stage.name, day):
             metadata |= {"dagster/row_count": provenance.rows, "row_count_day": str(day)}
@@ -47,10 +47,15 @@ def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
 
 
 def partition_metadata(planner: Planner, partition: Partition, was_built: bool) -> dict[str, Any]:
-    (table, day), provenance = partition, planner.provenance(partition)
+    table, day = partition
+    provenance = planner.provenance(partition)
     if provenance is None:
-        state = "held back" if planner.is_held(day) else "missing"
-        state = "closed" if planner.is_closed(day) else state
+        if planner.is_closed(day):
+            state = "closed"
+        elif planner.is_held(day):
+            state = "held back"
+        else:
+            state = "missing"
         return {"state": f"{state}: nothing is stored for this day"}
     metadata: dict[str, Any] = {
         "state": "built" if was_built else "already up to date",

@@ -44,7 +44,8 @@ class Planner:
 
     def subject(self, partition: Partition) -> Subject | None:
         """A stored partition as the checks take it; None if it is not there."""
-        (table, day), provenance = partition, self.provenance(partition)
+        table, day = partition
+        provenance = self.provenance(partition)
         if provenance is None:
             return None
         return Subject(STAGES[table].table, day, self.site.store.partition(table, day), provenance, self.site.settings)
@@ -69,7 +70,7 @@ class Planner:
         return set(self.days)
 
     def complete_days(self) -> list[date]:
-        """Those that are over, and so are built without being asked for by date."""
+        """The days with readings that have ended. A plain ``run`` builds these."""
         today = self.site.today
         return [day for day in self.days if day < today]
 
@@ -92,9 +93,11 @@ class Planner:
 
     def deliveries(self, read: Input) -> list[Delivery]:
         """The files behind a read of delivered readings."""
-        return (self.site.readings if read.source == READINGS else self.site.grid_readings).deliveries(read.last_day)
+        stream = self.site.readings if read.source == READINGS else self.site.grid_readings
+        return stream.deliveries(read.last_day)
 
     def fingerprint(self, read: Input) -> str:
+        """A hash of what a read would find now: the rows of tables, the events, or the delivered files."""
         if read.source in STAGES:
             found = ((day, self.provenance((read.source, day))) for day in read.among(self.days))
             return digest(" ".join(f"{day}{provenance.content}" for day, provenance in found if provenance))
@@ -132,16 +135,24 @@ class Planner:
             return True
         return any(map(self.is_pending, self._upstream(provenance.inputs)))
 
+    def _may_be_forced(self, day: date) -> bool:
+        return day in self._day_set and not self.is_closed(day)
+
     def plan(self, targets: Iterable[Partition], force: bool = False) -> list[Partition]:
         """The targets that need building and all that they need, in an order in which they can be built."""
         queue = [
-            p for p in targets if self.is_pending(p) or (force and p[1] in self._day_set and not self.is_closed(p[1]))
+            (table, day)
+            for table, day in targets
+            if self.is_pending((table, day)) or (force and self._may_be_forced(day))
         ]
         needed = set(queue)
         while queue:
-            partition = queue.pop()
-            gate = [] if partition[0] in METER_TABLES else [("clean_curves", partition[1])]
-            for upstream in gate + self._upstream(self.declared_inputs(partition)):
+            table, day = queue.pop()
+            inputs = self._upstream(self.declared_inputs((table, day)))
+            if table not in METER_TABLES:
+                # Every result waits for the completeness check of its day's curves.
+                inputs.append(("clean_curves", day))
+            for upstream in inputs:
                 if upstream not in needed and self.is_pending(upstream):
                     needed.add(upstream)
                     queue.append(upstream)
@@ -151,7 +162,7 @@ class Planner:
     def strays(self) -> list[Partition]:
         """Stored partitions of days that have since been withdrawn or held back."""
         stored = ((table, day) for table in STAGES for day in self.site.store.days(table))
-        return [partition for partition in stored if not self.is_closed(partition[1]) and not self.belongs(partition)]
+        return [(table, day) for table, day in stored if not self.is_closed(day) and not self.belongs((table, day))]
 
 
 def all_tables(days: Iterable[date]) -> list[Partition]:

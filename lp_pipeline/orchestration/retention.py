@@ -9,21 +9,23 @@ CURVE_TABLES = ("raw_readings", "clean_curves", "customer_curves", "typical_days
 
 
 def apply_retention(planner: Planner) -> None:
-    """Days that are still open can always be rebuilt, so the curves that they read outlive the limit."""
-    site, days = planner.site, planner.complete_days()
+    """Close the days past the limit. Curves are deleted later, once no open day reads them."""
+    site = planner.site
+    days = planner.complete_days()
     keep_days = site.settings.operations.keep_days
     if keep_days is None or not days:
         return
-    # A day that is still to be built is not closed over.
+    first_kept = days[-1] - timedelta(days=keep_days - 1)
+    # Closing stops at the first day that is still to be built.
     unfinished = (day for table, day in all_tables(days) if planner.is_pending((table, day)))
-    closed_before = min(days[-1] - timedelta(days=keep_days - 1), next(unfinished, date.max))
+    closed_before = min(first_kept, next(unfinished, date.max))
     ledger = site.ledger.model_copy(deep=True)
     ledger.closed_before = max(closed_before, ledger.closed_before or date.min)
-    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
-    reach = max(read.days_back(site.settings) for read in reads)
     site.store.save_ledger(ledger)
 
-    oldest_needed = ledger.closed_before - timedelta(days=reach)
+    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
+    most_days_back = max(read.days_back(site.settings) for read in reads)
+    oldest_needed = ledger.closed_before - timedelta(days=most_days_back)
     for table in CURVE_TABLES:
         for day in site.store.days(table):
             if day < oldest_needed:

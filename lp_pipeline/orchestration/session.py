@@ -1,15 +1,15 @@
 """The state that the steps of one run share."""
 
-from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from lp_pipeline.assets.stage import MapBatches
 from lp_pipeline.errors import describe_error
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.builder import refresh_partition
+from lp_pipeline.orchestration.failures import record_failure
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.progress import Progress
-from lp_pipeline.store.files import write_text
 
 
 @dataclass
@@ -21,18 +21,18 @@ class Session:
     progress: Progress = field(default_factory=Progress)
     forced: set[Partition] = field(default_factory=set)
     built: list[Partition] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    failures: list[Message] = field(default_factory=list)
 
     def refresh(self, partition: Partition) -> bool:
+        """Build a partition if it needs it, and return whether it did. A failure is recorded, then raised."""
         table, day = partition
-        note = self.planner.site.store.failure_note(day)
         self.progress.begin(f"{table} {day}")
         try:
             was_built = refresh_partition(self.planner, partition, self.map_batches, partition in self.forced)
         except Exception as error:
-            self.failures.append(f"{table} failed for {day}: {describe_error(error)}")
-            with suppress(OSError):  # the disk may be what failed
-                write_text(note, self.failures[-1])
+            failure = Message("run.table_failed", table=table, day=day, cause=describe_error(error))
+            self.failures.append(failure)
+            record_failure(self.planner.site.store, day, failure)
             raise
         if was_built:
             self.built.append(partition)
@@ -41,3 +41,4 @@ class Session:
 
 
 planned_session: ContextVar[Session | None] = ContextVar("planned_session", default=None)
+"""The session of the run that our own launcher started. None in a run launched from Dagster's UI."""

@@ -11,8 +11,9 @@ STAMP_FILE = "settled.stamp"
 
 
 def _state(planner: Planner) -> str:
-    """Everything that a plan depends on, with each partition standing in by its size and time."""
-    store, partitions = planner.site.store, []
+    """A hash of all that a plan depends on. For speed, it takes each partition's size and time and not its rows."""
+    store = planner.site.store
+    partitions = []
     for table in STAGES:
         with os.scandir(store.table_folder(table)) as entries:
             partitions.append(sorted((e.name, e.stat().st_size, e.stat().st_mtime_ns) for e in entries))

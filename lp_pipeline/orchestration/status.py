@@ -1,47 +1,63 @@
 """The state of each day, and where a day's tables came from."""
 
 from datetime import date
+from typing import Literal, NamedTuple
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import GRID_READINGS, READINGS
 from lp_pipeline.days import days_between
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.builder import settings_name
+from lp_pipeline.orchestration.failures import recorded_failure
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.store.ledger import Delivery
 
+EVENT_FILES = {"dr_events", "dr_bids", "dr_feedback"}
 
-def day_state(planner: Planner, day: date) -> tuple[str, str]:
-    """``done``, ``stale``, ``failed``, ``missing`` or ``closed``, and the reason."""
+
+class DayState(NamedTuple):
+    name: Literal["done", "stale", "failed", "missing", "closed"]
+    """Scripts read this, so it is never translated."""
+    reason: Message | None = None
+
+
+def day_state(planner: Planner, day: date) -> DayState:
     if planner.is_closed(day):
-        return "closed", "by retention"
+        return DayState("closed", Message("state.closed_by_retention"))
     if not planner.belongs(("raw_readings", day)):
-        return "missing", "no readings"
+        return DayState("missing", Message("state.no_readings"))
     pending = [partition for partition in all_tables([day]) if planner.is_pending(partition)]
-    failure = planner.site.store.failure_note(day)
-    if pending and failure.exists():
-        return "failed", failure.read_text(encoding="utf-8")
     if pending:
-        return "stale", "its inputs have changed" if any(map(planner.provenance, pending)) else "not built yet"
-    return ("failed", "held back by the completeness check") if planner.is_held(day) else ("done", "")
+        if failure := recorded_failure(planner.site.store, day):
+            return DayState("failed", failure)
+        if any(planner.provenance(partition) for partition in pending):
+            return DayState("stale", Message("state.inputs_changed"))
+        return DayState("stale", Message("state.not_built"))
+    if planner.is_held(day):
+        return DayState("failed", Message("state.held"))
+    return DayState("done")
 
 
-def day_states(planner: Planner) -> dict[date, tuple[str, str]]:
+def day_states(planner: Planner) -> dict[date, DayState]:
     """From the site's first day to yesterday, or to its last readings if those are later."""
     last = max([planner.site.yesterday, *planner.days[-1:]])
     days = days_between(planner.site.settings.site.first_day, last)
     return {day: day_state(planner, day) for day in days}
 
 
+def _without_event_files(hashes: dict[str, str]) -> dict[str, str]:
+    """A change in the event files makes days stale, so it needs no warning of its own."""
+    return {name: sha256 for name, sha256 in hashes.items() if name not in EVENT_FILES}
+
+
 def has_other_configuration(planner: Planner, day: date) -> bool:
     """Whether any of a day's tables was built under settings or reference files that have since changed."""
-    site, event_files = planner.site, {"dr_events", "dr_bids", "dr_feedback"}
-
-    def slow_changing(hashes: dict[str, str]) -> dict[str, str]:
-        return {name: sha256 for name, sha256 in hashes.items() if name not in event_files}
-
-    now = settings_name(site.settings), slow_changing(site.references.hashes)
-    built = planner.built_tables(day).values()
-    return any((provenance.settings, slow_changing(provenance.references)) != now for provenance in built)
+    settings = settings_name(planner.site.settings)
+    references = _without_event_files(planner.site.references.hashes)
+    return any(
+        provenance.settings != settings or _without_event_files(provenance.references) != references
+        for provenance in planner.built_tables(day).values()
+    )
 
 
 def source_files(planner: Planner, day: date) -> list[Delivery]:
@@ -55,7 +71,7 @@ def source_files(planner: Planner, day: date) -> list[Delivery]:
             if read.source in (READINGS, GRID_READINGS):
                 files |= {delivery.folder: delivery for delivery in planner.deliveries(read)}
             elif read.source in STAGES:
-                fresh = {(read.source, other) for other in read.among(planner.days)} - seen
-                seen |= fresh
-                queue += fresh
+                unseen = {(read.source, other) for other in read.among(planner.days)} - seen
+                seen |= unseen
+                queue += unseen
     return sorted(files.values(), key=lambda delivery: delivery.file)

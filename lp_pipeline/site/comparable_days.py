@@ -8,7 +8,7 @@ from lp_pipeline.site.references import References
 
 
 def ordinary_days(references: References, days: list[date], is_workday: bool) -> list[date]:
-    """Those of one kind that had no event."""
+    """The workdays, or else the rest days, among ``days`` that had no event."""
     event_days = set(references.events.days)
     return [day for day in days if references.is_workday(day) == is_workday and day not in event_days]
 

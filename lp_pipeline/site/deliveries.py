@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 from lp_pipeline.days import ONE_DAY
 from lp_pipeline.ingest.readings.merge import Part
@@ -10,13 +11,22 @@ from lp_pipeline.store.ledger import Delivery, Kind, Ledger, Stream
 from lp_pipeline.store.store import Store, part_name
 
 
+class _Source(NamedTuple):
+    """The readings of one kind that one delivery has for a day."""
+
+    folder: str
+    kind: Kind
+    closes_day: bool
+    """Whether these are the next day's registers, whose midnight reading ends this day."""
+
+
 class DeliveredDays:
     """One stream of the ledger, indexed by day."""
 
     def __init__(self, store: Store, ledger: Ledger, stream: Stream) -> None:
         self._store = store
-        self._deliveries = [d for d in ledger.deliveries if d.stream == stream and d.in_use]
-        self._by_day: dict[date, dict[tuple[str, Kind, bool], Delivery]] = defaultdict(dict)
+        self._deliveries = [delivery for delivery in ledger.deliveries if delivery.stream == stream and delivery.in_use]
+        self._by_day: dict[date, dict[_Source, Delivery]] = defaultdict(dict)
         for delivery in self._deliveries:
             for kind, days in delivery.parts.items():
                 for day in days:
@@ -25,30 +35,38 @@ class DeliveredDays:
                         self._add(day - ONE_DAY, delivery, kind, closes_day=True)
 
     def _add(self, day: date, delivery: Delivery, kind: Kind, closes_day: bool) -> None:
-        """Content delivered twice counts once, in its later place."""
-        self._by_day[day].pop((delivery.folder, kind, closes_day), None)
-        self._by_day[day][delivery.folder, kind, closes_day] = delivery
+        source = _Source(delivery.folder, kind, closes_day)
+        # Content that is delivered twice counts once, at the later of its two places in the order.
+        self._by_day[day].pop(source, None)
+        self._by_day[day][source] = delivery
 
     @cached_property
     def days(self) -> list[date]:
         """The days that have readings, in order."""
-        return sorted(
-            {day for d in self._deliveries for days in d.parts.values() for day in days if day != d.spill_day}
-        )
+        found: set[date] = set()
+        for delivery in self._deliveries:
+            for days in delivery.parts.values():
+                found.update(day for day in days if day != delivery.spill_day)
+        return sorted(found)
 
-    def _holding(self, day: date) -> dict[tuple[str, Kind, bool], Delivery]:
-        entries = self._by_day.get(day, {})
-        has_registers = any(kind == "register" and not closes_day for _, kind, closes_day in entries)
-        return {key: delivery for key, delivery in entries.items() if has_registers or not key[2]}
+    def _sources(self, day: date) -> dict[_Source, Delivery]:
+        """In the order delivered. The next day's registers matter only to a day with registers of its own."""
+        sources = self._by_day.get(day, {})
+        has_registers = any(source.kind == "register" and not source.closes_day for source in sources)
+        return {source: delivery for source, delivery in sources.items() if has_registers or not source.closes_day}
 
     def deliveries(self, day: date) -> list[Delivery]:
-        return list({delivery.folder: delivery for delivery in self._holding(day).values()}.values())
+        """The deliveries that a day is read from, each once."""
+        by_folder = {delivery.folder: delivery for delivery in self._sources(day).values()}
+        return list(by_folder.values())
 
     def parts(self, day: date) -> list[Part]:
+        """The parsed files that a day is read from."""
         parts = []
-        for (folder, kind, closes_day), delivery in self._holding(day).items():
-            filed_under = day + ONE_DAY * closes_day
-            for number in range(1, delivery.parts[kind][filed_under] + 1):
-                path = self._store.delivery_folder(folder) / part_name(filed_under, kind, number)
-                parts.append(Part(path, kind, closes_day))
+        for source, delivery in self._sources(day).items():
+            filed_under = day + ONE_DAY if source.closes_day else day
+            folder = self._store.delivery_folder(source.folder)
+            for number in range(1, delivery.parts[source.kind][filed_under] + 1):
+                path = folder / part_name(filed_under, source.kind, number)
+                parts.append(Part(path, source.kind, source.closes_day))
         return parts

@@ -33,7 +33,7 @@ class Event:
 
     @cached_property
     def awards_kw(self) -> pd.Series:
-        """Those called, and for how much. If nobody has an award, every bidder is called. Refusals are not."""
+        """The kW asked of each customer called, less those who refused. With no awards, every bid counts as one."""
         awards = self.bids.awarded_kw if self.bids.awarded_kw.notna().any() else self.bids.declared_kw
         return awards[(awards > 0) & ~awards.index.isin(self.refusers)]
 
@@ -65,6 +65,7 @@ class Events:
             for row in events.sort_values(["date", "start", "event_id"]).itertuples()
         ]
         self.days = sorted({event.day for event in self.all})
+        # Ids in the bids or the feedback that the events file lacks.
         self.unknown_ids = sorted({*bid_rows, *answer_rows} - set(events.event_id))
 
     def between(self, first_day: date, last_day: date) -> list[Event]:

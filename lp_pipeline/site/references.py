@@ -53,22 +53,31 @@ class References:
     def describe(self, customer_ids: Ids) -> pd.DataFrame:
         """A row for each id, listed or not."""
         ids = text_array(customer_ids)
-        frame = look_up(self.table("customers"), "customer_id", ids).set_column(0, "customer_id", ids).to_pandas()
+        rows = look_up(self.table("customers"), "customer_id", ids)
+        frame = rows.set_column(0, "customer_id", ids).to_pandas()
         return frame.fillna({"category": UNLISTED_CATEGORY}).set_index("customer_id")
 
     @cached_property
     def meters(self) -> pa.Table:
         """Every meter that either file lists, sorted, with its customer's category and contract capacity."""
-        meters, customers = self.table("meters"), self.table("customers")
-        meter_id = (
-            sorted_unique([meters["meter_id"], customers["customer_id"]]) if len(meters) else customers["customer_id"]
-        )
+        meters = self.table("meters")
+        customers = self.table("customers")
+        # A customer's id also stands for a meter of the same id.
+        meter_id = customers["customer_id"]
+        if len(meters):
+            meter_id = sorted_unique([meters["meter_id"], meter_id])
         mapped = look_up(meters, "meter_id", meter_id)
         customer_id = pc.coalesce(mapped["customer_id"], meter_id)
         details = look_up(customers.select(["customer_id", "category", "contract_kw"]), "customer_id", customer_id)
-        columns = {"meter_id": meter_id, "customer_id": customer_id}
-        columns |= {name: mapped[name] for name in ("multiplier", "phases")}
-        return pa.table(columns | {name: details[name] for name in ("category", "contract_kw")}).combine_chunks()
+        columns = {
+            "meter_id": meter_id,
+            "customer_id": customer_id,
+            "multiplier": mapped["multiplier"],
+            "phases": mapped["phases"],
+            "category": details["category"],
+            "contract_kw": details["contract_kw"],
+        }
+        return pa.table(columns).combine_chunks()
 
     @cached_property
     def _holidays(self) -> holidays.HolidayBase:
@@ -80,7 +89,8 @@ class References:
 
     def is_workday(self, day: date) -> bool:
         """By ``calendar.csv``, or else the country's calendar with its make-up workdays."""
-        _ = day in self._holidays  # loads the year, which its make-up workdays need
+        # A look-up makes the library load that year. Until then it doesn't know the year's make-up workdays.
+        _ = day in self._holidays
         return self._calendar.get(day, self._holidays.is_working_day(day))
 
     def are_workdays(self, days: Iterable[date]) -> Mask:

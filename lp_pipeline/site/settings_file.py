@@ -11,7 +11,7 @@ import holidays
 from pydantic import BaseModel, ValidationError
 
 from lp_pipeline.errors import UserError
-from lp_pipeline.messages import Language
+from lp_pipeline.messages import Language, Message
 from lp_pipeline.settings import Settings
 
 LANGUAGE_LINE = re.compile(r"""^\s*language\s*=\s*["']?(?P<language>\w+)""", re.MULTILINE)
@@ -20,31 +20,76 @@ LANGUAGE_LINE = re.compile(r"""^\s*language\s*=\s*["']?(?P<language>\w+)""", re.
 def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
     """The model of a nested table, or None if the key holds a plain value."""
     annotation = model.model_fields[key].annotation
-    candidates = (annotation, *get_args(annotation))
-    return next((c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel)), None)
+    for candidate in (annotation, *get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return candidate
+    return None
 
 
-def _suggestion(path: list[str]) -> str:
-    """The nearest known key: in the same table if one is close, otherwise in any."""
-    model: type[BaseModel] = Settings
-    for key in path[:-1]:
-        model = section_model(model, key) or model
+def _unknown_key(path: list[str]) -> Message:
+    """Names the table in which the key belongs or, failing that, the nearest key of the table that it is in."""
+    *tables, key = path
     for section in Settings.model_fields:
-        if path[-1] in (section_model(Settings, section) or Settings).model_fields:
-            return f"It belongs under [{section}]"
-    return f"Did you mean {difflib.get_close_matches(path[-1], model.model_fields, 1, 0)[0]}?"
+        if key in (section_model(Settings, section) or Settings).model_fields:
+            return Message("settings.misplaced_key", key=".".join(path), section=section)
+    model: type[BaseModel] = Settings
+    for table in tables:
+        model = section_model(model, table) or model
+    (nearest,) = difflib.get_close_matches(key, model.model_fields, n=1, cutoff=0)
+    return Message("settings.misspelt_key", key=".".join(path), nearest=nearest)
 
 
-def _explain(error: Any) -> str:
-    path = [part for part in error["loc"] if isinstance(part, str)]
-    name = ".".join(path)
-    if error["type"] == "extra_forbidden":
-        return f"unknown key {name}. {_suggestion(path)}"
-    if error["type"] == "missing":
-        return f"{name} is missing. Add it" + (", as in [site] first_day = 2025-06-01" if path[0] == "site" else "")
-    if path == ["sources"] and error["type"] == "tuple_type":
-        return "write [[sources]], with double brackets"
-    return f"{name} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"
+def _why_invalid(fault: Any) -> Message | str:
+    """What a value should be, by Pydantic's code for the fault. Rare faults keep Pydantic's English."""
+    context = fault.get("ctx", {})
+    match fault["type"]:
+        case "value_error":
+            return context["error"].args[0]  # what one of our own validators said
+        case "greater_than":
+            return Message("settings.above", limit=_plain(context["gt"]))
+        case "greater_than_equal":
+            return Message("settings.at_least", limit=_plain(context["ge"]))
+        case "less_than":
+            return Message("settings.below", limit=_plain(context["lt"]))
+        case "less_than_equal":
+            return Message("settings.at_most", limit=_plain(context["le"]))
+        case "literal_error":
+            return Message("settings.one_of", choices=re.findall(r"'[^']*'|\d+", context["expected"]))
+        case "string_pattern_mismatch":
+            return Message("settings.pattern", pattern=context["pattern"])
+        case "int_type" | "int_parsing" | "int_from_float":
+            return Message("settings.whole_number")
+        case "float_type" | "float_parsing" | "decimal_type" | "decimal_parsing" | "finite_number":
+            return Message("settings.number")
+        case "bool_type" | "bool_parsing":
+            return Message("settings.boolean")
+        case "string_type":
+            return Message("settings.text")
+        case "date_type" | "date_parsing" | "date_from_datetime_parsing" | "date_from_datetime_inexact":
+            return Message("settings.date")
+        case "tuple_type":
+            return Message("settings.list")
+    return fault["msg"]
+
+
+def _plain(limit: object) -> str:
+    """A limit as a person would write it: 1, and not 1.0."""
+    return str(limit).removesuffix(".0")
+
+
+def _explain(fault: Any) -> Message:
+    """One of the faults that Pydantic found."""
+    path = [part for part in fault["loc"] if isinstance(part, str)]
+    key = ".".join(path)
+    if fault["type"] == "extra_forbidden":
+        return _unknown_key(path)
+    if fault["type"] == "missing" and path[0] == "site":
+        return Message("settings.missing_first_day", key=key)
+    if fault["type"] == "missing":
+        return Message("settings.missing_key", key=key)
+    if fault["type"] == "tuple_type" and key == "sources":
+        return Message("settings.single_brackets")
+    return Message("settings.bad_value", key=key, value=repr(fault["input"]), why=_why_invalid(fault))
 
 
 def _read_text(path: Path, errors: str = "strict") -> str:
@@ -73,11 +118,12 @@ def load_settings(path: Path) -> Settings:
         settings = Settings.model_validate(tomllib.loads(_read_text(path)))
         holidays.country_holidays(settings.site.country, settings.site.subdivision)
     except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        raise UserError(Message("settings.not_utf8", file=path)) from None
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}. Correct that line; text needs quotes.") from None
+        raise UserError(Message("settings.not_toml", file=path, cause=error)) from None
     except ValidationError as error:
-        raise UserError("\n".join(f"{path}: {_explain(fault)}" for fault in error.errors())) from None
+        faults = [Message("settings.fault", file=path, fault=_explain(fault)) for fault in error.errors()]
+        raise UserError(Message("settings.faults", faults=faults)) from None
     except NotImplementedError as error:
-        raise UserError(f"{path}: site.subdivision: {error}. Correct it or remove it.") from None
+        raise UserError(Message("settings.unknown_subdivision", file=path, cause=error)) from None
     return settings

@@ -11,6 +11,7 @@ from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import InboxFile, scan_inbox
 from lp_pipeline.ingest.intake import waiting_files
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.deliveries import DeliveredDays
 from lp_pipeline.site.references import References, references_in
@@ -24,17 +25,18 @@ DEMO_FOLDER = Path("data/demo")
 
 
 class Site:
-    """A view that holds still: the ledger is read once. Call ``reopened`` after it changes."""
+    """A site's folder, settings and store. The ledger is read once, so call ``reopened`` after it changes."""
 
     def __init__(self, root: Path, settings: Settings) -> None:
-        self.root, self.settings = root, settings
+        self.root = root
+        self.settings = settings
         self.store = Store(root / "store")
 
     @classmethod
     def open(cls, root: Path) -> "Site":
         root = root.expanduser().resolve()
         if not (root / SETTINGS_FILE).is_file():
-            raise UserError(f"{root} is not a site: it has no {SETTINGS_FILE}. Make one with `lp-pipeline init DIR`.")
+            raise UserError(Message("site.not_a_site", folder=root))
         site = cls(root, load_settings(root / SETTINGS_FILE))
         site.store.check_format()
         return site
@@ -65,7 +67,7 @@ class Site:
         return self.today - ONE_DAY
 
     def files_waiting(self) -> list[InboxFile]:
-        """Those in the inbox that the next run would take in."""
+        """The files in the inbox that the next run would take in."""
         return waiting_files(scan_inbox(self.inbox), self.ledger, self.settings, self.today)
 
     @cached_property
@@ -102,7 +104,4 @@ def find_site_folder(given: Path | None = None) -> Path:
     for folder in (Path(), DEMO_FOLDER):
         if (folder / SETTINGS_FILE).is_file():
             return folder
-    raise UserError(
-        "No site found. Pass --site DIR or set LP_SITE; `lp-pipeline init DIR` makes a site, and "
-        "`lp-pipeline demo` a synthetic one."
-    )
+    raise UserError(Message("site.not_found"))

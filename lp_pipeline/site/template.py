@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.settings_file import section_model
 from lp_pipeline.site.site import SETTINGS_FILE
@@ -41,19 +42,22 @@ def setting_sections() -> Iterator[tuple[str, str, list[tuple[str, str | None, s
 def _commented_settings(first_day: date) -> str:
     lines = ["# Only first_day is required. The other keys are shown at their defaults; remove the # to change one."]
     for header, description, keys in setting_sections():
-        lines += ["", f"# {description}", f"# {header}" if header.startswith("[[") else header]
+        # An empty [[sources]] would be an entry, so that header is commented out too.
+        is_repeatable = header.startswith("[[")
+        lines += ["", f"# {description}", f"# {header}" if is_repeatable else header]
         for key, default, meaning in keys:
-            lines += [
-                f"## {meaning}",
-                f"{key} = {first_day}" if key == "first_day" else f"# {key} = {default or '...'}",
-            ]
+            lines.append(f"## {meaning}")
+            if key == "first_day":
+                lines.append(f"{key} = {first_day}")
+            else:
+                lines.append(f"# {key} = {default or '...'}")
     return "\n".join(lines) + "\n"
 
 
 def create_site(root: Path, first_day: date) -> None:
-    """Files that are already in the inbox are left as they are."""
+    """Make the folders, the settings and the templates. Files that are already in the inbox are left as they are."""
     if (root / SETTINGS_FILE).exists():
-        raise UserError(f"{root} is already a site, and was not changed. Choose another folder.")
+        raise UserError(Message("site.already_exists", folder=root))
     (root / "inbox" / "readings").mkdir(parents=True, exist_ok=True)
     for spec in SPECS.values():
         if not any((root / "inbox").glob(f"{spec.name}.*")):

@@ -14,6 +14,7 @@ from lp_pipeline.store.columns import positions, to_numpy
 
 
 def window_back(settings: Settings) -> int:
+    """How many days before its last day the window starts."""
     return settings.portrait.window_days - 1
 
 
@@ -23,7 +24,7 @@ def window_days(site: Site, day: date) -> list[date]:
 
 
 def typical_system_kw(site: Site, day: date, workdays_only: bool) -> Floats:
-    """The mean of ``system_load``. The grid's own curve is never averaged with customers' sums."""
+    """The mean of ``system_load`` over the window. If any day has the grid's own curve, only such days count."""
     rows = site.store.frame("system_load", window_days(site, day))
     if workdays_only and (is_workday := rows.day.map(site.references.is_workday)).any():
         rows = rows[is_workday]
@@ -43,6 +44,7 @@ def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[
     summaries = np.full((len(columns), len(days), len(customer_id) + 1), np.nan)
     for number, other in enumerate(days):
         rows = site.store.read("customer_curves", other, ["customer_id", *columns])
-        # Other customers land in the spare last place.
-        summaries[:, number, positions(rows["customer_id"], customer_id)] = [to_numpy(rows[name]) for name in columns]
+        # A customer that wasn't asked for has position -1, the spare last column, which is dropped below.
+        places = positions(rows["customer_id"], customer_id)
+        summaries[:, number, places] = [to_numpy(rows[name]) for name in columns]
     return [summary[:, :-1].T for summary in summaries]

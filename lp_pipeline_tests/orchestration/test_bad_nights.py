@@ -126,3 +126,14 @@ def test_a_chinese_site_runs_in_2027(tmp_path, cli):
     write_load(tmp_path, ["a", "b"], days, np.random.default_rng(0).uniform(5, 9, (2, 9, 96)))
     assert cli("run", "--site", tmp_path, "--day", days[-1])[0] == 0
     assert sql(tmp_path, "SELECT workdays, rest_days FROM typical_days").values.tolist() == [[6, 3]] * 2
+
+
+def test_alerts_are_in_the_sites_language_whoever_runs_it(tmp_path, cli, webhook, monkeypatch):
+    settings, posts = webhook
+    write_settings(tmp_path, date(2025, 7, 7), 'language = "zh"\n' + settings)
+    monkeypatch.setenv("LP_LANGUAGE", "en")
+    assert "There are no readings" in cli("run", "--site", tmp_path, "--day", "2025-07-07")[2]
+    (post,) = posts
+    (problem,) = post["problems"]
+    assert problem.startswith("2025-07-07 没有采集数据")
+    assert post["text"].endswith(problem)
