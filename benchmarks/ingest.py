@@ -26,6 +26,7 @@ CHUNK = 50_000
 
 
 def write_file(path: Path, form: str, meters: int) -> None:
+    """Write one day of random readings as a wide or a long CSV file, with the meters in random order."""
     random = np.random.default_rng(0)
     numbers = random.permutation(meters)
     stamps = pa.array([f"{DAY} {clock(slot)}" for slot in range(SLOTS)])
@@ -44,24 +45,33 @@ def write_file(path: Path, form: str, meters: int) -> None:
 
 
 def _timed_intake(root: Path) -> None:
-    """Hash, parse, sort, store and sync. As for the bare parse, start-up is left out: a tiny file goes first."""
+    """Print the seconds taken to hash, parse, sort, store and sync a site's inbox.
+
+    The bare parse leaves out start-up, so this does too: tiny files are taken in first, to load the kernels.
+    """
     with tempfile.TemporaryDirectory() as folder:
         write_settings(Path(folder), DAY)
         for form in METERS:
             write_file(Path(folder) / "inbox" / "readings" / f"{form}.csv", form, 10)
-        for site in (Site.open(Path(folder)), Site.open(root)):
-            start = time.perf_counter()
-            report = take_in(site.inbox, site.store, site.settings, site.today)
+        warm_up = Site.open(Path(folder))
+        take_in(warm_up.inbox, warm_up.store, warm_up.settings, warm_up.today)
+    site = Site.open(root)
+    start = time.perf_counter()
+    report = take_in(site.inbox, site.store, site.settings, site.today)
+    seconds = time.perf_counter() - start
     if any(delivery.refusal or delivery.rejected_rows for delivery in report.taken_in):
         raise SystemExit(str(report))
-    print(time.perf_counter() - start)
+    print(seconds)
 
 
 def measure(form: str, scale: int) -> dict:
+    """One row of the results: the time and memory to take in a file of this form, at ``scale`` times the usual size."""
     with tempfile.TemporaryDirectory() as folder:
-        root, runs = Path(folder), []
+        root = Path(folder)
+        runs = []
         write_settings(root, DAY)
-        write_file(path := root / "inbox" / "readings" / "large.csv", form, METERS[form] * scale)
+        path = root / "inbox" / "readings" / "large.csv"
+        write_file(path, form, METERS[form] * scale)
         for _ in range(3 if scale == 1 else 1):
             shutil.rmtree(root / "store", ignore_errors=True)
             runs.append(run_python("-m", "benchmarks.ingest", "--timed", root))

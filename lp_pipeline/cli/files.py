@@ -31,6 +31,7 @@ NO_SITE = Settings(site=SiteSettings(first_day=date(1990, 1, 1)))
 
 @contextmanager
 def _naming(path: Path, pattern: str | None = None) -> Iterator[None]:
+    """Turn a missing file, or a refusal raised in the block, into an error that names the file."""
     if not path.is_file():
         raise UserError(Message("file_command.no_such_file", path=path))
     try:
@@ -40,7 +41,7 @@ def _naming(path: Path, pattern: str | None = None) -> Iterator[None]:
 
 
 def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
-    """The rows in the file's order. Every row bears on the others' results, so one bad row refuses the file."""
+    """The rows in the file's order. Each row affects the others' results, so one bad row refuses the file."""
     problems = Problems()
     with _naming(path):
         rows = read_reference(path, spec, context_for("", NO_SITE, date.today()), problems)
@@ -59,10 +60,12 @@ def portrait(file: FileArgument) -> None:
 
     table = _read_whole(file, INDEX_TABLE).sort_index()
     measured = table[list(INDICES)]
-    if dropped := [name for name in INDICES if measured[name].isna().all()]:
+    dropped = [name for name in INDICES if measured[name].isna().all()]
+    if dropped:
         say(Message("file_command.indices_left_out", indices=dropped), "yellow")
-    if filled := int(measured.drop(columns=dropped).isna().sum().sum()):
-        say(Message("file_command.cells_filled", count=filled), "yellow")
+    empty_cells = int(measured.drop(columns=dropped).isna().sum().sum())
+    if empty_cells:
+        say(Message("file_command.cells_filled", count=empty_cells), "yellow")
     potentials = score_potentials(fill_from_industry(measured, table.industry), NO_SITE.portrait)
     if not potentials:
         why = Message("refusal.plain", cause=Message("cause.nothing_to_score"), remedy=Message("remedy.add_indices"))
@@ -76,7 +79,8 @@ def portrait(file: FileArgument) -> None:
     columns["exemplar_id"] = table.customer_id.to_numpy()[grouping.exemplars]
     columns |= {f"{name}_level": potentials[name].levels if name in potentials else None for name in POTENTIALS}
     result = pd.DataFrame(columns).assign(cluster=number_groups(scores, grouping.exemplars))
-    print_rows(pa.Table.from_pandas(result.iloc[table.line.argsort(kind="stable")], preserve_index=False), Format.csv)
+    in_file_order = result.iloc[table.line.argsort(kind="stable")]
+    print_rows(pa.Table.from_pandas(in_file_order, preserve_index=False), Format.csv)
 
 
 def select(

@@ -1,4 +1,4 @@
-"""Cells of text: headers, keywords and ids."""
+"""Normalise text cells: headers, keywords and ids."""
 
 import re
 import unicodedata
@@ -15,6 +15,10 @@ TOTAL_WORDS = "合计 总计 小计 总和 汇总 平均 平均值 total totals 
 TOTAL_PATTERN = rf"(?i)^\s*(?:{'|'.join(' *'.join(word) for word in TOTAL_WORDS)})\s*[:：]?\s*$"
 ROUNDED_ID = r"(?i)^\d(?:[.,]\d+)?e\+\d+$"
 MAX_ID_LENGTH = 200
+PLAIN_ID = rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$"
+MARKED_AS_TEXT = r"""^="(.*)"$|^'(\d+)$"""  # ="0012" and '0012, which keep a spreadsheet from dropping zeros
+FLOAT_ID_OR_EMPTY = r"^(?:[1-9]\d{0,14}\.0)?$"
+UNUSABLE_ID = r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]"
 PADDING = " \t\r\n\u3000\u00a0\ufeff\u200b"
 
 
@@ -29,13 +33,13 @@ def before_bracket(header: str) -> str:
 
 
 def with_units(header: list[str], units: list[str]) -> list[str]:
-    """A header and the row of units below it, as one."""
+    """Join a header and the row of units below it: ``power`` over ``kW`` becomes ``power (kW)``."""
     padded = units + [""] * len(header)
     return [f"{cell} ({unit})" if unit.strip() else cell for cell, unit in zip(header, padded, strict=False)]
 
 
 def code(cell: str) -> str:
-    """A keyword or a numeric code. ``1.0`` is ``1``, but ``-1`` and ``0.1`` keep what tells them from it."""
+    """A keyword or numeric code in a form to look up. ``1.0`` gives ``1``; ``-1`` and ``0.1`` keep sign and point."""
     try:
         return f"{float(cell.replace(',', '.')):g}"
     except ValueError:
@@ -43,26 +47,31 @@ def code(cell: str) -> str:
 
 
 def is_total(cell: str) -> bool:
+    """Whether a cell labels a row or column of totals."""
     return plain(cell) in TOTAL_WORDS
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """A text column's distinct values, and each row's position among them."""
-    coded = as_array(column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(as_array(column)))
+    if not pa.types.is_dictionary(column.type):
+        column = pc.dictionary_encode(as_array(column))
+    coded = as_array(column)
     return coded.dictionary, to_numpy(coded.indices)
 
 
 def clean_ids(cells: pa.Array) -> pa.Array:
     """Ids without padding or a spreadsheet's marks for text. Null where there is no usable id."""
-    is_plain = pc.all(pc.match_substring_regex(cells, rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$")).as_py()
+    is_plain = pc.all(pc.match_substring_regex(cells, PLAIN_ID)).as_py()
     if not is_plain:
-        cells = pc.replace_substring_regex(pc.utf8_trim(cells, PADDING), r"""^="(.*)"$|^'(\d+)$""", r"\1\2")
-        # Whole numbers that went through a column of floats.
-        if pc.all(pc.match_substring_regex(cells, r"^(?:[1-9]\d{0,14}\.0)?$")).as_py():
+        cells = pc.utf8_trim(cells, PADDING)
+        cells = pc.replace_substring_regex(cells, MARKED_AS_TEXT, r"\1\2")
+        # If every id ends in ".0", they are whole numbers that were exported as floats.
+        if pc.all(pc.match_substring_regex(cells, FLOAT_ID_OR_EMPTY)).as_py():
             cells = pc.replace_substring(cells, ".0", "")
         rounded = cells.filter(pc.match_substring_regex(cells, ROUNDED_ID))
         if len(rounded):
             raise Refusal(Message("cause.rounded_ids", example=shown(rounded[0])), Message("remedy.export_ids_as_text"))
-        unusable = pc.match_substring_regex(cells, r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]")
-        cells = pc.if_else(pc.or_(unusable, pc.greater(pc.utf8_length(cells), MAX_ID_LENGTH)), None, cells)
+        is_unusable = pc.match_substring_regex(cells, UNUSABLE_ID)
+        is_too_long = pc.greater(pc.utf8_length(cells), MAX_ID_LENGTH)
+        cells = pc.if_else(pc.or_(is_unusable, is_too_long), None, cells)
     return pc.if_else(pc.is_in(cells, pa.array(["NULL", "null"])), None, cells)

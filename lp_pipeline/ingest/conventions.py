@@ -1,4 +1,4 @@
-"""Whole-file decisions, made lazily: the decimal mark and the order of day and month."""
+"""What is decided once for a whole file: its decimal mark, and the order of day and month."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from lp_pipeline.settings import Source
 
 @dataclass(frozen=True)
 class Context:
-    """What the site says about a file."""
+    """The site's settings that bear on reading one file."""
 
     source: Source
     zone: ZoneInfo
@@ -34,12 +34,18 @@ class Region:
     date_columns: tuple[int, ...]
 
     def cells(self, columns: tuple[int, ...]) -> Iterator[pa.ChunkedArray]:
+        """The given columns as text, a block at a time. Each call reads the sheet again."""
         if columns:
             for block in self.sheet.blocks(replace(self.request, text_columns=columns, number_columns=())):
                 yield from block.columns.values()
 
 
 class Conventions:
+    """A file's decimal mark and date order, shared by all its sheets.
+
+    Finding either takes an extra pass over the file, so it is done only when a cell could be read in two ways.
+    """
+
     def __init__(self, regions: list[Region], context: Context) -> None:
         numbers = (column for region in regions for column in region.cells(region.request.number_columns))
         date_columns = (column for region in regions for column in region.cells(region.date_columns))
@@ -50,6 +56,9 @@ class Conventions:
         self._is_decimal_given = context.source.decimal is not None
 
     def blocks(self, region: Region) -> Iterator[Block]:
-        """Comma-separated text can only hold a decimal comma in quotes, so it needs no survey up front."""
-        ask_first = region.sheet.may_use_decimal_comma or self._is_decimal_given
-        return region.sheet.blocks(replace(region.request, decimal=self.decimal.get() if ask_first else "."))
+        """The region's rows, with numbers parsed under the file's decimal mark."""
+        # Comma-separated text can hold a decimal comma only in quotes. Such cells come back as text and are
+        # parsed later, so the mark need not be known yet.
+        needs_mark_now = region.sheet.may_use_decimal_comma or self._is_decimal_given
+        decimal = self.decimal.get() if needs_mark_now else "."
+        return region.sheet.blocks(replace(region.request, decimal=decimal))

@@ -24,8 +24,12 @@ from lp_pipeline.store.store import REFERENCE_ROWS, REJECTED_LINES, Store, part_
 
 
 class _FolderWriter:
+    """Writes one delivery's readings and rejected lines as Parquet files, and counts them in its ledger entry."""
+
     def __init__(self, folder: Path, delivery: Delivery, stack: ExitStack) -> None:
-        self._folder, self._delivery, self._stack = folder, delivery, stack
+        self._folder = folder
+        self._delivery = delivery
+        self._stack = stack
         self._rejected: pq.ParquetWriter | None = None
         self._system_ids: set[str] = set()
 
@@ -35,6 +39,7 @@ class _FolderWriter:
         self._rejected.write_table(rows)
 
     def write_part(self, day: date, kind: Kind, rows: pa.Table) -> None:
+        """Write sorted rows of one day. The grid's total is always stored under the id ``system``."""
         if self._delivery.stream == "system":
             self._system_ids |= set(pc.unique(rows["meter_id"])[:2].to_pylist())
             if len(self._system_ids) > 1:
@@ -47,6 +52,7 @@ class _FolderWriter:
 
 
 def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) -> None:
+    """Write the file's rows into ``folder``, and record what was found in ``delivery``."""
     with ExitStack() as stack:
         writer = _FolderWriter(folder, delivery, stack)
         problems = Problems(writer.write_rejected)
@@ -55,7 +61,8 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
             pq.write_table(rows, folder / REFERENCE_ROWS)
         else:
             sink = read_readings(file.path, context, problems, writer.write_part, folder).sink
-            delivery.named_by_file, delivery.spill_day = sink.named_by_file, sink.spill_day
+            delivery.named_by_file = sink.named_by_file
+            delivery.spill_day = sink.spill_day
             delivery.first_future_day = sink.first_future_day
     delivery.rejected_rows = problems.rejected
     delivery.notes = list(problems.notes)
@@ -64,7 +71,11 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
 
 
 def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store) -> Delivery:
-    """Fill in a ledger entry by parsing its file. The folder counts for nothing until the ledger names it."""
+    """Parse a file, and return its ledger entry: ``blank`` with the results filled in, or with a refusal.
+
+    Rows are written to a staging folder, which is renamed once complete. Nothing reads that folder until the caller
+    saves the ledger, so a crash leaves no half-read file in use.
+    """
     delivery = blank.model_copy(deep=True)
     staging = store.delivery_folder("staging")
     shutil.rmtree(staging, ignore_errors=True)

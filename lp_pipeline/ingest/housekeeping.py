@@ -1,14 +1,27 @@
 """Keep what the store holds of each delivery in step with the ledger."""
 
 import shutil
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lp_pipeline.store.files import digest, replacing
-from lp_pipeline.store.ledger import Ledger
+from lp_pipeline.store.ledger import Delivery, Ledger
 from lp_pipeline.store.registry.curves import REJECTED_ROWS
 from lp_pipeline.store.store import REJECTED_LINES, Store
+
+
+def _copy_rejected_rows(store: Store, delivery: Delivery, target: Path) -> None:
+    """Add a delivery's rejected lines to ``rejected_rows``, under its file's present name."""
+    with (
+        replacing(target) as temporary,
+        pq.ParquetFile(store.delivery_folder(delivery.folder) / REJECTED_LINES) as lines,
+        pq.ParquetWriter(temporary, REJECTED_ROWS.schema) as writer,
+    ):
+        for batch in lines.iter_batches():
+            file_names = pa.repeat(delivery.file, len(batch))
+            writer.write_batch(batch.add_column(0, "file", file_names))
 
 
 def tidy_deliveries(store: Store, ledger: Ledger) -> None:
@@ -21,13 +34,7 @@ def tidy_deliveries(store: Store, ledger: Ledger) -> None:
     folder = store.rejected_folder
     for name, delivery in wanted.items():
         if not (folder / name).exists():
-            with (
-                replacing(folder / name) as temporary,
-                pq.ParquetFile(store.delivery_folder(delivery.folder) / REJECTED_LINES) as lines,
-                pq.ParquetWriter(temporary, REJECTED_ROWS.schema) as writer,
-            ):
-                for batch in lines.iter_batches():
-                    writer.write_batch(batch.add_column(0, "file", pa.repeat(delivery.file, len(batch))))
+            _copy_rejected_rows(store, delivery, folder / name)
     for path in folder.glob("[!_]*.parquet"):
         if path.name not in wanted:
             path.unlink()

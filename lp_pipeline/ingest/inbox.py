@@ -21,6 +21,8 @@ SYSTEM_LOAD = "system_load"
 
 @dataclass(frozen=True)
 class InboxFile:
+    """A file in the inbox, as it was when the inbox was listed."""
+
     path: Path
     name: str
     """Relative to the inbox, with forward slashes."""
@@ -29,7 +31,7 @@ class InboxFile:
 
     @property
     def stream(self) -> Stream | None:
-        """None for a file that is neither under ``readings`` nor named like a reference file."""
+        """What the file holds. None if it is neither under ``readings`` nor named like a reference file."""
         if self.name.startswith(READINGS_FOLDER):
             return "readings"
         if "/" in self.name:
@@ -41,11 +43,12 @@ class InboxFile:
 
 
 def reference_name(file: str) -> str:
+    """The name by which a reference file is recognised: ``Customers.csv.gz`` gives ``customers``."""
     return file_stem(file).lower()
 
 
 def name_in_inbox(path: Path, inbox: Path) -> str | None:
-    """None for a path outside it. A link keeps its own name."""
+    """A path relative to the inbox, or None if it is outside. A symbolic link to a file is not followed."""
     absolute = path.parent.resolve() / path.name
     return absolute.relative_to(inbox).as_posix() if absolute.is_relative_to(inbox) else None
 
@@ -57,9 +60,11 @@ def source_pattern(name: str) -> str:
 
 def scan_inbox(inbox: Path) -> list[InboxFile]:
     """Every file that is not hidden or unfinished, in name order."""
-    files, visited = [], set()
+    files = []
+    visited = set()
     for folder, subfolders, names in os.walk(inbox, followlinks=True):
         visited.add(Path(folder).resolve())
+        # Links are followed, so a link back to a parent must not be entered again.
         subfolders[:] = [name for name in subfolders if Path(folder, name).resolve() not in visited]
         for path in (Path(folder, name) for name in names):
             # A name from another system may not be UTF-8, and the ledger has to be.
@@ -74,22 +79,26 @@ def scan_inbox(inbox: Path) -> list[InboxFile]:
 
 
 def source_for(name: str, settings: Settings) -> Source:
-    """Every matching entry, merged. Those for readings reach a file outside ``readings`` only by naming it."""
+    """The ``[[sources]]`` entries that match a file, merged so that later ones win.
+
+    Wildcards match only files under ``readings``. Any other file must be named exactly.
+    """
     pattern = source_pattern(name)
     keys: dict[str, Any] = {}
     for source in settings.sources:
-        fits = fnmatchcase(pattern.lower(), source.pattern.lower().replace("**/", "*"))
-        if source.pattern == pattern or (fits and name.startswith(READINGS_FOLDER)):
+        wildcard = source.pattern.lower().replace("**/", "*")
+        matches_wildcard = name.startswith(READINGS_FOLDER) and fnmatchcase(pattern.lower(), wildcard)
+        if source.pattern == pattern or matches_wildcard:
             keys |= source.model_dump(exclude_none=True, exclude={"pattern"})
     return Source(**keys)
 
 
 def context_for(name: str, settings: Settings, last_day: date) -> Context:
+    """The settings under which a file is read. Readings after ``last_day`` are rejected as being in the future."""
     return Context(source_for(name, settings), ZoneInfo(settings.site.timezone), settings.site.first_day, last_day)
 
 
 def reading_rule(name: str, settings: Settings) -> str:
     """A fingerprint of the settings that decide how a file is read."""
-    return digest(
-        source_for(name, settings).model_dump(exclude_none=True), settings.site.timezone, settings.site.first_day
-    )
+    source_keys = source_for(name, settings).model_dump(exclude_none=True)
+    return digest(source_keys, settings.site.timezone, settings.site.first_day)

@@ -21,51 +21,69 @@ SAVE_EVERY_SECONDS = 10
 
 @dataclass
 class IntakeReport:
+    """What one pass over the inbox did, and what the user should know of it."""
+
     taken_in: list[Delivery] = field(default_factory=list)
     """Files parsed this time, refused ones included."""
     messages: list[Message] = field(default_factory=list)
 
 
-def _stands(known: Delivery, settings: Settings, last_day: date) -> bool:
-    """Whether the same bytes need no second reading: they were withdrawn, or would give the same rows."""
-    future_has_come = known.first_future_day is not None and known.first_future_day <= last_day
-    return known.withdrawn or (known.rule == reading_rule(known.file, settings) and not future_has_come)
+def _needs_no_rereading(known: Delivery, settings: Settings, last_day: date) -> bool:
+    """Whether a file with unchanged bytes can be skipped: it was withdrawn, or would give the same rows again."""
+    has_same_settings = known.rule == reading_rule(known.file, settings)
+    future_rows_are_due = known.first_future_day is not None and known.first_future_day <= last_day
+    return known.withdrawn or (has_same_settings and not future_rows_are_due)
 
 
 def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date) -> list[InboxFile]:
-    """Those that are new, look changed, or would now be read differently. No file is opened."""
+    """The files that are new, have a new size or time, or would now be read differently. No file is opened."""
     latest = ledger.latest()
 
     def is_known(file: InboxFile) -> bool:
         known = latest.get(file.name)
         if known is None or (known.size, known.modified_ns) != (file.size, file.modified_ns):
             return False
-        return _stands(known, settings, last_day)
+        return _needs_no_rereading(known, settings, last_day)
 
     return [file for file in files if file.stream and not is_known(file)]
 
 
 class _Intake:
+    """One pass over the inbox, which updates the ledger in memory a file at a time."""
+
     def __init__(self, files: list[InboxFile], store: Store, settings: Settings, last_day: date) -> None:
-        self._store, self._settings, self._last_day = store, settings, last_day
+        self._store = store
+        self._settings = settings
+        self._last_day = last_day
         self._names = {file.name for file in files}
-        self.ledger, self.report = store.load_ledger(), IntakeReport()
+        self.ledger = store.load_ledger()
+        self.report = IntakeReport()
         self._latest = self.ledger.latest()
-        self._by_content = {(d.sha256, d.rule, d.stream): d for d in self.ledger.deliveries if d.folder}
+        self._by_content = {
+            (delivery.sha256, delivery.rule, delivery.stream): delivery
+            for delivery in self.ledger.deliveries
+            if delivery.folder
+        }
 
     def forget_removed_files(self) -> None:
-        """Readings outlive their files, which may be archived. Refusals and reference files don't."""
-        self.ledger.deliveries = [
-            d for d in self.ledger.deliveries if d.file in self._names or (d.folder and d.stream != "reference")
-        ]
+        """Drop refusals and reference files whose file is gone. Readings stay, as their files may be archived."""
+        kept = []
+        for delivery in self.ledger.deliveries:
+            holds_readings = bool(delivery.folder) and delivery.stream != "reference"
+            if holds_readings or delivery.file in self._names:
+                kept.append(delivery)
+        self.ledger.deliveries = kept
 
     def _same_content(self, entry: Delivery) -> Delivery | None:
+        """An earlier delivery of the same bytes under the same settings, whose parsed rows can be reused."""
         twin = self._by_content.get((entry.sha256, entry.rule, entry.stream))
         if twin is None or twin.first_future_day or entry.stream == "reference":
             return None
-        return None if twin.named_by_file and file_stem(twin.file) != file_stem(entry.file) else twin
+        is_another_meter = twin.named_by_file and file_stem(twin.file) != file_stem(entry.file)
+        return None if is_another_meter else twin
 
     def take(self, file: InboxFile) -> None:
+        """Record one file in the ledger. It is parsed only if no earlier delivery has its rows already."""
         assert file.stream is not None
         known = self._latest.get(file.name)
         rule = reading_rule(file.name, self._settings)
@@ -77,19 +95,22 @@ class _Intake:
         except OSError as error:
             cause = Message("cause.cannot_open", error=error.strerror)
             entry.refusal = Message("refusal.plain", cause=cause, remedy=Message("remedy.check_permissions"))
-            entry.modified_ns = 0
+            entry.modified_ns = 0  # so that it looks changed, and is tried again on the next run
             self._record(entry, known)
             return
-        identity = entry.model_dump(include={"file", "size", "modified_ns"})
-        if known and known.sha256 == entry.sha256 and _stands(known, self._settings, self._last_day):
+        twin = self._same_content(entry)
+        if known and known.sha256 == entry.sha256 and _needs_no_rereading(known, self._settings, self._last_day):
             known.modified_ns = file.modified_ns
-        elif (twin := self._same_content(entry)) and twin.file not in self._names and known is None:
-            # A file that was only moved keeps its place, or it would now beat the corrections that followed it.
-            twin.file, twin.modified_ns = file.name, file.modified_ns
+        elif twin and twin.file not in self._names and known is None:
+            # The file was only moved. It keeps its place in the ledger, or it would override later corrections.
+            twin.file = file.name
+            twin.modified_ns = file.modified_ns
         elif twin:
+            identity = entry.model_dump(include={"file", "size", "modified_ns"})
             self._record(twin.model_copy(update=identity | {"withdrawn": False}), known)
         else:
-            entry = parse_delivery(file, entry, context_for(file.name, self._settings, self._last_day), self._store)
+            context = context_for(file.name, self._settings, self._last_day)
+            entry = parse_delivery(file, entry, context, self._store)
             status = file.path.stat()
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
                 self._record(entry, known)
@@ -97,13 +118,19 @@ class _Intake:
                 self.report.messages.append(Message("intake.still_being_written", file=file.name))
 
     def _record(self, entry: Delivery, known: Delivery | None) -> None:
+        """Put an entry in the ledger. ``known`` is the same file's previous entry, if it has one."""
         deliveries = self.ledger.deliveries
         if known and known.sha256 == entry.sha256 and known.folder and entry.folder:
-            deliveries[next(n for n, d in enumerate(deliveries) if d is known)] = entry  # read again, in its old place
+            # The same bytes were read again, so the entry keeps its place.
+            position = next(position for position, other in enumerate(deliveries) if other is known)
+            deliveries[position] = entry
         else:
-            # An older version of readings stays beneath the new one. A reference file is replaced whole.
+            # Older versions of a file of readings stay, and the new one overrides them slot by slot.
+            # A reference file is replaced whole. Older refusals are dropped.
             is_replaced = entry.stream == "reference" and bool(entry.folder)
-            deliveries[:] = [d for d in deliveries if d.file != entry.file or (d.folder and not is_replaced)]
+            deliveries[:] = [
+                other for other in deliveries if other.file != entry.file or (other.folder and not is_replaced)
+            ]
             deliveries.append(entry)
         if entry.folder:
             self._by_content[entry.sha256, entry.rule, entry.stream] = entry

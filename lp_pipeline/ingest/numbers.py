@@ -1,4 +1,4 @@
-"""Cells to numbers, under one decimal mark for the whole file."""
+"""Parse cells as numbers, with one decimal mark for the whole file."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -14,16 +14,22 @@ from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
 
 LARGEST = 1e15
+# In these two patterns, {0} is the thousands separator.
 GROUPED = r"[1-9]\d{{0,2}}(?:[{0} ']\d{{3}})+"
-ONE_GROUP = r"^[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"
+ONE_GROUP = r"^[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"  # such as 1,234, which reads under either decimal mark
+SMALL_WHOLE_NUMBER = r"^[1-9]\d{0,2}$"
+DOUBTFUL_SAMPLE = 50
+DECISIVE_VOTE_RATIO = 20
 
 
 def _number_pattern(decimal: str) -> str:
+    """A regular expression for a whole cell that is a number with this decimal mark."""
     grouped = GROUPED.format("," if decimal == "." else ".")
     return rf"^[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d{{1,3}})?$"
 
 
 def _tidy(cells: pa.Array, unit_pattern: str) -> pa.Array:
+    """Cells in lower case, without full-width characters, padding or units, and with any minus sign in front."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         plain = (unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'") for cell in cells.to_pylist())
         cells = pa.array(plain, pa.string())
@@ -38,35 +44,61 @@ class DecimalMark:
 
     def __init__(self, given: str | None, columns: Iterable[pa.ChunkedArray]) -> None:
         """``columns`` lazily yields all the file's number cells as text."""
-        self._mark, self._columns = given, columns
+        self._mark = given
+        self._columns = columns
 
     def get(self) -> str:
+        """The mark, "." or ",". The first call may read the whole file, and may refuse it."""
         self._mark = self._mark or self._survey()
         return self._mark
 
     def _survey(self) -> str:
-        votes, has_whole_numbers = {".": 0, ",": 0}, False
+        """Each distinct cell that is a number under only one mark votes for that mark."""
+        votes = {".": 0, ",": 0}
         doubtful: dict[str, list[str]] = {".": [], ",": []}
+        has_whole_numbers = False
         for column in self._columns:
             cells = _tidy(pc.unique(column).cast(pa.string()), r"[^-+\d.,' ]")
             fits = {mark: pc.match_substring_regex(cells, _number_pattern(mark)) for mark in votes}
-            has_whole_numbers |= bool(pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}$")).as_py())
-            for mark, other in (".,", ",."):
+            has_whole_numbers |= pc.match_substring_regex(cells, SMALL_WHOLE_NUMBER).true_count > 0
+            for mark, other in ((".", ","), (",", ".")):
                 votes[mark] += pc.and_not(fits[mark], fits[other]).true_count
-                doubtful[mark] += cells.filter(pc.match_substring_regex(cells, ONE_GROUP.format(mark)))[:50].to_pylist()
-            if max(votes.values()) > 20 * (min(votes.values()) + 1):
+                is_doubtful = pc.match_substring_regex(cells, ONE_GROUP.format(mark))
+                doubtful[mark] += cells.filter(is_doubtful)[:DOUBTFUL_SAMPLE].to_pylist()
+            if max(votes.values()) > DECISIVE_VOTE_RATIO * (min(votes.values()) + 1):
                 break
         if votes["."] != votes[","]:
             return max(votes, key=lambda mark: votes[mark])
-        # "1.200" beside "950" is no way to write 1.2: it would be "1.2", or the other would be "950.000".
-        groups = {mark: has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark]) for mark in votes}
-        if groups["."] or (doubtful[","] and not groups[","]):
+
+        def separates_thousands(mark: str) -> bool:
+            # Beside "950", "1.200" is likely 1200. A file that padded 1.2 with zeros would also write "950.000".
+            return has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark])
+
+        # The vote is tied, so the mark is a point unless some cell speaks against that.
+        if separates_thousands(".") or (doubtful[","] and not separates_thousands(",")):
+            example = (doubtful[","] or doubtful["."])[0]
             raise Refusal(
-                Message("cause.ambiguous_decimal_mark", example=shown((doubtful[","] or doubtful["."])[0])),
+                Message("cause.ambiguous_decimal_mark", example=shown(example)),
                 Message("remedy.set_decimal"),
                 decimal="." if doubtful[","] else ",",
             )
         return "."
+
+
+def _parse_text(column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: str) -> tuple[Floats, Mask]:
+    """As ``parse_numbers``, for a column of text. Each distinct cell is parsed once."""
+    coded = pc.dictionary_encode(as_array(column).cast(pa.string()).fill_null(""))
+    cells = _tidy(coded.dictionary, unit_pattern)
+    has_marks = pc.any(pc.match_substring_regex(cells, "[.,]")).as_py()
+    mark = decimal.get() if has_marks else "."
+    is_number = pc.match_substring_regex(cells, _number_pattern(mark))
+    is_missing = pc.is_in(cells, pa.array(MISSING_WORDS))
+    numbers = pc.if_else(is_number, cells, None)
+    without_separators = pc.replace_substring_regex(numbers, rf"^\+|[^-+\de{mark}]", "")
+    values = to_numpy(pc.replace_substring(without_separators, ",", ".").cast(pa.float64()))
+    unreadable = ~to_numpy(pc.or_(is_number, is_missing))
+    rows = to_numpy(coded.indices)
+    return values[rows], unreadable[rows]
 
 
 def parse_numbers(column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: str = "") -> tuple[Floats, Mask]:
@@ -74,20 +106,14 @@ def parse_numbers(column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: s
 
     ``unit_pattern`` matches a unit or currency sign that cells may carry.
     """
-    unreadable = np.zeros(len(column), dtype=bool)
     if pa.types.is_floating(column.type):
         values = to_numpy(column)
+        unreadable = np.zeros(len(column), dtype=bool)
     else:
-        coded = pc.dictionary_encode(as_array(column).cast(pa.string()).fill_null(""))
-        cells = _tidy(coded.dictionary, unit_pattern)
-        has_marks = pc.any(pc.match_substring_regex(cells, "[.,]")).as_py()
-        mark = decimal.get() if has_marks else "."
-        readable = pc.match_substring_regex(cells, _number_pattern(mark))
-        plain = pc.replace_substring_regex(pc.if_else(readable, cells, None), rf"^\+|[^-+\de{mark}]", "")
-        rows = to_numpy(coded.indices)
-        values = to_numpy(pc.replace_substring(plain, ",", ".").cast(pa.float64()))[rows]
-        unreadable = ~to_numpy(pc.or_(readable, pc.is_in(cells, pa.array(MISSING_WORDS))))[rows]
-    if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > LARGEST:
+        values, unreadable = _parse_text(column, decimal, unit_pattern)
+    highest = np.fmax.reduce(values, initial=0)
+    lowest = np.fmin.reduce(values, initial=0)
+    if max(highest, -lowest) > LARGEST:
         unreadable |= np.abs(values) > LARGEST
         values = np.where(unreadable, np.nan, values)
     return values, unreadable

@@ -1,4 +1,4 @@
-"""What can go wrong with a file: a refusal of the whole, or rejected rows."""
+"""What can go wrong with a file: it is refused whole, or some of its rows are rejected."""
 
 import json
 from collections.abc import Callable, Sequence

@@ -11,42 +11,54 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints, Mask
 from lp_pipeline.store.columns import to_numpy
 
+SAMPLED_COLUMNS = 6  # how many of a row's cells are looked at to tell whether it is data
+
 
 class RowFilter:
     """Tracks which rows of a block are still good, and rejects each bad one once, for its first fault."""
 
     def __init__(self, block: Block, header: list[str], problems: Problems) -> None:
-        self._block, self._header, self._problems = block, header, problems
+        self._block = block
+        self._header = header
+        self._problems = problems
         self.good = np.ones(len(block.lines), dtype=bool)
         for line, cells in block.broken:
             if not any(map(is_total, cells[:3])):
                 problems.reject([line], Message("row.wrong_width", cells=len(cells), header_cells=len(header)))
 
     def skip(self, rows: Mask) -> None:
+        """Leave rows out without reporting them."""
         self.good &= ~rows
 
     def reject_all(self, rows: Mask, reason: Message) -> None:
+        """Reject rows, all for the same reason."""
         self._problems.reject(self._block.lines[rows & self.good], reason)
         self.skip(rows)
 
     def reject(self, rows: Mask, column: int, fault: Message, *, whole_row: bool = True) -> None:
-        """Reject rows for one column's cell. Blank rows, totals and repeats of the header just drop out."""
+        """Reject rows for their cell in one column. Blank rows, totals and repeated headers are left out unreported.
+
+        With ``whole_row`` off, the cell is reported but the row's other cells are still used.
+        """
         positions = np.flatnonzero(rows & self.good)
         if len(positions) == 0:
             return
-        sampled = dict.fromkeys([column, *list(self._block.columns)[:6]])
-        cells = {n: self._block.columns[n].take(positions).to_pylist() for n in sampled}
+        name = self._header[column]
+        sampled = dict.fromkeys([column, *list(self._block.columns)[:SAMPLED_COLUMNS]])
+        cells_by_column = [self._block.columns[other].take(positions).to_pylist() for other in sampled]
         lines = []
         bad_cells = []
-        for line, row in zip(self._block.lines[positions], zip(*cells.values(), strict=True), strict=True):
+        for line, *row in zip(self._block.lines[positions], *cells_by_column, strict=True):
             texts = ["" if cell is None else str(cell).strip(PADDING) for cell in row]
-            if any(texts) and texts[0] != self._header[column].strip(PADDING) and not any(map(is_total, texts)):
+            repeats_header = texts[0] == name.strip(PADDING)
+            if any(texts) and not repeats_header and not any(map(is_total, texts)):
                 lines.append(line)
                 bad_cells.append(shown(texts[0]))
-        name = self._header[column].strip()
-        self._problems.reject_each(
-            lines, bad_cells, lambda cell: Message("row.bad_cell", column=name, cell=cell, fault=fault)
-        )
+
+        def reason_for(cell: object) -> Message:
+            return Message("row.bad_cell", column=name.strip(), cell=cell, fault=fault)
+
+        self._problems.reject_each(lines, bad_cells, reason_for)
         if whole_row:
             self.skip(rows)
 

@@ -1,4 +1,4 @@
-"""Cells to local times, under one order of day and month for the whole file."""
+"""Parse cells as local times, with one order of day and month for the whole file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 from lp_pipeline.ingest.problems import Refusal, shown
-from lp_pipeline.ingest.times import EPOCH, Clock, clock_of, day_of, split_timestamp
+from lp_pipeline.ingest.times import ANY_ORDER, DAY_SECONDS, EPOCH, Clock, clock_of, day_of, split_timestamp
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES
 
@@ -19,10 +19,14 @@ ORDER_WORDS = {
 
 @dataclass(frozen=True)
 class Moment:
+    """A timestamp in the site's time zone, and how it was written."""
+
     minute: int
     """Local wall-clock minutes since 1970, rounded, which absorbs a few seconds of drift."""
     is_2400: bool
+    """Whether it was written as 24:00, which shows that the file labels the ends of intervals."""
     has_clock: bool
+    """False for a date with no time of day."""
 
 
 class TimeReader:
@@ -31,18 +35,24 @@ class TimeReader:
     def __init__(self, order: str | None, zone: ZoneInfo, years: range, all_cells: Iterable[str]) -> None:
         """``years`` are those that a two-digit year could mean. ``all_cells`` lazily yields the file's dates."""
         self.order = order
-        self._is_given, self._zone, self._years, self._all_cells = order is not None, zone, years, all_cells
+        self._is_given = order is not None
+        self._zone = zone
+        self._years = years
+        self._all_cells = all_cells
 
     def _believable(self, days: dict[str, date]) -> dict[str, date]:
+        """Of the readings of a date with a two-digit year, those in the site's years. All of them if none is."""
         if "ymd" not in days:
             return days
         return {order: day for order, day in days.items() if day.year in self._years} or days
 
     def _survey(self) -> str:
-        possible, example = set(ORDER_WORDS), ""
+        """Find the order that fits all the file's dates. Refuse the file if several fit and give different days."""
+        possible = set(ORDER_WORDS)
+        example = ""
         for cell in self._all_cells:
             days = self._believable(split_timestamp(cell)[0])
-            if days and "" not in days and possible & set(days):
+            if days and ANY_ORDER not in days and possible & set(days):
                 possible &= set(days)
                 if len(possible) == 1:
                     break
@@ -60,8 +70,9 @@ class TimeReader:
         return min(possible)
 
     def _choose(self, days: dict[str, date], cell: str) -> date | None:
-        if not days or "" in days:
-            return days.get("")
+        """Of the dates that a cell could mean, the one under the file's order."""
+        if not days or ANY_ORDER in days:
+            return days.get(ANY_ORDER)
         self.order = self.order or self._survey()
         if self.order not in days and not self._is_given:
             raise Refusal(
@@ -80,6 +91,7 @@ class TimeReader:
         return day
 
     def _local_minute(self, day: date, clock: Clock) -> int:
+        """Wall-clock minutes since 1970 in the site's time zone, to the nearest minute."""
         moment = datetime(day.year, day.month, day.day) + timedelta(seconds=clock.seconds)
         if clock.offset is not None:
             moment = moment.replace(tzinfo=timezone(clock.offset))
@@ -92,13 +104,17 @@ class TimeReader:
         if clock_cell is not None:
             own_days, clock = split_timestamp(clock_cell)
             if own_days and clock:
-                days, cell = own_days, clock_cell
-            elif not (clock := clock_of(clock_cell)):
-                return None
+                days = own_days
+                cell = clock_cell
+            else:
+                clock = clock_of(clock_cell)
+                if clock is None:
+                    return None
         day = self._choose(days, cell)
         if day is None:
             return None
         time = clock or Clock(0, None)
         if time.offset is None:
-            time = time._replace(offset=offset)
-        return Moment(self._local_minute(day, time), time.seconds >= 86400, clock is not None)
+            time = Clock(time.seconds, offset)
+        minute = self._local_minute(day, time)
+        return Moment(minute, is_2400=time.seconds >= DAY_SECONDS, has_clock=clock is not None)

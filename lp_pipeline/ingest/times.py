@@ -1,4 +1,4 @@
-"""The dates and times that one cell could mean."""
+"""Parse one cell into the dates and the time of day that it could mean. ``time_reader`` chooses among the dates."""
 
 import re
 import unicodedata
@@ -6,14 +6,20 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-EPOCH, EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
+EPOCH = datetime(1970, 1, 1)
+EXCEL_EPOCH = datetime(1899, 12, 30)
+DAY_SECONDS = 86_400
+ANY_ORDER = ""  # the key of a date that reads the same whatever the file's order of day and month
 MONTHS = ("january february march april may june july august september october november december").split()
 WEEKDAY = re.compile(r"\(?(?:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周)[一二三四五六日天])\)?[,.]?")
 CLOCK = re.compile(
     r"(?P<lead>上午|下午)?\s*(?P<hour>\d\d?)(?:[:.时点h](?P<minute>\d\d?)?(?:[:.分](?P<second>\d\d?)?(?:[.,:]\d+)?秒?)?)?"
     r"\s*(?P<half>[ap]\.?m\.?|上午|下午)?\s*(?P<zone>z|(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|utc|gmt)?(?:\[[\w/]+\])?"
 )
+SERIAL_OR_UNIX = re.compile(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:\d{3})?(?:\.\d+)?", re.ASCII)
+# 20250713 or 202507130015, then whatever follows.
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?(?:[ t_]?(\d\d)(\d\d)(\d\d)?(?![:\d]))?(.*)")
+# Three separated parts, as in 2025-07-13, 13 Jul 25 or 2025年7月13日, then whatever follows.
 SPELLED = re.compile(
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. 年]+(\d\d?月(?= ?-)|\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,"
     r" 月]+(\d{4}|\d\d?)(?!\d)日?(.*)"
@@ -21,95 +27,128 @@ SPELLED = re.compile(
 
 
 class Clock(NamedTuple):
+    """A time of day in seconds after midnight, and its UTC offset if one was written."""
+
     seconds: int
     offset: timedelta | None
+
+
+def _zone_offset(zone: str) -> timedelta:
+    """The UTC offset of ``z``, ``utc``, ``+08:00``, ``gmt-5`` and the like."""
+    shift = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
+    if not shift:
+        return timedelta()
+    sign, hours, minutes = shift.groups()
+    offset = timedelta(hours=int(hours), minutes=int(minutes or 0))
+    return -offset if sign == "-" else offset
 
 
 @lru_cache(maxsize=1 << 17)
 def parse_clock(text: str) -> Clock | None:
     """A time of day, from ``00:00`` to ``24:00``, with its UTC offset if it has one."""
-    match = CLOCK.fullmatch(re.sub(r"^(\d\d)(\d\d)(\d\d)?$", lambda m: ":".join(filter(None, m.groups())), text))
+    # 0815 becomes 08:15.
+    with_colons = re.sub(r"^(\d\d)(\d\d)(\d\d)?$", lambda pairs: ":".join(filter(None, pairs.groups())), text)
+    match = CLOCK.fullmatch(with_colons)
     if not match:
         return None
-    hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "second"))
-    half = match["half"] or match["lead"]
-    if match["minute"] is None and not half and not re.search("[时点h]", text):
+    hour = int(match["hour"])
+    minute = int(match["minute"] or 0)
+    second = int(match["second"] or 0)
+    half_of_day = match["half"] or match["lead"]
+    is_bare_number = match["minute"] is None and not half_of_day and not re.search("[时点h]", text)
+    if is_bare_number:
         return None
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half[0] in "p下")
+    if half_of_day and hour <= 12:
+        is_afternoon = half_of_day.startswith(("p", "下"))
+        hour = hour % 12 + (12 if is_afternoon else 0)
     seconds = hour * 3600 + minute * 60 + second
-    if minute > 59 or second > 60 or seconds > 86400 + 30:
+    if minute > 59 or second > 60 or seconds > DAY_SECONDS + 30:
         return None
     if not match["zone"]:
         return Clock(seconds, None)
-    shift = re.search(r"([-+])(\d\d?):?(\d\d)?$", match["zone"])
-    offset = timedelta(hours=int(shift[2]), minutes=int(shift[3] or 0)) * int(f"{shift[1]}1") if shift else timedelta()
+    offset = _zone_offset(match["zone"])
     return Clock(seconds, offset) if abs(offset) <= timedelta(hours=14) else None
 
 
 def _month(word: str) -> int | None:
+    """The number of a month written as ``7月``, ``jul`` or ``july``."""
     if word.endswith("月"):
         return int(word[:-1])
     return next((n for n, name in enumerate(MONTHS, 1) if name.startswith(word)), None)
 
 
+def _valid_date(year: str, month: int | None, day: str) -> date | None:
+    """None if these make no date. A year of two digits is in this century."""
+    if month is None or len(year) not in (2, 4):
+        return None
+    try:
+        full_year = int(year) + (2000 if len(year) == 2 else 0)
+        return date(full_year, month, int(day)) if 1900 < full_year < 3000 else None
+    except ValueError:
+        return None
+
+
 @lru_cache(maxsize=1 << 14)
 def _candidate_days(first: str, second: str, third: str) -> dict[str, date]:
-    """The date under each order that makes one. The key is empty where the spelling leaves no choice."""
-    if not second.isdigit():
-        choices = {"": (first, _month(second), third) if len(first) == 4 else (third, _month(second), first)}
-    elif not first.isdigit():
-        choices = {"": (third, _month(first), second)}
-    elif len(first) == 4:
-        choices = {"": (first, int(second), third)}
-    else:
-        choices = {"dmy": (third, int(second), first), "mdy": (third, int(first), second)}
+    """The date that three parts make under each order, or under ``ANY_ORDER`` if their spelling leaves no choice."""
+    if not second.isdigit() and len(first) == 4:  # 2025-jul-13
+        days = {ANY_ORDER: _valid_date(first, _month(second), third)}
+    elif not second.isdigit():  # 13-jul-25
+        days = {ANY_ORDER: _valid_date(third, _month(second), first)}
+    elif not first.isdigit():  # jul 13, 2025
+        days = {ANY_ORDER: _valid_date(third, _month(first), second)}
+    elif len(first) == 4:  # 2025-07-13
+        days = {ANY_ORDER: _valid_date(first, int(second), third)}
+    else:  # 07/12/25
+        days = {"dmy": _valid_date(third, int(second), first), "mdy": _valid_date(third, int(first), second)}
         if len(third) <= 2:
-            choices["ymd"] = (first, int(second), third)
-    days = {}
-    for order, (year, month, day) in choices.items():
-        try:
-            if len(year) in (2, 4) and 1900 < (full_year := int(year) + 2000 * (len(year) == 2)) < 3000:
-                days[order] = date(full_year, month or 0, int(day))
-        except ValueError:
-            continue
-    return days
+            days["ymd"] = _valid_date(first, int(second), third)
+    return {order: day for order, day in days.items() if day is not None}
 
 
 def _from_number(number: float) -> tuple[dict[str, date], Clock | None]:
     """An Excel serial date, or Unix time in seconds or milliseconds."""
-    if 20_000 < number < 80_000:
-        moment = EXCEL_EPOCH + timedelta(seconds=round(number * 86400))
+    unix_seconds = number / 1000 if number > 1e11 else number
+    if 20_000 < number < 80_000:  # 1954 to 2119
+        moment = EXCEL_EPOCH + timedelta(seconds=round(number * DAY_SECONDS))
         offset = None
-    elif 6e8 < (seconds := number / 1000 if number > 1e11 else number) < 4e9:
-        moment, offset = EPOCH + timedelta(seconds=round(seconds)), timedelta()
+    elif 6e8 < unix_seconds < 4e9:  # 1989 to 2096
+        moment = EPOCH + timedelta(seconds=round(unix_seconds))
+        offset = timedelta()
     else:
         return {}, None
-    return {"": moment.date()}, Clock(moment.hour * 3600 + moment.minute * 60 + moment.second, offset)
+    seconds = moment.hour * 3600 + moment.minute * 60 + moment.second
+    return {ANY_ORDER: moment.date()}, Clock(seconds, offset)
 
 
 def split_timestamp(cell: str) -> tuple[dict[str, date], Clock | None]:
     """The dates that a cell could mean, by order, and its time if it has one. No dates means unreadable."""
-    text = WEEKDAY.sub("", unicodedata.normalize("NFKC", cell).lower()).strip(" \t\r\n'\"=")
-    if re.fullmatch(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:\d{3})?(?:\.\d+)?", text, re.ASCII):
+    text = unicodedata.normalize("NFKC", cell).lower()
+    text = WEEKDAY.sub("", text).strip(" \t\r\n'\"=")
+    if SERIAL_OR_UNIX.fullmatch(text):
         return _from_number(float(text.replace(",", ".")))
     if match := COMPACT.fullmatch(text):
         days = _candidate_days(*match.group(1, 2, 3))
         rest = ":".join(filter(None, match.group(4, 5, 6))) + match[7]
     elif match := SPELLED.fullmatch(text):
-        days, rest = _candidate_days(*match.group(1, 2, 3)), match[4]
+        days = _candidate_days(*match.group(1, 2, 3))
+        rest = match[4]
     else:
         return {}, None
     rest = rest.lstrip(" t_,:-").strip()
-    clock = parse_clock(rest) if rest else None
-    return (days, clock) if clock or not rest else ({}, None)
+    if not rest:
+        return days, None
+    clock = parse_clock(rest)
+    return (days, clock) if clock else ({}, None)
 
 
 def day_of(day_number: int) -> date:
+    """The date that is this many days after 1970-01-01."""
     return EPOCH.date() + timedelta(days=int(day_number))
 
 
 def number_of(day: date) -> int:
+    """Days since 1970-01-01."""
     return (day - EPOCH.date()).days
 
 
@@ -117,5 +156,6 @@ def clock_of(cell: str) -> Clock | None:
     """A cell that holds a time of day alone, perhaps as Excel's fraction of a day."""
     text = unicodedata.normalize("NFKC", cell).lower().strip()
     if re.fullmatch(r"0[.,](\d|\d{3,})", text):
-        return Clock(round(float(text.replace(",", ".")) * 86400), None)
+        fraction_of_day = float(text.replace(",", "."))
+        return Clock(round(fraction_of_day * DAY_SECONDS), None)
     return parse_clock(text)

@@ -11,11 +11,13 @@ from lp_pipeline.messages import Message, StoredMessage
 from lp_pipeline.store.files import write_text
 
 Stream = Literal["readings", "system", "reference"]
+"""What a file holds: meters' readings, the grid's total load, or reference data."""
 Kind = Literal["power", "phase", "register"]
+"""How readings are stored: as a meter's power, as the power of each phase, or as register readings."""
 
 
 class Delivery(BaseModel):
-    """One version of one file."""
+    """The ledger's entry for one version of one file."""
 
     file: str
     """Relative to the inbox."""
@@ -32,7 +34,7 @@ class Delivery(BaseModel):
     named_by_file: bool = False
     """Whether the file's name gave the meter's id."""
     parts: dict[Kind, dict[date, int]] = {}
-    """How many sorted files hold each day."""
+    """For each kind of reading and each day, how many Parquet files in ``folder`` hold it."""
     spill_day: date | None = None
     """A last day that has only its midnight reading, which closes the day before."""
     first_future_day: date | None = None
@@ -42,10 +44,12 @@ class Delivery(BaseModel):
 
     @property
     def in_use(self) -> bool:
+        """Whether its rows count in the results: it was neither refused nor withdrawn."""
         return bool(self.folder) and not self.withdrawn
 
 
 def refusal_messages(deliveries: list[Delivery]) -> list[Message]:
+    """A message for each refused delivery, naming its file."""
     refused = (delivery for delivery in deliveries if delivery.refusal)
     return [Message("file.refused", file=delivery.file, why=delivery.refusal) for delivery in refused]
 
@@ -59,6 +63,7 @@ class Ledger(BaseModel):
 
     @classmethod
     def load(cls, path: Path) -> "Ledger":
+        """The stored ledger, or an empty one for a new store."""
         try:
             return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
         except ValidationError:
@@ -72,4 +77,5 @@ class Ledger(BaseModel):
         return {delivery.file: delivery for delivery in self.deliveries}
 
     def refused(self) -> list[Delivery]:
+        """The files whose newest version was refused and has not been withdrawn."""
         return [delivery for delivery in self.latest().values() if delivery.refusal and not delivery.withdrawn]

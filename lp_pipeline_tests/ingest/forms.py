@@ -59,12 +59,16 @@ def read_back(root, files, settings="", first_day=DAYS[0]):
 
 @dataclass
 class Export:
+    """A file, and the kW that reading it should give for each meter and day."""
+
     name: str
     content: bytes
     expected: dict
 
 
 class RandomExport:
+    """Picks a layout, container, unit, interval and spellings from a seed, and writes random readings that way."""
+
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.layout = self.pick(["long", "long", "wide", "columns"])
@@ -123,7 +127,8 @@ class RandomExport:
         if self.unit == "register":
             values = 1234.5 + np.column_stack([np.zeros(len(IDS)), values.cumsum(axis=1)])
         elif self.interval == 15:
-            values[0, 7] = self.kw[0, 7] = np.nan
+            values[0, 7] = np.nan
+            self.kw[0, 7] = np.nan
         id_header = self.pick(["meter_id", "METER_ID", "户号", "电能表资产编号", " Meter No. "])
         extra = {"备注": "x"} | (
             {self.pick(["综合倍率", "Multiplier"]): self.multiplier} if self.multiplier > 1 else {}
@@ -160,7 +165,8 @@ class RandomExport:
         return [id_header, self.pick(["date", "数据日期", "DATA_DATE"]), *map(label, minutes), *extra], rows
 
     def text(self, rows):
-        text, delimiter = io.StringIO(), self.pick(",;\t|")
+        text = io.StringIO()
+        delimiter = self.pick(",;\t|")
         csv.writer(
             text,
             delimiter=delimiter,
@@ -170,7 +176,8 @@ class RandomExport:
         return text.getvalue().encode(self.pick(["utf-8", "utf-8-sig", "utf-16", "gb18030"]))
 
     def pack(self, header, rows):
-        output, everything = io.BytesIO(), [*self.titles, header, *rows]
+        output = io.BytesIO()
+        everything = [*self.titles, header, *rows]
         if self.container == "parquet":
             pq.write_table(pa.table(dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))), output)
         elif self.container == "xlsx":

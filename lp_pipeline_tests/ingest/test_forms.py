@@ -25,7 +25,8 @@ def test_random_forms_read_back_equal(tmp_path, seed):
 
 @pytest.mark.parametrize("seed", range(CASES))
 def test_a_mutated_file_gives_a_result_or_a_refusal(tmp_path, seed):
-    export, random = RandomExport(seed).make(), np.random.default_rng(seed)
+    export = RandomExport(seed).make()
+    random = np.random.default_rng(seed)
     content = bytearray(export.content)
     for _ in range(random.integers(1, 12)):
         at = int(len(content) * random.random() ** 3)

@@ -104,7 +104,8 @@ def test_a_meter_may_change_its_interval_within_a_file(tmp_path):
     [(3, 4, 0, np.nan), (3, 4, 3, 0), (2, 2, 0, np.nan), ("", 4, 0, np.nan), ("", 4, 3, np.nan), (3, 1, 0, np.nan)],
 )
 def test_a_coarse_meter_in_96_columns(tmp_path, flag, stride, first, filler):
-    count, values = 48 if flag == 2 else 24, np.full(96, filler, float)
+    count = 48 if flag == 2 else 24
+    values = np.full(96, filler, float)
     values[first : first + stride * count : stride] = KW[:count]
     _, found = read_back(
         tmp_path,

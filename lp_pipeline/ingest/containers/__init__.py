@@ -22,7 +22,15 @@ from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".psv", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
-GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+# The bytes that each kind of file starts with.
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+PARQUET = b"PAR1"
+# Flags of a zip member.
+ENCRYPTED_FLAG = 0x1
+UTF8_NAME_FLAG = 0x800
+WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # xlsx and ods files are zip archives that hold one of these
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, pa.ArrowException, NotImplementedError, UnicodeError)
 
 Opener = Callable[[], IO[bytes]]
@@ -45,6 +53,7 @@ def is_ignored(name: str) -> bool:
 
 
 def _sheets(open_stream: Opener, name: str, stem: str, encoding: str | None, packed_bytes: int) -> list[Sheet]:
+    """The sheets of one plain file, gzip stream or zip member. ``packed_bytes`` is the delivered file's size."""
     with open_stream() as stream:
         start = stream.read(4)
         if start in (ZIP, OLD_EXCEL, PARQUET):
@@ -57,29 +66,33 @@ def _sheets(open_stream: Opener, name: str, stem: str, encoding: str | None, pac
 
 
 def _members(archive: zipfile.ZipFile, packed_bytes: int) -> list[zipfile.ZipInfo]:
-    members = [m for m in archive.infolist() if m.filename and not m.is_dir() and not is_ignored(m.filename)]
+    """The archive's files, in name order, without hidden or unfinished ones."""
+    files = [member for member in archive.infolist() if member.filename and not member.is_dir()]
+    members = [member for member in files if not is_ignored(member.filename)]
     limits.check_unpacked(sum(member.file_size for member in members), packed_bytes)
-    if any(member.flag_bits & 1 for member in members):
+    if any(member.flag_bits & ENCRYPTED_FLAG for member in members):
         raise Refusal(Message("cause.archive_password"), Message("remedy.no_password"))
     return sorted(members, key=lambda member: member.filename)
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:
-    """Chinese Windows writes names in its own code page, without saying so."""
-    is_utf8 = member.flag_bits & 0x800
-    return member.filename if is_utf8 else member.filename.encode("cp437").decode("gb18030", "replace")
+    """A member's name. One that is not marked as UTF-8 is taken to be GB18030, as Chinese Windows writes it."""
+    if member.flag_bits & UTF8_NAME_FLAG:
+        return member.filename
+    return member.filename.encode("cp437").decode("gb18030", "replace")
 
 
 @contextmanager
 def open_sheets(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]]:
     """The file's sheets. Damage met while they are read becomes a refusal too."""
-    stem, size = file_stem(path.name), path.stat().st_size
+    stem = file_stem(path.name)
+    size = path.stat().st_size
     try:
         with ExitStack() as stack:
             with path.open("rb") as file:
                 start = file.read(4)
             archive = stack.enter_context(zipfile.ZipFile(path)) if start == ZIP else None
-            if archive and not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            if archive and WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
                 sheets = []
                 for member in _members(archive, size):
                     name = _member_name(member)
@@ -91,7 +104,8 @@ def open_sheets(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]
                 opener = partial(gzip.open, path) if start.startswith(GZIP) else partial(path.open, "rb")
                 yield _sheets(cast(Opener, opener), "", stem, encoding, size)
     except (*DAMAGE, OSError) as error:
-        # Decoders raise OSError with no number. One with a number is the machine's trouble, such as a full disk.
+        # A damaged stream raises OSError with no error number. One with a number, such as a full disk, is not the
+        # file's fault.
         if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
             raise
         raise Refusal(Message("cause.damaged", error=error), Message("remedy.deliver_again")) from None

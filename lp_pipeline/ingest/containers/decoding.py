@@ -9,8 +9,10 @@ from lp_pipeline.ingest.limits import MAX_LINE_BYTES, check_unpacked
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
-FIRST_BLOCK_BYTES, BLOCK_BYTES = 1 << 20, 24 << 20
-QUOTED_CELL_LINES = 20
+FIRST_BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 24 << 20
+QUOTED_CELL_LINES = 20  # the most lines that one quoted cell may span
+SAMPLED_LINES = 200_000
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,13 +26,15 @@ PAIR_INSIDE_WORD = re.compile(rb"[a-z][\xc0-\xff]{2}[a-z]")
 
 
 def _marked_encoding(start: bytes) -> str | None:
+    """The encoding shown by a byte order mark, or by the zero in every other byte of UTF-16 text."""
     for mark, encoding in MARKS:
         if start.startswith(mark):
             return encoding
     sample = start[:2000]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 4 > 4 * min(even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
@@ -39,26 +43,32 @@ def guess_encoding(lines: bytes) -> str:
 
     Chinese text is pairs of high bytes; Western text has them singly, inside words.
     """
-    sample = b"\n".join(line for line in lines.split(b"\n", 200_000)[:200_000] if not line.isascii()) or lines
-    text = sample.decode("utf-8", "replace")
-    damaged = text.count("\ufffd")
-    if damaged * 4 <= sum(character > "\x7f" for character in text):
+    first_lines = lines.split(b"\n", SAMPLED_LINES)[:SAMPLED_LINES]
+    sample = b"\n".join(line for line in first_lines if not line.isascii()) or lines
+    as_utf8 = sample.decode("utf-8", "replace")
+    undecodable = as_utf8.count("\ufffd")
+    non_ascii = sum(character > "\x7f" for character in as_utf8)
+    if undecodable <= non_ascii / 4:
         return "utf-8"
-    pairs = len(CHINESE_PAIR.findall(sample)) - len(PAIR_INSIDE_WORD.findall(sample))
-    return "gb18030" if 2 * pairs > 0.6 * sum(byte > 0x7F for byte in sample) else "cp1252"
+    chinese_pairs = len(CHINESE_PAIR.findall(sample)) - len(PAIR_INSIDE_WORD.findall(sample))
+    high_bytes = sum(byte > 0x7F for byte in sample)
+    return "gb18030" if 2 * chinese_pairs > 0.6 * high_bytes else "cp1252"
 
 
-def _cut(data: bytes) -> int:
+def _end_of_last_row(data: bytes) -> int:
     """Where the last whole row ends: at a line break that is not inside a quoted cell."""
-    last = cut = data.rfind(b"\n") + 1
+    last_line_end = data.rfind(b"\n") + 1
     if b'"' in data:
+        # Step back a line at a time until the quotes before the cut are paired.
+        cut = last_line_end
         quotes = data.count(b'"', 0, cut)
         for _ in range(QUOTED_CELL_LINES):
             if quotes % 2 == 0 and cut:
                 return cut
-            earlier = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
-            quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
-    return last
+            line_start = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+            quotes -= data.count(b'"', line_start, cut)
+            cut = line_start
+    return last_line_end
 
 
 def _check_line_lengths(data: bytes) -> None:
@@ -72,7 +82,10 @@ def _check_line_lengths(data: bytes) -> None:
 
 
 class Decoder:
-    """Reads one stream as often as needed. Undecodable bytes become U+FFFD, which no id or number may hold."""
+    """Decodes one text file to UTF-8, and remembers its encoding from one pass to the next.
+
+    Undecodable bytes become U+FFFD. No id or number may hold that, so their rows are rejected.
+    """
 
     def __init__(self, encoding: str | None, packed_bytes: int) -> None:
         self.encoding = encoding and codecs.lookup(encoding).name
@@ -81,8 +94,9 @@ class Decoder:
         self._packed_bytes = packed_bytes
 
     def _chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
-        """Bytes in which a line break is the single byte 10."""
-        chunk, unpacked = stream.read(FIRST_BLOCK_BYTES), 0
+        """The stream in pieces that can be split at newline bytes: UTF-16 and UTF-32 become UTF-8, and lone CRs LFs."""
+        chunk = stream.read(FIRST_BLOCK_BYTES)
+        unpacked = 0
         self.encoding = _marked_encoding(chunk) or self.encoding
         is_wide = self.encoding is not None and self.encoding.startswith(WIDE_ENCODINGS)
         decoder = codecs.getincrementaldecoder(str(self.encoding))("replace") if is_wide else None
@@ -99,10 +113,12 @@ class Decoder:
             chunk = stream.read(BLOCK_BYTES)
 
     def _as_utf8(self, lines: bytes) -> bytes:
+        """Convert whole lines. The encoding is guessed at the first that are not ASCII."""
         if lines.isascii():
             return lines
         if not self.encoding:
-            self.encoding, self.is_guessed = guess_encoding(lines), True
+            self.encoding = guess_encoding(lines)
+            self.is_guessed = True
         encoding = "utf-8" if self.encoding.startswith(WIDE_ENCODINGS) else self.encoding
         return lines.decode(encoding, "replace").encode()
 
@@ -112,9 +128,9 @@ class Decoder:
         for chunk in self._chunks(stream):
             data = rest + chunk
             _check_line_lengths(data)
-            cut = _cut(data)
+            cut = _end_of_last_row(data)
             rest = data[cut:]
             if cut:
                 yield self._as_utf8(data[:cut])
-        if rest.strip(b"\x1a\0 \r"):
+        if rest.strip(b"\x1a\0 \r"):  # more than padding or the DOS end-of-file mark
             yield self._as_utf8(rest + b"\n")

@@ -24,10 +24,14 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 
 class ParquetSheet(Sheet):
+    """A Parquet file as a sheet, whose header is its column names."""
+
     format = Message("file_format.parquet")
 
     def __init__(self, source: Path | bytes, name: str, stem: str) -> None:
-        self._source, self.name, self.stem = source, name, stem
+        self._source = source
+        self.name = name
+        self.stem = stem
         with self._open() as file:
             self.preview = [file.schema_arrow.names]
         check_columns(len(self.preview[0]))
@@ -37,15 +41,17 @@ class ParquetSheet(Sheet):
         return pq.ParquetFile(source, pre_buffer=False)
 
     def blocks(self, request: Request) -> Iterator[Block]:
-        names, line = self.preview[0], 1
+        names = self.preview[0]
+        line = 1
         with self._open() as file:
-            for batch in file.iter_batches(BLOCK_CELLS // request.width, columns=[names[n] for n in request.columns]):
+            wanted = [names[position] for position in request.columns]
+            for batch in file.iter_batches(BLOCK_CELLS // request.width, columns=wanted):
                 columns = {}
-                for n in request.columns:
-                    column = batch[names[n]]
+                for position in request.columns:
+                    column = batch[names[position]]
                     is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-                    as_number = is_number and n not in request.text_columns
+                    as_number = is_number and position not in request.text_columns
                     cells = column.cast(request.number_type, safe=False) if as_number else _as_text(column)
-                    columns[n] = pa.chunked_array([cells])
+                    columns[position] = pa.chunked_array([cells])
                 yield Block(columns, np.arange(line, line + len(batch)))
                 line += len(batch)

@@ -15,14 +15,14 @@ MISSING_WORDS = ("", *r"null - -- --- n/a na nan none #n/a \n (null) / — – �
 
 @dataclass(frozen=True)
 class Request:
-    """Which cells to read."""
+    """Which of a sheet's cells to read, and as what. Columns are given by position."""
 
     first_row: int
     """The position in the preview at which data begins."""
     width: int
     text_columns: tuple[int, ...]
     number_columns: tuple[int, ...] = ()
-    """These may come back as numbers if the whole block is plain; otherwise as text."""
+    """These come back as numbers if every cell in the block is a plain number, and otherwise as text."""
     number_type: pa.DataType = field(default_factory=pa.float64)
     decimal: str = "."
     pad_short_rows: bool = False
@@ -34,7 +34,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Block:
-    """Some consecutive rows."""
+    """Consecutive rows of a sheet: the requested columns by position, and each row's line in the file."""
 
     columns: dict[int, pa.ChunkedArray]
     lines: Ints
@@ -43,6 +43,8 @@ class Block:
 
 
 class Sheet(ABC):
+    """A table in a file. Its first rows are at hand for finding the header, and the rest is read in blocks."""
+
     name: Message | str
     """The sheet or archive member; empty for a plain file."""
     stem: str
@@ -50,7 +52,7 @@ class Sheet(ABC):
     preview: list[list[str]]
     """The first rows, as text."""
     may_use_decimal_comma = False
-    """Whether "1.234" could be a thousand and more here."""
+    """Whether unquoted numbers may have a decimal comma, so that "1.234" could mean 1234."""
 
     def header_at(self, row: int) -> list[str]:
         """A row of the preview, up to its last cell that is not blank."""
@@ -60,6 +62,7 @@ class Sheet(ABC):
         return cells
 
     def cells_below(self, row: int) -> list[str]:
+        """The next row of the preview, or no cells after its last."""
         return self.preview[row + 1] if row + 1 < len(self.preview) else []
 
     @property
@@ -70,15 +73,18 @@ class Sheet(ABC):
     @property
     @abstractmethod
     def format(self) -> Message:
-        """In words, for ``inspect``."""
+        """The kind of file in words, for ``inspect``."""
 
     @abstractmethod
-    def blocks(self, request: Request) -> Iterator[Block]: ...
+    def blocks(self, request: Request) -> Iterator[Block]:
+        """The data rows, read from the start on every call."""
 
 
 def block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> Block:
     """Gather ``(line, cells)`` rows as text. Blank rows are skipped, and empty cells past the last column ignored."""
-    kept, lines, broken = [], [], []
+    kept = []
+    lines = []
+    broken = []
     for line, cells in rows:
         if not any(cell.strip() for cell in cells):
             continue

@@ -1,4 +1,8 @@
-"""Delimited text. PyArrow parses each block; one that it can't account for line by line goes to ``csv``."""
+"""Delimited text.
+
+PyArrow parses blocks in which every line is one row of the right width. Other blocks go through the slower ``csv``
+module, so that each bad row can be reported with its line.
+"""
 
 import csv
 from collections import Counter
@@ -25,10 +29,12 @@ DELIMITERS = {
 }
 NULL_SPELLINGS = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"})
 SMALL_BLOCK_BYTES = 1 << 18
+SLOW_BLOCK_CELLS = 2_000_000
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def _split(text: str, delimiter: str, strict: bool = False) -> list[str] | None:
+    """One row's cells, or None if its quotes can't be parsed."""
     if '"' not in text:
         return text.split(delimiter)
     try:
@@ -37,22 +43,32 @@ def _split(text: str, delimiter: str, strict: bool = False) -> list[str] | None:
         return None
 
 
+def _multiline_row(line: str, following: list[str], delimiter: str) -> tuple[list[str], int] | None:
+    """The cells and line count of a row whose first line leaves a quote open. None if the quote is a stray one."""
+    extra_lines = next((count for count, other in enumerate(following, 1) if other.count('"') % 2), 0)
+    if extra_lines == 0:
+        return None
+    # A real cell would not hold two rows' worth of delimiters.
+    quoted = [line[line.rfind('"') :], *following[: extra_lines - 1]]
+    quoted_delimiters = sum(text.count(delimiter) for text in quoted)
+    if quoted_delimiters >= 2 * max(line.count(delimiter), 2):
+        return None
+    joined = "\n".join([line, *following[:extra_lines]]).replace("\r", "")
+    cells = _split(joined, delimiter, strict=True)
+    return (cells, 1 + extra_lines) if cells else None
+
+
 def _rows(block: bytes, delimiter: str, first_line: int) -> Iterator[tuple[int, list[str], int]]:
     """Each row's first line, cells and count of lines. A stray quote spoils only its own line."""
     lines = block.decode().split("\n")[:-1]
     at = 0
     while at < len(lines):
-        line, span = lines[at].rstrip("\r"), 1
+        line = lines[at].rstrip("\r")
         cells = _split(line, delimiter) or line.split(delimiter)
-        if line.count('"') % 2:
-            following = lines[at + 1 : at + QUOTED_CELL_LINES]
-            extra = next((n for n, other in enumerate(following, 1) if other.count('"') % 2), 0)
-            inner = [line[line.rfind('"') :], *following[: extra - 1]]
-            # A quote that swallows whole rows of cells is a stray one, whatever closes it.
-            swallows_rows = sum(text.count(delimiter) for text in inner) >= max(line.count(delimiter), 2) * 2
-            joined = _split("\n".join([line, *following[:extra]]).replace("\r", ""), delimiter, strict=True)
-            if extra and joined and not swallows_rows:
-                cells, span = joined, 1 + extra
+        span = 1
+        leaves_quote_open = line.count('"') % 2 == 1
+        if leaves_quote_open and (row := _multiline_row(line, lines[at + 1 : at + QUOTED_CELL_LINES], delimiter)):
+            cells, span = row
         yield first_line + at, cells, span
         at += span
 
@@ -62,16 +78,22 @@ def _guess_delimiter(lines: list[str]) -> str:
 
     def agreement(delimiter: str) -> tuple[int, int]:
         widths = Counter(len(_split(line, delimiter) or ()) for line in lines)
-        best = max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 0))
-        return sum(rows for width, rows in widths.items() if width > 1) + best[0], best[1]
+        splits = [(rows, width) for width, rows in widths.items() if width > 1]
+        rows_split = sum(rows for rows, _ in splits)
+        rows_alike, usual_width = max(splits, default=(0, 0))
+        return rows_split + rows_alike, usual_width
 
     return max(DELIMITERS, key=agreement)
 
 
 class TextSheet(Sheet):
+    """A file of delimited text. Its delimiter is guessed from its first lines."""
+
     def __init__(self, open_stream: Callable[[], IO[bytes]], name: str, stem: str, decoder: Decoder) -> None:
-        self._open, self._decoder = open_stream, decoder
-        self.name, self.stem = name, stem
+        self._open = open_stream
+        self._decoder = decoder
+        self.name = name
+        self.stem = stem
         with open_stream() as stream:
             start = b"".join(islice(decoder.blocks(stream), 2))
         lines = start.split(b"\n", PREVIEW_ROWS)[:-1]
@@ -97,18 +119,23 @@ class TextSheet(Sheet):
         return self._decoder.encoding if self._decoder.is_guessed and self._decoder.encoding != "utf-8" else None
 
     def blocks(self, request: Request) -> Iterator[Block]:
-        to_skip, line = self._lines_before[request.first_row], 1
+        to_skip = self._lines_before[request.first_row]
+        line = 1
         with self._open() as stream:
             for block in self._decoder.blocks(stream):
                 while line <= to_skip and block:
-                    block, line = block[block.index(b"\n") + 1 :], line + 1
+                    block = block[block.index(b"\n") + 1 :]
+                    line += 1
                 if block:
-                    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
+                    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
                     yield from self._parse(block, line, count, request)
                     line += count
 
     def _parse(self, block: bytes, line: int, count: int, request: Request) -> Iterator[Block]:
-        """Split a troublesome block, so that a few bad lines don't put all of it on the slow path."""
+        """Parse ``count`` lines, numbered from ``line``.
+
+        A large irregular block is split and tried again, so that a few bad lines don't put all of it on the slow path.
+        """
         if block.isspace():
             return
         if parsed := self._parse_regular(block, line, count, request):
@@ -119,21 +146,26 @@ class TextSheet(Sheet):
                 end = block.find(b"\n", start + len(block) // 12) + 1 or len(block)
                 part_count = block.count(b"\n", start, end)
                 yield from self._parse(block[start:end], line, part_count, request)
-                start, line = end, line + part_count
+                start = end
+                line = line + part_count
         else:
             rows = ((first, cells) for first, cells, _ in _rows(block, self._delimiter, line))
             for row in rows:
-                yield block_from_rows(chain([row], islice(rows, 2_000_000 // request.width)), request)
+                more_rows = islice(rows, SLOW_BLOCK_CELLS // request.width)
+                yield block_from_rows(chain([row], more_rows), request)
 
     def _parse_regular(self, block: bytes, line: int, count: int, request: Request) -> Block | None:
-        """The block, if every line is one row of the right width."""
+        """The block as PyArrow parses it, or None unless every line is one row of the right width."""
         first_line = block[: block.index(b"\n")].decode().rstrip("\r")
         ends_with_delimiter = first_line.count(self._delimiter) == request.width and first_line[-1] == self._delimiter
         width = request.width + ends_with_delimiter
-        if count * width > len(block) or f'{self._delimiter} "' in first_line:
+        is_too_short = count * width > len(block)
+        has_space_before_quote = f'{self._delimiter} "' in first_line  # PyArrow would keep such quotes as text
+        if is_too_short or has_space_before_quote:
             return None
         names = [str(n) for n in range(width)]
         text_types = {str(n): CODED_TEXT for n in (*request.text_columns, *range(request.width, width))}
+        # If some number cell is not a plain number, read the number columns as text.
         for number_type in (request.number_type, pa.string()):
             types = {str(n): number_type for n in request.number_columns} | text_types
             with suppress(pa.ArrowInvalid):

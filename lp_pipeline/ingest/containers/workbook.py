@@ -5,7 +5,6 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from functools import reduce
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
@@ -31,16 +30,21 @@ def _cell_text(cell: object) -> str:
 
 
 class WorkbookSheet(Sheet):
+    """One worksheet. Its cells are turned into text, so that they are read by the same rules as a CSV file's."""
+
     format = Message("file_format.workbook")
 
     def __init__(self, sheet: CalamineSheet, name: Message, stem: str) -> None:
-        self._sheet, self.name, self.stem = sheet, name, stem
+        self._sheet = sheet
+        self.name = name
+        self.stem = stem
         limits.check_columns(sheet.total_width)
         first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.PREVIEW_ROWS)
         self.preview = [[_cell_text(cell) for cell in row] for row in first_rows]
 
     def blocks(self, request: Request) -> Iterator[Block]:
         rows = self._sheet.to_python(skip_empty_area=False)
+        # An id or date in cells merged down a column belongs to each of those rows.
         for (top, left), (bottom, _) in self._sheet.merged_cell_ranges or ():
             if top >= request.first_row and left in request.text_columns:
                 for row in rows[top + 1 : bottom + 1]:
@@ -53,11 +57,15 @@ class WorkbookSheet(Sheet):
 
 
 def _column_number(letters: bytes) -> int:
-    return reduce(lambda number, letter: number * 26 + letter - ord("A") + 1, letters, 0)
+    """1 for column A, 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = number * 26 + letter - ord("A") + 1
+    return number
 
 
 def _check_size(content: bytes) -> None:
-    """calamine lays each sheet out in full, so one stray cell far away could take all the memory."""
+    """Refuse an xlsx file that would take too much memory. calamine allocates every cell up to a sheet's last."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.check_unpacked(unpacked, len(content), limits.MAX_WORKBOOK_BYTES)

@@ -22,11 +22,9 @@ def clock_changes(zone: ZoneInfo, first_day: date, last_day: date) -> tuple[Ints
         midnight = datetime.combine(day, time())
         if zone.utcoffset(midnight - MINUTE) == zone.utcoffset(midnight + timedelta(days=1, hours=3)):
             continue
-        moments = [midnight + slot * SLOT_MINUTES * MINUTE for slot in range(SLOTS)]
-        # The two readings of a wall-clock time differ only where it is skipped or repeated.
-        shifts = np.array(
-            [m.replace(tzinfo=zone).timestamp() - m.replace(tzinfo=zone, fold=1).timestamp() for m in moments]
-        )
+        moments = [(midnight + slot * SLOT_MINUTES * MINUTE).replace(tzinfo=zone) for slot in range(SLOTS)]
+        # Python's ``fold`` changes the instant that a wall-clock time means only where it is skipped or repeated.
+        shifts = np.array([moment.timestamp() - moment.replace(fold=1).timestamp() for moment in moments])
         origin = (midnight - EPOCH) // MINUTE
         for periods, mask in ((skipped, shifts > 0), (repeated, shifts < 0)):
             periods += [(origin + start * SLOT_MINUTES, origin + end * SLOT_MINUTES) for start, end in stretches(mask)]

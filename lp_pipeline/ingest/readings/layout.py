@@ -18,7 +18,7 @@ Form = Literal["long", "wide", "meters as columns"]
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns, by position. Optional ones are None where the sheet has none."""
+    """The role of each column of a sheet, by position. Optional ones are None where the sheet has none."""
 
     sheet: Sheet
     form: Form
@@ -28,6 +28,7 @@ class Layout:
     values: tuple[int, ...]
     time: int
     clock: int | None
+    """The time of day, where it is not in the same column as the date."""
     meter: int | None
     multipliers: tuple[int, ...]
     data_type: int | None
@@ -35,23 +36,27 @@ class Layout:
     point_flag: int | None
     unit: int | None
     slots: SlotColumns | None
+    """Set for a wide table only."""
     stamp: str | None
     """``start`` or ``end``, if the settings or the header say."""
 
     @property
     def region(self) -> Region:
+        """The cells to read from the sheet."""
         optional = (self.meter, self.time, self.clock, self.data_type, self.phase, self.point_flag, self.unit)
         # A row of totals is often labelled in a first column that holds nothing else of use.
         first = () if 0 in self.values + self.multipliers else (0,)
-        is_narrow = self.form == "wide" and self.quantity.measure != "register"
+        text_columns = [*first, *(column for column in optional if column is not None)]
+        # Registers need double precision, since power is the small difference of two large readings.
+        is_single_precision = self.form == "wide" and self.quantity.measure != "register"
         request = Request(
-            self.first_row,
-            len(self.header),
-            tuple(dict.fromkeys([*first, *(column for column in optional if column is not None)])),
-            self.values + self.multipliers,
-            pa.float32() if is_narrow else pa.float64(),
+            first_row=self.first_row,
+            width=len(self.header),
+            text_columns=tuple(dict.fromkeys(text_columns)),
+            number_columns=self.values + self.multipliers,
+            number_type=pa.float32() if is_single_precision else pa.float64(),
         )
-        return Region(self.sheet, request, (self.time,))
+        return Region(self.sheet, request, date_columns=(self.time,))
 
     @property
     def utc_offset(self) -> timedelta | None:

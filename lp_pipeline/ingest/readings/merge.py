@@ -27,19 +27,23 @@ class Part:
 
 @dataclass(frozen=True)
 class RawCurves:
+    """One day's merged curves in kW, a row for each meter, before cleaning."""
+
     meter_id: pa.Array
     kw: Floats
     interval_minutes: Ints
     phases: Ints
     faults: Ints
+    """For each slot, the ``Quality`` code of an error code or register glitch, and otherwise 0."""
     gap_kw: Floats | None
+    """The mean power across each gap between two register readings. None if no file has registers."""
     unplaced: int
-    """Rows of scattered corrections that could not be placed, as their meter is finer than a slot."""
+    """Rows of scattered corrections that were dropped, as their meter's interval is not 15, 30 or 60 minutes."""
 
 
 @kernel
 def _overlay(target: Floats, rows: Ints, values: Floats, scales: Floats) -> None:
-    """Lay values over the target's rows. An empty cell erases nothing, and a sentinel only fills a gap."""
+    """Write scaled values over the target's rows. An empty cell erases nothing, and an error code only fills a gap."""
     for i in range(len(rows)):
         into = target[rows[i]]
         for at in range(values.shape[1]):
@@ -50,7 +54,7 @@ def _overlay(target: Floats, rows: Ints, values: Floats, scales: Floats) -> None
 
 @dataclass(frozen=True)
 class _Layer:
-    """A part's rows, placed among the range's meters."""
+    """One part's rows. ``rows`` gives each one's position among the meters being merged."""
 
     part: Part
     rows: Ints
@@ -64,6 +68,11 @@ class _Layer:
 
 
 class _Merger:
+    """Lays one day's parts over each other in the order taken in, so that the later file wins slot by slot.
+
+    ``multiplier`` and ``phases`` are from ``meters.csv``, with NaN where it gives none.
+    """
+
     def __init__(self, layers: list[_Layer], multiplier: Floats, phases: Floats) -> None:
         self._layers = layers
         self._multiplier = np.nan_to_num(multiplier, nan=1.0)
@@ -75,12 +84,14 @@ class _Merger:
         self.glitch: Mask | None = None
         self.gap_kw: Floats | None = None
         self.unplaced = 0
-        own = [layer for layer in layers if not layer.part.closes_day]
-        for layer in own:
+        own_day = [layer for layer in layers if not layer.part.closes_day]
+        # A meter's interval is the longest that any file shows. Failing that, it is the guess of a sparse file.
+        for layer in own_day:
             shown = ~layer.has(RowFlag.SPARSE)
             np.maximum.at(self.interval, layer.rows[shown], layer.interval[shown].astype(np.int32))
-        for layer in own:
-            self.interval[layer.rows] = np.where(self.interval[layer.rows], self.interval[layer.rows], layer.interval)
+        for layer in own_day:
+            so_far = self.interval[layer.rows]
+            self.interval[layer.rows] = np.where(so_far > 0, so_far, layer.interval)
 
     def _in_kw(self, layer: _Layer) -> tuple[Floats, Floats]:
         """The layer's values, with sparse readings spread over their meter's interval, and each row's scale."""
@@ -105,21 +116,27 @@ class _Merger:
         by_phase = np.full((self._count * 3, SLOTS), np.nan, dtype=np.float32)
         seen = np.zeros((self._count, 3), dtype=bool)
         for layer in layers:
-            _overlay(by_phase, layer.rows * 3 + layer.phase - 1, *self._in_kw(layer))
+            values, scales = self._in_kw(layer)
+            _overlay(by_phase, layer.rows * 3 + layer.phase - 1, values, scales)
             seen[layer.rows, layer.phase - 1] = True
         # Collection systems send empty rows for the phases that a meter doesn't have.
         live = np.isfinite(by_phase).any(axis=1).reshape(-1, 3)
         totals = by_phase.reshape(-1, 3, SLOTS).sum(axis=1, where=live[:, :, None])
-        totals[~(live.sum(axis=1) >= np.nan_to_num(self._listed_phases, nan=1.0))] = np.nan
+        lacks_a_phase = live.sum(axis=1) < np.nan_to_num(self._listed_phases, nan=1.0)
+        totals[lacks_a_phase] = np.nan
+        # Where meters.csv gives no number of phases, count those that draw current.
         drawing = (by_phase > 0).any(axis=1).reshape(-1, 3).sum(axis=1)
-        self.phases = np.where(np.isnan(self._listed_phases), np.maximum(drawing, 1), self.phases).astype(np.int32)
+        is_unlisted = np.isnan(self._listed_phases)
+        self.phases = np.where(is_unlisted, np.maximum(drawing, 1), self.phases).astype(np.int32)
         self.present |= seen.any(axis=1)
         return totals
 
     def _register_power(self, layers: list[_Layer]) -> Floats:
+        """Power from the differences of 97 readings: the day's own 96, and the next day's first."""
         readings, multipliers = np.full((2, self._count, SLOTS + 1), np.nan)
         for layer in layers:
-            columns, count = (slice(SLOTS, None), 1) if layer.part.closes_day else (slice(SLOTS), SLOTS)
+            columns = slice(SLOTS, None) if layer.part.closes_day else slice(SLOTS)
+            count = 1 if layer.part.closes_day else SLOTS
             for target, start in ((readings, 0), (multipliers, SLOTS)):
                 values = layer.values[:, start : start + count]
                 _overlay(target[:, columns], layer.rows, values, np.ones(len(layer.rows)))
@@ -134,27 +151,38 @@ class _Merger:
         return kw
 
     def merge(self) -> Floats:
-        """Phases and registers only give power once all their files are joined, so each goes in as its latest file."""
+        """The meters' curves in kW.
+
+        Phases and registers give power only once all their files are joined. That power then takes the place, in the
+        order of files, of the meter's last file of that kind.
+        """
         kw = np.full((self._count, SLOTS), np.nan, dtype=np.float32)
-        joined, latest = {}, {}
+        joined = {}
+        latest = {}
         for kind, join in (("phase", self._phase_totals), ("register", self._register_power)):
             if layers := [layer for layer in self._layers if layer.part.kind == kind]:
-                joined[kind], latest[kind] = join(layers), np.zeros(self._count, dtype=int)
+                joined[kind] = join(layers)
+                latest[kind] = np.zeros(self._count, dtype=int)
         for order, layer in enumerate(self._layers):
             if layer.part.kind in joined and not layer.part.closes_day:
                 latest[layer.part.kind][layer.rows] = order
         for order, layer in enumerate(self._layers):
             if layer.part.kind == "power":
-                _overlay(kw, layer.rows, *self._in_kw(layer))
+                values, scales = self._in_kw(layer)
+                _overlay(kw, layer.rows, values, scales)
                 self.present[layer.rows] = True
             elif not layer.part.closes_day:
-                rows = layer.rows[latest[layer.part.kind][layer.rows] == order]
+                is_last_of_kind = latest[layer.part.kind][layer.rows] == order
+                rows = layer.rows[is_last_of_kind]
                 _overlay(kw, rows, joined[layer.part.kind][rows], np.ones(len(rows)))
         return kw
 
 
 def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
-    """``meters`` lists the range's ``meter_id``, ``multiplier`` and ``phases``, as far as they are known."""
+    """Merge a day's parts for one range of meters.
+
+    ``meters`` lists the range's ``meter_id``, ``multiplier`` and ``phases``, as far as they are known.
+    """
     tables = [read_range(part.path, "meter_id", ids) for part in parts]
     meter_id = sorted_unique([table["meter_id"] for table in tables])
     layers = [
@@ -170,10 +198,12 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
         if len(table)
     ]
     listed = positions(meter_id, meters["meter_id"])
-    multiplier, phases = (
-        np.append(to_numpy(meters[name]).astype(float), np.nan)[listed] for name in ("multiplier", "phases")
-    )
-    merger = _Merger(layers, multiplier, phases)
+
+    def listed_values(name: str) -> Floats:
+        # A meter that is not listed has position -1, which picks the NaN at the end.
+        return np.append(to_numpy(meters[name]).astype(float), np.nan)[listed]
+
+    merger = _Merger(layers, listed_values("multiplier"), listed_values("phases"))
     kw = merger.merge()
 
     faults = (kw == ERROR_CODE_MARK) * np.uint8(Quality.SENTINEL)
@@ -183,7 +213,8 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
     if merger.glitch is not None and gap_kw is not None:
         faults[merger.glitch & np.isnan(kw)] = Quality.REGISTER_GLITCH
         # Once another file has filled part of a gap, the registers no longer say what the rest holds.
-        gap_kw[(~np.isnan(gap_kw) & ~np.isnan(kw)).any(axis=1)] = np.nan
+        is_partly_filled = (~np.isnan(gap_kw) & ~np.isnan(kw)).any(axis=1)
+        gap_kw[is_partly_filled] = np.nan
     keep = slice(None) if merger.present.all() else merger.present
     return RawCurves(
         meter_id.filter(merger.present),

@@ -14,10 +14,15 @@ REGISTER_OVER_STEP = 1000
 
 
 def check_measure(rows: DayRows, quantity: Quantity) -> None:
-    """Look at a sample of the first rows. This is skipped where the settings give the unit."""
+    """Refuse a register whose values often fall, and any other quantity whose values rise like a register's.
+
+    Only a sample of the first rows is judged. The caller skips this where the settings give the unit.
+    """
     sample = rows.values[:SAMPLE_ROWS, :SLOTS]
     ids = rows.meter_id[:SAMPLE_ROWS].to_pylist()
-    moving = falling = climbing = 0
+    moving = 0  # rows that change often enough to judge
+    falling = 0
+    climbing = 0
     last_seen: dict[str, float] = {}
     for meter, row in zip(ids, sample, strict=True):
         values = row[np.isfinite(row)]
@@ -26,9 +31,12 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
         if len(steps) >= LEAST_STEPS:
             moving += 1
             falling += (steps < 0).mean() > 0.25
-            goes_on = 0 < last_seen.get(meter, np.inf) <= values[0]
-            dwarfs_steps = values[0] > REGISTER_OVER_STEP * steps.mean() and steps.std() > 0.1 * steps.mean()
-            climbing += (steps > 0).all() and (goes_on or dwarfs_steps)
+            # A load may rise all day too. A register also carries on from the day before, or is far larger
+            # than its uneven steps.
+            continues_last_row = 0 < last_seen.get(meter, np.inf) <= values[0]
+            dwarfs_steps = values[0] > REGISTER_OVER_STEP * steps.mean()
+            has_uneven_steps = steps.std() > 0.1 * steps.mean()
+            climbing += (steps > 0).all() and (continues_last_row or (dwarfs_steps and has_uneven_steps))
             last_seen[meter] = values[-1]
     if quantity.measure == "register" and falling > moving / 2:
         raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), unit="kWh")

@@ -14,6 +14,8 @@ ERROR_CODE_MARK = -np.inf  # stands for an error code in a delivery, where NaN i
 
 
 class RowFlag(IntFlag):
+    """What ``merge`` must know about a stored row to turn it into kW."""
+
     MULTIPLIED = 1
     """The file gave the multiplier, so the one in ``meters.csv`` does not apply."""
     ONE_PHASE = 2
@@ -21,11 +23,14 @@ class RowFlag(IntFlag):
     SPARSE = 4
     """Too few readings to show their interval. Each lies in one slot, as if of 15 minutes."""
     ENERGY = 8
-    # 16 is not free: stores may have it set, and it means nothing.
+    """Delivered as energy, so a sparse reading's power depends on the interval that it turns out to cover."""
+    # Don't give 16 a meaning: existing stores may have that bit set.
 
 
 @dataclass(frozen=True)
 class DayRows:
+    """Columns of equal length, with a row for each meter, day and phase. Phase 0 is the meter's total."""
+
     meter_id: pa.Array
     day: Ints
     """Days since 1970."""
@@ -37,10 +42,13 @@ class DayRows:
     """96 float32 in kW. For registers, 96 float64 readings from 00:00, then their 96 multipliers."""
 
     def take(self, rows: Ints) -> "DayRows":
-        return DayRows(self.meter_id.take(rows), *(getattr(self, field.name)[rows] for field in fields(self)[1:]))
+        """The rows at these positions."""
+        arrays = [getattr(self, field.name)[rows] for field in fields(self)[1:]]
+        return DayRows(self.meter_id.take(rows), *arrays)
 
     @staticmethod
     def join(parts: list["DayRows"]) -> "DayRows":
+        """The parts' rows, one after another."""
         if len(parts) == 1:
             return parts[0]
         arrays = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(DayRows)[1:])
@@ -57,7 +65,8 @@ class DayRows:
 def stored_values(table: pa.Table, kind: Kind) -> Floats:
     """The matrix behind a stored table's ``values``."""
     cells = as_array(table["values"])
-    dtype, width = (np.float64, 2 * SLOTS) if kind == "register" else (np.float32, SLOTS)
+    dtype = np.float64 if kind == "register" else np.float32
+    width = 2 * SLOTS if kind == "register" else SLOTS
     flat: np.ndarray = np.frombuffer(
         cells.buffers()[1] or b"", dtype, len(cells) * width, cells.offset * cells.type.byte_width
     )

@@ -1,6 +1,7 @@
-"""Kernels that turn each meter's timestamped points into rows of 96 slots.
+"""Kernels that turn each meter's timestamped readings into rows of 96 slots.
 
-Points are records of ``POINT``, grouped by series; ``starts`` gives where each series begins and the last ends.
+A point is one reading, as a record of ``POINT``. A series is the points of one meter, or of one of its phases. Points
+are grouped by series, and series ``n`` is ``points[starts[n] : starts[n + 1]]``.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ Points = np.ndarray
 
 @kernel
 def scatter(block: Points, first_series: int, cursors: Ints, grouped: Points) -> None:
-    """One block's share of a stable counting sort by series."""
+    """Copy a block's points into ``grouped``, each to its series' cursor: one step of a stable counting sort."""
     for i in range(len(block)):
         series = block[i].series - first_series
         if 0 <= series < len(cursors):
@@ -28,32 +29,48 @@ def scatter(block: Points, first_series: int, cursors: Ints, grouped: Points) ->
 
 @kernel
 def label_evidence(points: Points, starts: Ints) -> tuple[bool, bool]:
-    """From points in file order: whether times label ends, and whether midnight keeps the date that it ends."""
-    for_end = for_start = midnights = late_midnights = small_steps = 0
+    """Whether times label the ends of intervals, and whether 00:00 means 24:00 of the date beside it.
+
+    Points must be in file order. A series that runs from 00:15 to 00:00 votes for ends, and one that begins at 00:00
+    for starts. 00:00 means 24:00 if most midnights stand next to a late evening reading with the same date.
+    """
+    votes_for_end = 0
+    votes_for_start = 0
+    midnights = 0
+    late_midnights = 0
+    small_steps = 0
     for series in range(len(starts) - 1):
-        first, last, step = 2**31, -(2**31), LONGEST_INTERVAL
+        first = 2**31
+        last = -(2**31)
+        step = LONGEST_INTERVAL
         for i in range(starts[series], starts[series + 1]):
             minute = points[i].minute
-            first, last = min(first, minute), max(last, minute)
-            before = points[i - 1].minute - minute if i > starts[series] else 0
-            if 0 < abs(before) <= LONGEST_INTERVAL:
-                small_steps, step = small_steps + 1, min(step, abs(before))
+            first = min(first, minute)
+            last = max(last, minute)
+            to_previous = points[i - 1].minute - minute if i > starts[series] else 0
+            if 0 < abs(to_previous) <= LONGEST_INTERVAL:
+                small_steps += 1
+                step = min(step, abs(to_previous))
             if minute % DAY_MINUTES == 0:
-                after = points[i + 1].minute - minute if i + 1 < starts[series + 1] else 0
+                to_next = points[i + 1].minute - minute if i + 1 < starts[series + 1] else 0
+                follows_evening = 0 < DAY_MINUTES - to_previous <= LONGEST_INTERVAL
+                precedes_evening = 0 < DAY_MINUTES - to_next <= LONGEST_INTERVAL
                 midnights += 1
-                late_midnights += (
-                    0 < DAY_MINUTES - before <= LONGEST_INTERVAL or 0 < DAY_MINUTES - after <= LONGEST_INTERVAL
-                )
+                late_midnights += follows_evening or precedes_evening
         if last - first >= DAY_MINUTES // 2:
-            whole_days = (last - first + step) % DAY_MINUTES == 0 and last % 60 == 0 and first % 60 != 0
-            for_end += whole_days or (last % DAY_MINUTES == 0 and first % DAY_MINUTES != 0)
-            for_start += first % DAY_MINUTES == 0
-    keeps_date = 2 * late_midnights > midnights and small_steps > 0.6 * len(points)
-    return keeps_date or for_end > for_start, keeps_date
+            spans_whole_days = (last - first + step) % DAY_MINUTES == 0
+            only_last_on_the_hour = last % 60 == 0 and first % 60 != 0
+            only_last_at_midnight = last % DAY_MINUTES == 0 and first % DAY_MINUTES != 0
+            votes_for_end += (spans_whole_days and only_last_on_the_hour) or only_last_at_midnight
+            votes_for_start += first % DAY_MINUTES == 0
+    is_in_time_order = small_steps > 0.6 * len(points)
+    keeps_date = 2 * late_midnights > midnights and is_in_time_order
+    return keeps_date or votes_for_end > votes_for_start, keeps_date
 
 
 @kernel
 def is_ordered(points: Points) -> bool:
+    """Whether every series is in time order."""
     for i in range(1, len(points)):
         if points[i].series == points[i - 1].series and points[i].minute < points[i - 1].minute:
             return False
@@ -65,10 +82,11 @@ def settle_repeats(points: Points, folds: Ints, is_register: bool) -> Mask:
     """Which of the ordered points to keep: no empty ones, and one for each minute.
 
     Of two that disagree, the later row wins and the earlier is marked SUPERSEDED. In ``folds``, the hours that
-    a clock change repeats, both are real: they are averaged, or for a register dropped, to leave a bracketed gap.
+    a clock change repeats, both are real, so they are averaged. A register's are both dropped instead: the readings
+    on either side of the gap still give its energy.
     """
     keep = np.zeros(len(points), dtype=np.bool_)
-    held = -1
+    held = -1  # the last point kept
     for i in range(len(points)):
         point = points[i]
         if np.isnan(point.value):
@@ -116,10 +134,13 @@ def find_intervals(points: Points, starts: Ints, end_labels: bool) -> tuple[Ints
     proof = np.zeros(len(starts) - 1, dtype=np.int64)
     counts = np.zeros(LONGEST_INTERVAL + 1, dtype=np.int64)
     for series in range(len(starts) - 1):
-        start, end = starts[series], starts[series + 1]
+        start = starts[series]
+        end = starts[series + 1]
         usual[series], proof[series] = _usual_step(points, start, end, counts)
         while start < end:
-            day, day_end = (points[start].minute - end_labels) // DAY_MINUTES, start
+            # With end labels, midnight belongs to the day before, hence the minute taken off.
+            day = (points[start].minute - end_labels) // DAY_MINUTES
+            day_end = start
             while day_end < end and points[day_end].minute - end_labels < (day + 1) * DAY_MINUTES:
                 day_end += 1
             step, times = _usual_step(points, start, day_end, counts)
@@ -131,7 +152,7 @@ def find_intervals(points: Points, starts: Ints, end_labels: bool) -> tuple[Ints
 
 @kernel
 def _snapped(minute: int, interval: int) -> int:
-    """A clock that is a minute out still means the quarter hour."""
+    """The nearest quarter hour if the time is within a minute of it and the meter reads on quarter hours."""
     nearest = (minute + 7) // SLOT_MINUTES * SLOT_MINUTES
     return nearest if interval % SLOT_MINUTES == 0 and abs(minute - nearest) <= 1 else minute
 
@@ -143,18 +164,24 @@ def resample(
     """Share each point among the slots that it overlaps, which keeps its energy. Returns the rows needed.
 
     Each row of ``heads`` gets its first point and its day; ``kw`` the sum of kW times minutes, and ``minutes``
-    those covered. A sentinel leaves -inf in a slot that nothing covers. With empty outputs it only counts.
+    those covered. An error code leaves -inf in a slot that nothing covers. With empty outputs it only counts.
     """
-    row, series, day = -1, -1, 0
+    row = -1
+    series = -1
+    day = 0
     for i in range(len(points)):
-        point, interval = points[i], intervals[i]
+        point = points[i]
+        interval = intervals[i]
         start = _snapped(point.minute, interval) - interval * end_labels
         power = point.value * 60 / interval if is_energy else point.value
         for slot in range(start // SLOT_MINUTES, (start + interval - 1) // SLOT_MINUTES + 1):
             if point.series != series or slot >= (day + 1) * SLOTS:
-                row, series, day = row + 1, point.series, slot // SLOTS
+                row = row + 1
+                series = point.series
+                day = slot // SLOTS
                 if len(heads):
-                    heads[row, 0], heads[row, 1] = i, day
+                    heads[row, 0] = i
+                    heads[row, 1] = day
             at = slot - day * SLOTS
             if len(heads) == 0 or at < 0:
                 continue
@@ -173,22 +200,33 @@ def sample_registers(points: Points, intervals: Ints, heads: Ints, values: Float
 
     ``heads`` and the result are as for :func:`resample`.
     """
-    row, series, day = -1, -1, 0
+    row = -1
+    series = -1
+    day = 0
     for i in range(len(points)):
-        point, before = points[i], points[max(i - 1, 0)]
+        point = points[i]
+        before = points[max(i - 1, 0)]
         minute = _snapped(point.minute, intervals[i])
         step = minute - _snapped(before.minute, intervals[i])
         is_off_grid = intervals[i] % SLOT_MINUTES != 0 or minute % SLOT_MINUTES != 0
-        bridges = is_off_grid and before.series == point.series and 0 < step <= intervals[i]
-        earliest = minute - step + 1 if bridges and 0 < before.value <= point.value else minute
-        for boundary in range(-(-earliest // SLOT_MINUTES), minute // SLOT_MINUTES + 1):
+        follows_directly = before.series == point.series and 0 < step <= intervals[i]
+        interpolates = is_off_grid and follows_directly and 0 < before.value <= point.value
+        earliest = minute - step + 1 if interpolates else minute
+        first_boundary = (earliest + SLOT_MINUTES - 1) // SLOT_MINUTES
+        for boundary in range(first_boundary, minute // SLOT_MINUTES + 1):
             if point.series != series or boundary >= (day + 1) * SLOTS:
-                row, series, day = row + 1, point.series, boundary // SLOTS
+                row = row + 1
+                series = point.series
+                day = boundary // SLOTS
                 if len(heads):
-                    heads[row, 0], heads[row, 1] = i, day
+                    heads[row, 0] = i
+                    heads[row, 1] = day
             if len(heads) and boundary >= day * SLOTS:
-                early = minute - boundary * SLOT_MINUTES
-                reading = point.value - (point.value - before.value) * early / step if early else point.value
-                values[row, boundary - day * SLOTS] = reading
-                values[row, boundary - day * SLOTS + SLOTS] = point.multiplier
+                minutes_back = minute - boundary * SLOT_MINUTES
+                reading = point.value
+                if minutes_back:
+                    reading -= (point.value - before.value) * minutes_back / step
+                slot = boundary - day * SLOTS
+                values[row, slot] = reading
+                values[row, SLOTS + slot] = point.multiplier
     return row + 1

@@ -24,14 +24,24 @@ from lp_pipeline.store.ledger import Kind
 
 
 class SheetReader:
+    """Reads one sheet into the sink.
+
+    A wide row that is exactly one day of 24, 48 or 96 values becomes a day row at once. All other readings become
+    timestamped points, which ``PointSpill`` resamples when the sheet ends.
+    """
+
     def __init__(self, layout: Layout, context: Context, problems: Problems, sink: RowSink, scratch: Path) -> None:
-        self._layout, self._context, self._problems, self._sink = layout, context, problems, sink
+        self._layout = layout
+        self._context = context
+        self._problems = problems
+        self._sink = sink
         self._spill = PointSpill(scratch, layout, context, problems)
         self._measure = layout.quantity.measure
-        self._flags = RowFlag(
-            RowFlag.ENERGY * (self._measure == "energy")
-            | RowFlag.ONE_PHASE * (self._measure == "current" and layout.phase is None)
-        )
+        self._flags = RowFlag(0)
+        if self._measure == "energy":
+            self._flags |= RowFlag.ENERGY
+        if self._measure == "current" and layout.phase is None:
+            self._flags |= RowFlag.ONE_PHASE
         self._has_clock = layout.slots is not None
 
     def read(self, conventions: Conventions) -> None:
@@ -44,7 +54,8 @@ class SheetReader:
             self._sink.add(kind, rows)
 
     def _day_rows(self, conventions: Conventions) -> Iterator[DayRows]:
-        layout, any_rows = self._layout, False
+        layout = self._layout
+        any_rows = False
         for block in conventions.blocks(layout.region):
             reader = BlockReader(block, layout, conventions, self._problems)
             if len(block.lines) == 0:
@@ -61,6 +72,7 @@ class SheetReader:
         yield from self._spill.day_rows(self._flags)
 
     def _long_block(self, reader: BlockReader, ids: pa.Array, id_rows: Ints) -> None:
+        """Add the points of a block with a timestamp on each row: a long table, or one with a column for each meter."""
         layout = self._layout
         minutes, has_2400, has_clock = reader.minutes()
         self._has_clock |= has_clock
@@ -69,7 +81,8 @@ class SheetReader:
         # Midnight after the last day may be the label of that day's last interval.
         is_closing = minutes == (number_of(self._context.last_day) + 1) * DAY_MINUTES
         self._sink.check_days(minutes // DAY_MINUTES - is_closing, reader.rows.reject_all)
-        phases, multipliers = reader.phases(), reader.multipliers()
+        phases = reader.phases()
+        multipliers = reader.multipliers()
         values = reader.values(multipliers)
         if layout.form == "long":
             id_rows = id_rows[:, None]
@@ -90,6 +103,10 @@ class SheetReader:
         values: Floats,
         multipliers: Floats,
     ) -> None:
+        """Add a point for each value in the good rows.
+
+        ``id_rows`` and ``minutes`` broadcast to the shape of ``values``. ``phases`` and ``multipliers`` are one a row.
+        """
         good = slice(None) if reader.rows.good.all() else reader.rows.good
 
         def flat(array: np.ndarray) -> np.ndarray:
@@ -108,7 +125,8 @@ class SheetReader:
         """The minute that the first column is labelled with, and whether labels are starts or ends."""
         if self._layout.utc_offset is not None:
             raise Refusal(Message("cause.utc_days"), Message("remedy.local_days_or_long"))
-        stamp, first = self._layout.stamp, slots.first_label_minute
+        stamp = self._layout.stamp
+        first = slots.first_label_minute
         has_both_midnights = len(slots.columns) * slots.interval_minutes > DAY_MINUTES
         if has_both_midnights and stamp is None and self._measure != "register":
             raise Refusal(
@@ -121,6 +139,7 @@ class SheetReader:
         return first, stamp or ("end" if first else "start")
 
     def _wide_block(self, reader: BlockReader, slots: SlotColumns, ids: pa.Array, id_rows: Ints) -> Iterator[DayRows]:
+        """The day rows of a block of a wide table. Readings that need resampling are added as points instead."""
         days = reader.days()
         self._sink.check_days(days, reader.rows.reject_all)
         phases = reader.phases()
@@ -136,9 +155,11 @@ class SheetReader:
         first, stamp = self._first_label(slots)
         fills_its_day = len(slots.columns) in (24, 48, 96) and (first > 0) == (stamp == "end")
         if self._measure == "register" or not fills_its_day:
-            labels = (days * DAY_MINUTES + first)[:, None] + np.arange(len(slots.columns)) * slots.interval_minutes
+            minutes_of_day = first + np.arange(len(slots.columns)) * slots.interval_minutes
+            labels = days[:, None] * DAY_MINUTES + minutes_of_day
             # A coarse reading that stood last in its interval was taken at that interval's end.
-            labels += (were_last * (strides * SLOT_MINUTES - first))[:, None]
+            to_interval_end = strides * SLOT_MINUTES - first
+            labels += (were_last * to_interval_end)[:, None]
             self._spill.stamp = stamp
             self._add_points(reader, ids, id_rows[:, None], phases, labels, values, multipliers)
             return
@@ -147,7 +168,8 @@ class SheetReader:
         else:
             values = np.repeat(values, SLOTS // len(slots.columns), axis=1)
         if self._measure == "energy":
-            values *= (60 / (strides * SLOT_MINUTES)).astype(np.float32)[:, None]
+            readings_per_hour = 60 / (strides * SLOT_MINUTES)
+            values *= readings_per_hour.astype(np.float32)[:, None]
         flags = int(self._flags) + int(RowFlag.MULTIPLIED) * ~np.isnan(multipliers)
         rows = DayRows(ids.take(id_rows), days, phases, strides * SLOT_MINUTES, flags, reader.lines, values)
         yield rows if reader.rows.good.all() else rows.take(np.flatnonzero(reader.rows.good))

@@ -1,5 +1,6 @@
 """Collect a file's day rows, check them, and hand them on in sorted parts."""
 
+import math
 from collections.abc import Callable
 from datetime import date
 
@@ -17,11 +18,15 @@ from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.ledger import Kind
 
 BUFFER_BYTES = 48 << 20
-CONFLICT_SHARE, LEAST_CONFLICTS = 0.25, 3
+CONFLICT_SHARE = 0.25
+LEAST_CONFLICTS = 3
 
 
 def check_conflicts(conflicts: int, readings: int, has_id_column: bool) -> None:
-    """A few disagreeing repeats are corrections. Many mean that some column tells apart what we have merged."""
+    """Refuse a file in which many readings contradict others of the same meter and time.
+
+    A few are corrections. Many suggest several meters or channels, told apart by a column that was not recognised.
+    """
     if conflicts > CONFLICT_SHARE * readings and (conflicts >= LEAST_CONFLICTS or not has_id_column):
         raise Refusal(
             Message("cause.many_conflicts"),
@@ -34,19 +39,23 @@ class RowSink:
     """Buffers one file's rows, and hands them on sorted, a day at a time."""
 
     def __init__(self, context: Context, problems: Problems, write: Callable[[date, Kind, pa.Table], None]) -> None:
-        self._context, self._problems, self._write = context, problems, write
+        self._context = context
+        self._problems = problems
+        self._write = write
         self._buffer: list[DayRows] = []
         self._kind: Kind = "power"
         self.named_by_file = False
         self.first_future_day: date | None = None
         self.out_of_range = False
+        """Whether any row was rejected for being dated before the first day or in the future."""
         self.has_values = False
         self.days: set[date] = set()
         self._days_past_midnight: set[date] = set()
 
     def check_days(self, days: Ints, reject: Callable[[Mask, Message], None]) -> None:
         """Reject readings before the site's first day or in the future."""
-        before, first_day = self._problems.rejected, self._context.first_day
+        before = self._problems.rejected
+        first_day = self._context.first_day
         future = days > number_of(self._context.last_day)
         reject(days < number_of(first_day), Message("row.before_first_day", first_day=first_day))
         reject(future, Message("row.in_future"))
@@ -55,6 +64,7 @@ class RowSink:
         self.out_of_range |= self._problems.rejected > before
 
     def add(self, kind: Kind, rows: DayRows) -> None:
+        """Buffer the rows whose dates are in range, and flush if the buffer is full."""
         keep = np.ones(len(rows.day), dtype=bool)
 
         def reject(bad: Mask, reason: Message) -> None:
@@ -73,12 +83,15 @@ class RowSink:
             self.flush()
 
     def flush(self) -> None:
+        """Write what is buffered: one part for each day, sorted by meter and phase."""
         if not self._buffer:
             return
-        rows, self._buffer = DayRows.join(self._buffer), []
+        rows = DayRows.join(self._buffer)
+        self._buffer = []
         keys = pa.table({"day": rows.day, "meter_id": rows.meter_id, "phase": rows.phase})
         order = to_numpy(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
-        for positions in np.split(order, np.flatnonzero(np.diff(rows.day[order])) + 1):
+        day_starts = np.flatnonzero(np.diff(rows.day[order])) + 1
+        for positions in np.split(order, day_starts):
             in_order = len(positions) == len(order) and (order[1:] > order[:-1]).all()
             part = rows if in_order else rows.take(positions)
             day = day_of(rows.day[positions[0]])
@@ -87,10 +100,13 @@ class RowSink:
             self._write(day, self._kind, part.to_table())
 
     def _report_conflicts(self, rows: DayRows) -> None:
+        """List as rejected each row that a later one for the same meter and day contradicts."""
         same_meter = to_numpy(pc.equal(rows.meter_id[1:], rows.meter_id[:-1]))
         repeats = np.flatnonzero(same_meter & (rows.phase[1:] == rows.phase[:-1]))
-        earlier, later = rows.values[repeats], rows.values[repeats + 1]
-        conflicts = repeats[(np.isfinite(earlier) & np.isfinite(later) & (earlier != later)).any(axis=1)]
+        earlier = rows.values[repeats]
+        later = rows.values[repeats + 1]
+        differs = np.isfinite(earlier) & np.isfinite(later) & (earlier != later)
+        conflicts = repeats[differs.any(axis=1)]
         check_conflicts(len(conflicts), len(rows.day), not self.named_by_file)
         winning_lines = rows.line[conflicts + 1].tolist()
         self._problems.reject_each(
@@ -98,9 +114,10 @@ class RowSink:
         )
 
     def _note_coverage(self, day: date, rows: DayRows) -> None:
+        """Record the day, and whether it has any value after its first interval."""
         self.days.add(day)
         self.has_values = self.has_values or bool(np.isfinite(rows.values[:, :SLOTS]).any())
-        first_slots = -(-int(rows.interval_minutes.max()) // SLOT_MINUTES)
+        first_slots = math.ceil(int(rows.interval_minutes.max()) / SLOT_MINUTES)
         if day not in self._days_past_midnight and np.isfinite(rows.values[:, first_slots:SLOTS]).any():
             self._days_past_midnight.add(day)
 

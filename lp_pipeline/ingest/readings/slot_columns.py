@@ -18,6 +18,8 @@ CLOCK_PREFIX = "t"
 
 @dataclass(frozen=True)
 class SlotColumns:
+    """The columns of a wide table that together hold one day, and the prefix that their headers share."""
+
     prefix: str
     columns: tuple[int, ...]
     """In time order. There may be one more than the day has intervals, if both midnights are there."""
@@ -27,6 +29,7 @@ class SlotColumns:
 
 
 def _clock_minute(text: str) -> int | None:
+    """The minute of the day in a header such as ``00:15``, or the first in a range such as ``00:00-00:15``."""
     days, clock = split_timestamp(text)
     if days:  # a workbook may hold 24:00 as a date
         return clock.seconds // 60 if clock else 0
@@ -40,7 +43,8 @@ def _label(header: str) -> tuple[str, bool, int] | None:
     match = re.fullmatch(r"(\D*?)[_ ]?(\d.*?)(?:[_ ]?(?:kwh?|点))?", text)
     if not match:
         return None
-    prefix, rest = match[1].removeprefix("第"), match[2]
+    prefix = match[1].removeprefix("第")
+    rest = match[2]
     if re.fullmatch(r"\d{1,3}", rest):
         return prefix, False, int(rest)
     minute = _clock_minute(rest.replace("_", ":"))
@@ -48,8 +52,13 @@ def _label(header: str) -> tuple[str, bool, int] | None:
 
 
 def _whole_day(prefix: str, is_clock: bool, found: list[tuple[int, int]]) -> SlotColumns | None:
-    if is_clock and found[-1][0] == 0 and found[0][0] < found[-2][0] >= DAY_MINUTES - 60:
-        found = [*found[:-1], (DAY_MINUTES, found[-1][1])]  # the midnight that ends the day
+    """The columns in time order, or None unless they cover a day evenly. ``found`` is each one's label and position."""
+    first_label = found[0][0]
+    next_to_last_label = found[-2][0]
+    last_label, last_column = found[-1]
+    runs_to_last_hour = first_label < next_to_last_label and next_to_last_label >= DAY_MINUTES - 60
+    if is_clock and last_label == 0 and runs_to_last_hour:
+        found = [*found[:-1], (DAY_MINUTES, last_column)]  # this 00:00 is the midnight that ends the day
     labels, columns = zip(*sorted(found), strict=True)
     points = next((n for n in POINTS_A_DAY if len(labels) in (n, n + 1)), None)
     if points is None:
@@ -66,12 +75,14 @@ def find_slot_columns(header: list[str]) -> SlotColumns | None:
     groups: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
     for column, cell in enumerate(header):
         if label := _label(cell):
-            groups[label[:2]].append((label[2], column))
-    large = sorted((key for key in groups if len(groups[key]) >= LEAST_COLUMNS), key=lambda key: key[0] != "p")
+            prefix, is_clock, number = label
+            groups[prefix, is_clock].append((number, column))
+    large = [key for key, columns in groups.items() if len(columns) >= LEAST_COLUMNS]
     if not large:
         return None
-    found = groups[large[0]]
-    slots = _whole_day(*large[0], found)
+    prefix, is_clock = next((key for key in large if key[0] == "p"), large[0])
+    found = groups[prefix, is_clock]
+    slots = _whole_day(prefix, is_clock, found)
     if slots is None or (len(large) > 1 and slots.prefix != "p"):
         first = shown(header[found[0][1]])
         last = shown(header[found[-1][1]])

@@ -43,6 +43,8 @@ MEASURES: tuple[Measure, ...] = get_args(Measure)
 
 @dataclass(frozen=True)
 class Quantity:
+    """What a file's values measure, and in which unit. ``assumed`` means that the file names no unit."""
+
     measure: Measure
     unit: str
     scale: float = 1.0
@@ -107,13 +109,15 @@ BARE_QUANTITY_WORDS = re.compile(
 
 def unit_in(text: str) -> Quantity | None:
     """The unit that a header or title names, as in ``power (W)``, ``Energy_kWh`` or ``单位：kW``."""
-    text = re.sub(r"(?i)(?<=w)[·.* ]h\b", "h", unicodedata.normalize("NFKC", text))
-    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?$)", " ", text).lower()
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"(?i)(?<=w)[·.* ]h\b", "h", text)  # kW·h is kWh
+    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?$)", " ", text).lower()  # LoadkW is load kw
     words = re.findall(r"万?[a-z]+|万?[千兆]?瓦时?|(?<=[(:/])(?:度|安培?)|^度$", text)
     # A lone A or W is a unit only where nothing else could be meant.
     alone = re.search(r"(?:^|[(\[:/]\s*|(?:current|power)[_ ]|电流|功率)([aw])\s*(?:[)\]]|$)", text)
     for word in reversed(words):
-        if word in UNIT_SPELLINGS and (len(word) > 1 or not word.isascii() or (alone and alone[1] == word)):
+        is_lone_letter = len(word) == 1 and word.isascii()
+        if word in UNIT_SPELLINGS and (not is_lone_letter or (alone and alone[1] == word)):
             return UNITS[UNIT_SPELLINGS[word]]
     return None
 
@@ -125,8 +129,11 @@ def quantity_in(text: str, stated_unit: Quantity | None = None) -> Quantity | No
     """
     name = plain(before_bracket(re.sub(r"(?i)kwh$", "", text)))
     unit = unit_in(text) or stated_unit
-    if REGISTER_WORDS.search(name) and (unit.measure == "energy" if unit else not name.isascii()):
-        return Quantity("register", unit.unit, unit.scale) if unit else Quantity("register", "kWh", assumed=True)
+    if REGISTER_WORDS.search(name):
+        if unit and unit.measure == "energy":
+            return Quantity("register", unit.unit, unit.scale)
+        if unit is None and not name.isascii():
+            return Quantity("register", "kWh", assumed=True)
     if unit:
         return unit
     for measure, words in MEASURE_WORDS.items():

@@ -1,4 +1,4 @@
-"""Read a reference file into a typed table, with the same tolerance as files of readings."""
+"""Read a reference file into a typed table. It may come in any format and encoding that readings may."""
 
 import difflib
 import re
@@ -33,12 +33,15 @@ def schema_of(spec: Spec) -> pa.Schema:
 
 @dataclass(frozen=True)
 class _Table:
+    """A sheet's data rows, its header, and the column in which each field was found."""
+
     region: Region
     header: list[str]
     columns: dict[Field, int]
 
 
 def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
+    """The column of each field that this row names. A column serves one field, and earlier fields choose first."""
     spellings = [{plain(cell), plain(before_bracket(re.sub(r"(?i)[_ ][km]w$", "", cell)))} for cell in cells]
     columns: dict[Field, int] = {}
     for field in spec.fields:
@@ -51,15 +54,17 @@ def _match_header(cells: list[str], spec: Spec) -> dict[Field, int]:
 
 
 def _is_row_of_units(cells: list[str], key_column: int, number_columns: tuple[int, ...]) -> bool:
-    """It has no key and no digits, and words under some of the numbers."""
+    """Whether the row under the header gives units: it has no key and no digits, and text under a number column."""
     filled = {column for column, cell in enumerate(cells) if cell.strip()}
     return key_column not in filled and not filled.isdisjoint(number_columns) and not re.search(r"\d", "".join(cells))
 
 
 def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
+    """Take as the header the row that names the most fields. Refuse the sheet if a required column is missing."""
     candidates = [_match_header(cells, spec) for cells in sheet.preview[:HEADER_SEARCH_ROWS]]
     row = max(range(len(candidates)), key=lambda n: len(candidates[n]))
-    columns, header = candidates[row], sheet.header_at(row)
+    columns = candidates[row]
+    header = sheet.header_at(row)
     missing = [field.name for field in spec.fields if field.need != "nothing" and field not in columns]
     if missing:
         raise Refusal(
@@ -67,30 +72,33 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
             Message("remedy.use_header", header=spec.header),
         )
     absent = [field.name for field in spec.fields if field not in columns]
-    for cell in (cell for n, cell in enumerate(header) if n not in columns.values()):
-        for name in difflib.get_close_matches(cell.lower(), absent, 1, 0.75):
+    unused = [cell for column, cell in enumerate(header) if column not in columns.values()]
+    for cell in unused:
+        for name in difflib.get_close_matches(cell.lower(), absent, n=1, cutoff=0.75):
             problems.note(Message("delivery.misspelt_column", column=shown(cell), name=name))
     numbers = tuple(n for field, n in columns.items() if field.kind == "number")
     texts = tuple(n for n in columns.values() if n not in numbers)
     below = sheet.cells_below(row)
     if _is_row_of_units(below, columns[spec.fields[0]], numbers):
-        header, row = with_units(header, below), row + 1
+        header = with_units(header, below)
+        row = row + 1
     request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
     dates = tuple(n for field, n in columns.items() if field.kind == "date")
     return _Table(Region(sheet, request, dates), header, columns)
 
 
 def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> None:
-    """Rules that span columns."""
+    """Reject rows that break a rule spanning several columns. An event that ends at 00:00 is made to end at 24:00."""
     if spec is CAPACITIES:
-        low, mid, high = (to_numpy(values[name]) for name in LEVEL_COLUMNS)
+        low, mid, high = [to_numpy(values[name]) for name in LEVEL_COLUMNS]
         rows.reject_all((low > mid) | (mid > high), Message("row.levels_not_rising"))
     if spec is INDEX_TABLE:
         has_value = [to_numpy(values[name].is_valid()) for name in INDICES]
         rows.reject_all(~np.any(has_value, axis=0), Message("row.no_indices", indices=list(INDICES)))
     if spec is EVENTS:
         values["end"] = pc.if_else(pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"])
-        start, end = to_numpy(values["start"]), to_numpy(values["end"])
+        start = to_numpy(values["start"])
+        end = to_numpy(values["end"])
         rows.reject_all(end <= start, Message("row.event_ends_too_early"))
         is_off_quarter_hour = (start % SLOT_MINUTES > 0) | (end % SLOT_MINUTES > 0)
         rows.reject_all(is_off_quarter_hour, Message("row.event_off_quarter_hour"))
@@ -103,10 +111,14 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
     table = table.sort_by([(name, "ascending") for name in spec.key])
 
     def same_as_next(names: list[str] | tuple[str, ...]) -> np.ndarray:
-        pairs = [(table[name][:-1], table[name][1:]) for name in names]
-        return np.logical_and.reduce(
-            [to_numpy(pc.equal(a, b).fill_null(pc.and_(a.is_null(), b.is_null()))) for a, b in pairs]
-        )
+        """Whether each row equals the next in these columns. Two nulls are equal."""
+        same = np.ones(len(table) - 1, dtype=bool)
+        for name in names:
+            earlier = table[name][:-1]
+            later = table[name][1:]
+            both_null = pc.and_(earlier.is_null(), later.is_null())
+            same &= to_numpy(pc.equal(earlier, later).fill_null(both_null))
+        return same
 
     repeated = same_as_next(spec.key) if len(table) > 1 else np.zeros(0, dtype=bool)
     if not repeated.any():
@@ -122,9 +134,11 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
 
 def read_reference(path: Path, spec: Spec, context: Context, problems: Problems) -> pa.Table:
     """The file's good rows, sorted by the spec's key. Absent columns are all null."""
-    schema, parts = schema_of(spec), []
+    schema = schema_of(spec)
+    parts = []
     with open_sheets(path, context.source.encoding) as sheets:
-        tables, refusals = [], []
+        tables = []
+        refusals = []
         for sheet in sheets:
             try:
                 tables.append(_find_table(sheet, spec, problems))
@@ -146,7 +160,8 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
             if encoding := table.region.sheet.guessed_encoding:
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
-    result = _without_repeats(pa.concat_tables([schema.empty_table(), *parts]).combine_chunks(), spec, problems)
+    all_rows = pa.concat_tables([schema.empty_table(), *parts]).combine_chunks()
+    result = _without_repeats(all_rows, spec, problems)
     if len(result) == 0 and problems.rejected:
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))

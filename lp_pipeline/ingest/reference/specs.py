@@ -17,16 +17,22 @@ from lp_pipeline.methods.portrait.indices import INDICES
 
 @dataclass(frozen=True)
 class Field:
+    """One column of a reference file."""
+
     name: str
     kind: Literal["id", "text", "number", "date", "clock", "yes_no", "category", "phases"]
     aliases: str = ""
     """Other headers, as ``cells.plain`` gives them, separated by spaces."""
     need: Literal["value", "column", "nothing"] = "nothing"
+    """What the file must have: a value in every row, only the column, or neither."""
     bounds: tuple[float, float] = (0, math.inf)
+    """The least and the greatest value of a number, both allowed."""
 
 
 @dataclass(frozen=True)
 class Spec:
+    """One kind of reference file: its name in the inbox, the columns that identify a row, and all its columns."""
+
     name: str
     key: tuple[str, ...]
     fields: tuple[Field, ...]

@@ -54,6 +54,7 @@ def _category(cell: str) -> str | None:
 
 
 def _minute(cell: str) -> int | None:
+    """A local time of day in minutes after midnight. None if the cell has none, or has a UTC offset."""
     clock = clock_of(cell) or split_timestamp(cell)[1]
     return round(clock.seconds / 60) if clock and clock.offset is None else None
 
@@ -70,6 +71,7 @@ def _header_scale(field: Field, header: str) -> float:
 def _numbers(
     field: Field, cells: pa.ChunkedArray, header: str, conventions: Conventions
 ) -> tuple[pa.Array, np.ndarray]:
+    """The values in the field's own unit, and which cells are unreadable or out of bounds. -9999 means missing."""
     unit = next((pattern for suffix, pattern in CELL_UNITS.items() if field.name.endswith(suffix)), MONEY)
     values, unreadable = parse_numbers(cells, conventions.decimal, unit)
     values = np.where(values == -9999, np.nan, values * _header_scale(field, header))
