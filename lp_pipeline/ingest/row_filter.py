@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.ingest.cells import PADDING, TOTAL_PATTERN, clean_ids, distinct, is_total
 from lp_pipeline.ingest.containers.sheet import Block
-from lp_pipeline.ingest.problems import Problems, shown
+from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, shown
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints, Mask
 from lp_pipeline.store.columns import to_numpy
@@ -22,9 +22,21 @@ class RowFilter:
         self._header = header
         self._problems = problems
         self.good = np.ones(len(block.lines), dtype=bool)
-        for line, cells in block.broken:
-            if not any(map(is_total, cells[:3])):
-                problems.reject([line], Message("row.wrong_width", cells=len(cells), header_cells=len(header)))
+        self._reject_wrong_widths()
+
+    def _reject_wrong_widths(self) -> None:
+        """Report the rows with too few or too many cells, except rows of totals."""
+        broken = [(line, cells) for line, cells in self._block.broken if not any(map(is_total, cells[:3]))]
+        lines = [line for line, _ in broken]
+        widths = [len(cells) for _, cells in broken]
+
+        def reason_for(width: object) -> Message:
+            return Message("row.wrong_width", cells=width, header_cells=len(self._header))
+
+        # The first few go singly, so that each can be an example. The rest go at once, which is quicker.
+        for line, width in zip(lines[:MAX_EXAMPLES], widths, strict=False):
+            self._problems.reject([line], reason_for(width))
+        self._problems.reject_each(lines[MAX_EXAMPLES:], widths[MAX_EXAMPLES:], reason_for)
 
     def skip(self, rows: Mask) -> None:
         """Leave rows out without reporting them."""

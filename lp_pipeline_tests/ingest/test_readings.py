@@ -278,3 +278,11 @@ def test_overwriting_a_file_loses_nothing_and_going_back_wins_again(tmp_path):
     for content in (long(KW), long(KW, start=datetime(2025, 7, 13)), long(KW + 1), long(KW)):
         _, found = read_back(tmp_path, {"latest.csv": content})
     assert all((found["a", day] == KW).all() for day in DAYS)
+
+
+def test_every_row_of_the_wrong_width_is_listed_with_its_own_width(tmp_path):
+    widths = range(4, 14)
+    site, _ = read_back(tmp_path, {"x.csv": long(KW) + "\n".join(",".join("1" * width) for width in widths)})
+    rejected = sql(site, "SELECT line, reason FROM rejected_rows ORDER BY line")
+    assert list(rejected.line) == list(range(98, 108))
+    assert list(rejected.reason) == [f"it has {width} cells, and the header has 3" for width in widths]
