@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import IO, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import xlsxwriter
-from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_col_to_name
 
 from lp_pipeline.store.columns import text_array
@@ -25,6 +25,10 @@ from lp_pipeline.store.files import replacing
 
 EXCEL_ROWS = 1_048_576
 BLOCK_ROWS = 20_000
+FIRST_DATA_ROW = 2
+NARROWEST_COLUMN = 14
+WIDEST_COLUMN = 70
+DEFAULT_STYLE_ID = "0"
 TEXT = "@"
 NEEDS_ESCAPE = r"[\x00-\x08\x0b-\x1f]|_x[0-9A-Fa-f]{4}_"
 
@@ -41,48 +45,66 @@ class _Column(NamedTuple):
 
     values: pd.Series
     is_text: bool
-    style: Format
+
+
+def _escape_code(match: re.Match[str]) -> str:
+    """Excel writes a control character as ``_x0007_``, and so must escape text that already looks like that."""
+    found = match[0]
+    return f"_x{ord(found[0]):04X}_{found[1:]}"
 
 
 def _escaped(texts: pa.Array) -> pa.Array:
     if pc.any(pc.match_substring_regex(texts, NEEDS_ESCAPE)).as_py():
-        cells = (
-            text and re.sub(NEEDS_ESCAPE, lambda m: f"_x{ord(m[0][0]):04X}_{m[0][1:]}", text)
-            for text in texts.to_pylist()
-        )
+        cells = [text and re.sub(NEEDS_ESCAPE, _escape_code, text) for text in texts.to_pylist()]
         texts = pa.array(cells, pa.string())
     for character, entity in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
         texts = pc.replace_substring(texts, character, entity)
     return texts
 
 
-def _rows_xml(columns: list[_Column], block: slice) -> bytes:
-    """Some rows of data, placed below the header. Text is never a formula or a link."""
-    numbers = pa.array(np.arange(len(columns[0].values))[block] + 2).cast(pa.string())
+def _concatenated(*pieces: str | pa.Array) -> pa.Array:
+    """Row by row. A null piece makes its row null."""
+    return pc.binary_join_element_wise(*pieces, "")
+
+
+def _cell_contents(values: pd.Series, is_text: bool) -> pa.Array:
+    """Each cell's XML after its address and style, or null for an empty cell. Text is never a formula or a link."""
+    if is_text:
+        is_filled = values.notna() & (values != "")
+        texts = _escaped(text_array(values.astype("str").where(is_filled)))
+        return _concatenated(' t="inlineStr"><is><t xml:space="preserve">', texts, "</t></is></c>")
+    numbers = pa.array(values.to_numpy(float, na_value=np.nan), from_pandas=True)
+    return _concatenated("><v>", numbers.cast(pa.string()), "</v></c>")
+
+
+def _rows_xml(columns: list[_Column], style_ids: list[str], block: range) -> bytes:
+    """Some rows of data, placed below the header."""
+    row_numbers = pa.array(np.array(block) + FIRST_DATA_ROW).cast(pa.string())
     cells = []
-    for position, column in enumerate(columns):
-        values = column.values.iloc[block]
-        if column.is_text:
-            content = _escaped(text_array(values.astype("str").where(values.notna() & (values != ""))))
-            before, after = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
-        else:
-            content = pa.array(values.to_numpy(float, na_value=np.nan), from_pandas=True).cast(pa.string())
-            before, after = "><v>", "</v></c>"
-        opening = f'<c r="{xl_col_to_name(position)}', numbers, f'" s="{column.style._get_xf_index()}"{before}'
-        # A null value makes the whole cell null, and so leaves it out.
-        cells.append(pc.binary_join_element_wise(*opening, content, after, "").fill_null(""))
-    rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
-    return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer().to_pybytes()
+    for position, (column, style_id) in enumerate(zip(columns, style_ids, strict=True)):
+        contents = _cell_contents(column.values.iloc[block.start : block.stop], column.is_text)
+        cell = _concatenated(f'<c r="{xl_col_to_name(position)}', row_numbers, f'" s="{style_id}"', contents)
+        cells.append(cell.fill_null(""))
+    rows = _concatenated('<row r="', row_numbers, '">', *cells, "</row>")
+    as_one_list = pa.ListArray.from_arrays([0, len(rows)], rows)
+    return pc.binary_join(as_one_list, "")[0].as_buffer().to_pybytes()
+
+
+def _width(column: _Column) -> int:
+    """In characters, judged from the first rows. Counting bytes leaves room for Chinese, which is twice as wide."""
+    sample = column.values.iloc[:200].tolist() if column.is_text else []
+    longest = max((len(str(text).encode()) for text in sample), default=0)
+    return min(max(longest + 2, NARROWEST_COLUMN), WIDEST_COLUMN)
 
 
 def _add_sheet(book: xlsxwriter.Workbook, title: str, work: WorkList, rows: slice, footer: str) -> list[_Column]:
     """A sheet with all but its data."""
-    sheet, columns = book.add_worksheet(title), []
+    sheet = book.add_worksheet(title)
     heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#DDE8F0"})
+    columns = []
     for position, (header, values, number_format) in enumerate(work.columns):
-        column = _Column(values.iloc[rows], number_format == TEXT, book.add_format({"num_format": number_format}))
-        widths = (len(str(text).encode()) + 2 for text in column.values.iloc[:200].tolist() if column.is_text)
-        sheet.set_column(position, position, min(max([14, *widths]), 70), column.style)
+        column = _Column(values.iloc[rows], is_text=number_format == TEXT)
+        sheet.set_column(position, position, _width(column), book.add_format({"num_format": number_format}))
         sheet.write_string(0, position, header, heading)
         columns.append(column)
     sheet.freeze_panes(1, 1)
@@ -92,21 +114,38 @@ def _add_sheet(book: xlsxwriter.Workbook, title: str, work: WorkList, rows: slic
     return columns
 
 
+def _style_ids(empty_sheet: bytes) -> list[str]:
+    """The style that XlsxWriter gave each column. One ``<col>`` element covers a run of like columns."""
+    style_ids = []
+    for run in ElementTree.fromstring(empty_sheet).iterfind("{*}cols/{*}col"):
+        column_count = int(run.attrib["max"]) - int(run.attrib["min"]) + 1
+        style_ids += [run.get("style", DEFAULT_STYLE_ID)] * column_count
+    return style_ids
+
+
 def _write_sheet(member: IO[bytes], empty_sheet: bytes, columns: list[_Column]) -> None:
-    rows, end = len(columns[0].values), empty_sheet.index(b"</sheetData>")
-    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (rows + 1), empty_sheet[:end]))
-    for first in range(0, rows, BLOCK_ROWS):
-        member.write(_rows_xml(columns, slice(first, first + BLOCK_ROWS)))
-    member.write(empty_sheet[end:])
+    row_count = len(columns[0].values)
+    style_ids = _style_ids(empty_sheet)
+    head, end_tag, tail = empty_sheet.partition(b"</sheetData>")
+    # The sheet states its extent, which so far ends at the header.
+    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (row_count + 1), head))
+    for first in range(0, row_count, BLOCK_ROWS):
+        block = range(first, min(first + BLOCK_ROWS, row_count))
+        member.write(_rows_xml(columns, style_ids, block))
+    member.write(end_tag + tail)
 
 
 def write_spreadsheet(path: Path, lists: list[WorkList], footer: str, created: datetime) -> None:
     """A list longer than a sheet goes on in further ones."""
-    content, sheets, most_rows = io.BytesIO(), {}, EXCEL_ROWS - 1
+    content = io.BytesIO()
+    sheets = {}
+    most_rows = EXCEL_ROWS - 1
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": footer, "created": created})
         for work in lists:
-            for part, first in enumerate(range(0, max(len(work.columns[0][1]), 1), most_rows), 1):
+            _, first_column, _ = work.columns[0]
+            row_count = max(len(first_column), 1)  # an empty list still gets its sheet
+            for part, first in enumerate(range(0, row_count, most_rows), 1):
                 title = work.title if part == 1 else f"{work.title} {part}"
                 columns = _add_sheet(book, title, work, slice(first, first + most_rows), footer)
                 sheets[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = columns

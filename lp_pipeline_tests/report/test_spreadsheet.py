@@ -12,6 +12,14 @@ TEXTS = ["0012", " <b>A&B</b> ", "=1+1", "电表\n2", "bell\x07", "_x0041_", Non
 NUMBERS = [0.1, -1234567.891, 1e-12, 3e20, 0, np.nan, 7, 1 / 3]
 
 
+def test_each_column_has_its_own_format_where_neighbours_share_one(tmp_path):
+    formats = ["0", "0", "0.000", "General", "0"]
+    columns = [(f"c{number}", pd.Series([1.5]), code) for number, code in enumerate(formats)]
+    lists = [spreadsheet.WorkList("List", columns)]
+    spreadsheet.write_spreadsheet(tmp_path / "list.xlsx", lists, "", datetime(2025, 1, 1))
+    assert [cell.number_format for cell in openpyxl.load_workbook(tmp_path / "list.xlsx")["List"][2]] == formats
+
+
 def test_spliced_rows_read_the_same_as_xlsxwriters_own(tmp_path, monkeypatch):
     monkeypatch.setattr(spreadsheet, "BLOCK_ROWS", 3)
     columns = [("id", pd.Series(TEXTS), spreadsheet.TEXT), ("kW", pd.Series(NUMBERS), "0.00")]
