@@ -21,10 +21,11 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for kind in (Chart, Table, Row):
-        environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
-    library = files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
-    return environment.get_template("page.html", globals={"chart_library": Markup(library.read_text(encoding="utf-8"))})
+    for name, kind in {"chart": Chart, "table": Table, "row": Row}.items():
+        environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
+    # Chart.js, under the MIT licence beside it. It is read as it stands, since it is no template.
+    library = (files(__package__) / "templates" / "chart.umd.min.js").read_text(encoding="utf-8")
+    return environment.get_template("page.html", globals={"chart_library": Markup(library)})
 
 
 def write_page(path: Path, day: Day, title: str, lead: str, sections: list[Section]) -> None:
