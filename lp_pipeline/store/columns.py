@@ -31,19 +31,23 @@ def list_column(matrix: np.ndarray, present: Mask | np.bool_ | None = None) -> p
     """Each row as a list, with NaN as null. Rows that are not ``present`` are null themselves."""
     lengths = np.full(len(matrix), matrix.shape[1], dtype=np.int32)
     if present is not None:
-        matrix, lengths = matrix[present], lengths * present
+        matrix = matrix[present]
+        lengths = lengths * present
     flat = np.ascontiguousarray(matrix).ravel()
     if flat.dtype.kind == "f":
-        known = pa.py_buffer(np.packbits(flat == flat, bitorder="little"))
+        # Arrow's validity bitmap is built here, so that the values need no copy.
+        known = pa.py_buffer(np.packbits(~np.isnan(flat), bitorder="little"))
         values = pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)])
     else:
         values = pa.array(flat)
-    return pa.ListArray.from_arrays(_offsets(lengths), values, mask=None if present is None else pa.array(~present))
+    absent = None if present is None else pa.array(~present)
+    return pa.ListArray.from_arrays(_offsets(lengths), values, mask=absent)
 
 
 def ragged_column(values: np.ndarray, keep: Mask) -> pa.Array:
     """For each row of ``keep``, a list of the values that it marks."""
-    return pa.ListArray.from_arrays(_offsets(keep.sum(axis=1)), pa.array(np.broadcast_to(values, keep.shape)[keep]))
+    kept = np.broadcast_to(values, keep.shape)[keep]
+    return pa.ListArray.from_arrays(_offsets(keep.sum(axis=1)), pa.array(kept))
 
 
 def matrix(column: ArrowColumn) -> np.ndarray:
@@ -58,12 +62,14 @@ def matrix(column: ArrowColumn) -> np.ndarray:
 
 
 def text_array(ids: Ids) -> pa.Array:
-    return as_array(ids if isinstance(ids, ArrowColumn) else pa.array(ids, pa.string())).cast(pa.string())
+    column = ids if isinstance(ids, ArrowColumn) else pa.array(ids, pa.string())
+    return as_array(column).cast(pa.string())
 
 
 def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
     """Where each id stands among the others, or -1."""
-    ids, among = as_array(ids), as_array(among)
+    ids = as_array(ids)
+    among = as_array(among)
     if ids.equals(among):  # the usual case from one day to the next, and far cheaper than hashing
         return np.arange(len(ids))
     return to_numpy(pc.index_in(ids, among).fill_null(-1))
@@ -76,6 +82,7 @@ def look_up(table: pa.Table, id_column: str, ids: ArrowColumn) -> pa.Table:
 
 
 def sorted_unique(columns: list[ArrowColumn]) -> pa.Array:
+    """Every id of the columns, once and in order. A column that repeats the one before it is not hashed."""
     distinct: list[pa.Array] = []
     for column in map(as_array, columns):
         if not distinct or not column.equals(distinct[-1]):

@@ -6,7 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-SMALL_FILE_BYTES, SMALL_FILE_ROWS = 600_000, 4096
+SMALL_FILE_BYTES = 600_000
+SMALL_FILE_ROWS = 4096
 KEPT_FILES = 192
 
 

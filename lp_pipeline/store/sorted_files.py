@@ -4,16 +4,18 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lp_pipeline.store.added_columns import select_columns
 from lp_pipeline.store.small_files import read_if_small
 
 ROW_GROUP_ROWS = 4096
+LAST_CHARACTER = "\U0010ffff"
 
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
@@ -46,37 +48,64 @@ class IdRange:
         return table.slice(start, stop - start)
 
 
-def _group_bounds(file: pq.ParquetFile, id_column: str) -> list[tuple[str, str, int]]:
-    """Each row group's lowest id, highest id and rows."""
+class _RowGroup(NamedTuple):
+    lowest_id: str
+    highest_id: str
+    rows: int
+
+
+def _row_groups(file: pq.ParquetFile, id_column: str) -> list[_RowGroup]:
+    """From the footer's statistics. A group that has none may hold any id."""
     column = file.schema.names.index(id_column)
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
-    bounds = [(group.column(column).statistics, group.num_rows) for group in groups]
-    return [(s.min, s.max, rows) if s and s.has_min_max else ("", "\U0010ffff", rows) for s, rows in bounds]
+    groups = []
+    for number in range(file.num_row_groups):
+        group = file.metadata.row_group(number)
+        statistics = group.column(column).statistics
+        if statistics and statistics.has_min_max:
+            groups.append(_RowGroup(statistics.min, statistics.max, group.num_rows))
+        else:
+            groups.append(_RowGroup("", LAST_CHARACTER, group.num_rows))
+    return groups
+
+
+def read_all(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """Every row of the file."""
+    rows = read_if_small(path)
+    if rows is None:
+        with pq.ParquetFile(path) as file:
+            rows = file.read(columns)
+    return select_columns(rows, path, columns)
 
 
 def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] | None = None) -> pa.Table:
-    if (whole := read_if_small(path)) is not None:
-        return ids.cut(whole.select([id_column, *columns]) if columns else whole, id_column)
-    with pq.ParquetFile(path) as file:
-        groups = [n for n, (low, high, _) in enumerate(_group_bounds(file, id_column)) if ids.overlaps(low, high)]
-        table = file.read_row_groups(groups, columns and [id_column, *columns], use_threads=False)
-    return ids.cut(table, id_column)
+    """The rows in a range of ids: the id and the given columns, or else all columns."""
+    wanted = [id_column, *columns] if columns else None
+    rows = read_if_small(path)
+    if rows is None:
+        with pq.ParquetFile(path) as file:
+            groups = enumerate(_row_groups(file, id_column))
+            overlapping = [number for number, group in groups if ids.overlaps(group.lowest_id, group.highest_id)]
+            rows = file.read_row_groups(overlapping, wanted, use_threads=False)
+    return ids.cut(select_columns(rows, path, wanted), id_column)
 
 
 def read_ids(path: Path, id_column: str, ids: pa.Array, columns: Sequence[str]) -> pa.Table:
     """The rows of the given sorted ids. Row groups that hold none of them are not decoded."""
+    wanted = [id_column, *columns]
     if (whole := read_if_small(path)) is not None:
-        return whole.select([id_column, *columns]).filter(pc.is_in(whole[id_column], ids))
-    wanted = pa.table({id_column: ids})
+        return select_columns(whole, path, wanted).filter(pc.is_in(whole[id_column], ids))
+    id_table = pa.table({id_column: ids})
     with pq.ParquetFile(path) as file:
-        parts = [file.read_row_groups([], [id_column, *columns])]
-        for group, (low, high, _) in enumerate(_group_bounds(file, id_column)):
-            inside = IdRange(low, high + "\0").cut(wanted, id_column)[id_column]
-            if len(inside):
-                rows = file.read_row_group(group, [id_column, *columns], use_threads=False)
-                same = rows[id_column].equals(inside)
-                parts.append(rows if same else rows.filter(pc.is_in(rows[id_column], inside.combine_chunks())))
-    return pa.concat_tables(parts)
+        parts = [file.read_row_groups([], wanted)]
+        for number, group in enumerate(_row_groups(file, id_column)):
+            just_after_group = group.highest_id + "\0"
+            ids_inside = IdRange(group.lowest_id, just_after_group).cut(id_table, id_column)[id_column]
+            if len(ids_inside):
+                rows = file.read_row_group(number, wanted, use_threads=False)
+                if not rows[id_column].equals(ids_inside):
+                    rows = rows.filter(pc.is_in(rows[id_column], ids_inside.combine_chunks()))
+                parts.append(rows)
+    return select_columns(pa.concat_tables(parts), path, wanted)
 
 
 def id_ranges(paths: Iterable[Path], id_column: str, rows: int) -> list[IdRange]:
@@ -84,8 +113,10 @@ def id_ranges(paths: Iterable[Path], id_column: str, rows: int) -> list[IdRange]
     groups = []
     for path in paths:
         with pq.ParquetFile(path) as file:
-            groups += _group_bounds(file, id_column)
+            groups += _row_groups(file, id_column)
     groups.sort()
-    batch = np.cumsum([0] + [size for _, _, size in groups[:-1]]) // rows
-    cuts = sorted({groups[n][0] for n in np.flatnonzero(np.diff(batch)) + 1} - {""})
+    rows_before = np.cumsum([0] + [group.rows for group in groups[:-1]])
+    batch_of_group = rows_before // rows
+    opens_a_batch = np.flatnonzero(np.diff(batch_of_group)) + 1
+    cuts = sorted({groups[number].lowest_id for number in opens_a_batch} - {""})
     return [IdRange(first, end) for first, end in zip(["", *cuts], [*cuts, None], strict=True)]
