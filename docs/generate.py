@@ -1,5 +1,6 @@
 """Write the reference pages that come from the code. Run with `make docs`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from lp_pipeline.assets.checks import CHECKS
@@ -15,8 +16,11 @@ rows use nothing measured after it. Curves are lists of 96 values; slot 1 is 00:
 `clean_curves_long` has a row for each slot: `day`, `meter_id`, `slot`, `starts_at`, `kw` and `quality`.
 
 Invitations go out the day before an event, when the newest complete readings are one day older still. So a day's
-features, potential and selection cover the events of the next two days. `dr_features` and `dr_potential` also hold
+features, forecasts and selection cover the events of the next two days. `dr_features` and `dr_potential` also hold
 `event_id = 'outlook'`: every enrolled customer in the usual peak window.
+
+Text that explains a result, such as `reason`, is in English. The `_message` column of the same name holds it as a code
+and arguments, from which reports word it. Days built before a column was added have nulls in it.
 """
 SETTINGS_INTRODUCTION = """\
 # Settings
@@ -26,17 +30,22 @@ A change applies to days built afterwards; `run --force` redoes earlier ones.
 """
 
 
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
 def tables_page() -> str:
     lines = [NOTICE, TABLES_INTRODUCTION]
     for table in (*TABLES.values(), REJECTED_ROWS):
-        key = ", ".join(f"`{name}`" for name in (("day",) if table.name in TABLES else ()) + table.key)
-        checks = ", ".join(f"`{check.name}`" for check in CHECKS.get(table.name, ()))
-        lines += [
-            f"## {table.name}\n",
-            f"{table.description} Key: {key}." + f" Checks: {checks}." * bool(checks) + "\n",
-        ]
-        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
-        lines += [f"| `{c.name}` | {c.type} | {c.meaning} |" for c in table.columns if c.name != "day"] + [""]
+        key = ("day", *table.key) if table.name in TABLES else table.key
+        summary = f"{table.description} Key: {_quoted(key)}."
+        if checks := CHECKS.get(table.name):
+            summary += f" Checks: {_quoted(check.name for check in checks)}."
+        lines += [f"## {table.name}\n", f"{summary}\n", "| Column | Type | Meaning |", "|---|---|---|"]
+        for column in table.columns:
+            if column.name != "day":
+                lines.append(f"| `{column.name}` | {column.type} | {column.meaning} |")
+        lines.append("")
     return "\n".join(lines)
 
 
@@ -44,9 +53,10 @@ def settings_page() -> str:
     lines = [NOTICE, SETTINGS_INTRODUCTION]
     for header, description, keys in setting_sections():
         lines += [f"## `{header}`\n", f"{description}\n", "| Key | Default | Meaning |", "|---|---|---|"]
-        lines += [
-            f"| `{key}` | {f'`{default}`' if default else ''} | {meaning} |" for key, default, meaning in keys
-        ] + [""]
+        for key, default, meaning in keys:
+            shown_default = f"`{default}`" if default else ""
+            lines.append(f"| `{key}` | {shown_default} | {meaning} |")
+        lines.append("")
     return "\n".join(lines)
 
 

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
 from pathlib import Path
 
-import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import Table
+from lp_pipeline.store.sql import select, select_row
 
 TOLERANCE = 1e-9
 
@@ -26,16 +27,16 @@ class Subject:
     provenance: Provenance
     settings: Settings
 
-    def frame(self, *columns: str) -> pd.DataFrame:
+    def read(self, *columns: str) -> pa.Table:
         with pq.ParquetFile(self.path) as file:
-            return file.read(list(columns)).to_pandas()
+            return file.read(list(columns))
 
 
 @dataclass(frozen=True)
 class Check:
     """``evaluate`` gives whether it passed and what it found. Its name and docstring describe the check."""
 
-    evaluate: Callable[[Subject], tuple[bool, str]]
+    evaluate: Callable[[Subject], tuple[bool, Message]]
     effect: str
     """``warn``; ``hold`` the day's later tables; or ``withhold`` this partition, as it would be a wrong number."""
 
@@ -50,56 +51,71 @@ def is_held(day: date, clean_curves: Provenance, settings: Settings) -> bool:
     return clean_curves.metrics["completeness"] < limit and day not in settings.checks.accept_incomplete_days
 
 
-def completeness(subject: Subject) -> tuple[bool, str]:
+def completeness(subject: Subject) -> tuple[bool, Message]:
     """Usable meters are not far below the median of the last seven days."""
-    found = f"usable meters are {subject.provenance.metrics['completeness']:.0%} of the recent median"
-    if not is_held(subject.day, subject.provenance, subject.settings):
-        return True, found
-    remedy = f"Deliver the rest, or publish anyway with accept_incomplete_days = [{subject.day}] under [checks]"
-    return False, f"{found}, so its results are held back. {remedy}"
+    share = subject.provenance.metrics["completeness"]
+    if is_held(subject.day, subject.provenance, subject.settings):
+        return False, Message("check.incomplete", share=share, day=subject.day)
+    return True, Message("check.completeness", share=share)
 
 
-def share_imputed(subject: Subject) -> tuple[bool, str]:
+def share_imputed(subject: Subject) -> tuple[bool, Message]:
     """Few of the usable meters' slots are filled in."""
     share = subject.provenance.metrics["imputed_share"]
-    return share <= subject.settings.checks.max_imputed_share, f"{share:.1%} of slots are imputed"
+    return share <= subject.settings.checks.max_imputed_share, Message("check.share_imputed", share=share)
 
 
-def unique_keys(subject: Subject) -> tuple[bool, str]:
+def unique_keys(subject: Subject) -> tuple[bool, Message]:
     """No two rows have the same key."""
-    keys = subject.frame(*subject.table.key)
-    # Rows are sorted, so a repeat follows its twin.
-    repeats = int((keys == keys.shift()).all(axis=1).sum())
-    return repeats == 0, f"{repeats} repeated keys"
+    keys = subject.read(*subject.table.key)
+    distinct = select_row("SELECT count(*) AS count FROM (SELECT DISTINCT * FROM keys)", keys=keys)["count"]
+    repeats = len(keys) - distinct
+    return repeats == 0, Message("check.repeated_keys", repeats=repeats)
 
 
-def weights_sum_to_one(subject: Subject) -> tuple[bool, str]:
+def weights_sum_to_one(subject: Subject) -> tuple[bool, Message]:
     """Each potential's weights sum to 1."""
-    sums = subject.frame("potential", "weight").groupby("potential").weight.sum()
-    return bool(((sums - 1).abs() < TOLERANCE).all()), f"sums are {sums.round(9).to_dict()}"
+    rows = select(
+        "SELECT potential, coalesce(fsum(weight), 0) AS total FROM weights GROUP BY potential ORDER BY potential",
+        weights=subject.read("potential", "weight"),
+    ).to_pylist()
+    passed = all(abs(row["total"] - 1) < TOLERANCE for row in rows)
+    sums = {row["potential"]: round(row["total"], 9) for row in rows}
+    return passed, Message("check.weight_sums", sums=sums)
 
 
-def shares_sum_to_one(subject: Subject) -> tuple[bool, str]:
+def shares_sum_to_one(subject: Subject) -> tuple[bool, Message]:
     """Shares are not negative, and sum to 1."""
-    shares = subject.frame("share").share
-    return (
-        shares.empty or bool((shares >= 0).all() and abs(shares.sum() - 1) < TOLERANCE),
-        f"shares sum to {shares.sum():.9f}",
+    shares = subject.read("share")
+    found = select_row(
+        "SELECT coalesce(fsum(share), 0) AS total, count(*) FILTER (share >= 0) AS not_negative FROM shares",
+        shares=shares,
     )
+    sums_to_one = len(shares) == 0 or abs(found["total"] - 1) < TOLERANCE
+    passed = sums_to_one and found["not_negative"] == len(shares)
+    return passed, Message("check.share_sum", total=found["total"])
 
 
-def fees_sum_to_pool(subject: Subject) -> tuple[bool, str]:
+def fees_sum_to_pool(subject: Subject) -> tuple[bool, Message]:
     """Fees add up to the pool, to the cent."""
-    total = sum(subject.frame("fee").fee, Decimal(0))
+    exact_total = select_row("SELECT coalesce(sum(fee), 0) AS total FROM fees", fees=subject.read("fee"))["total"]
+    # Provenance keeps the pool as a float, so the sum is rounded the same way, once.
+    total = float(exact_total)
     pool = subject.provenance.metrics.get("pool", 0)
-    return float(total) == pool, f"fees sum to {total:,}, and the pool is {pool:,.2f}"
+    return total == pool, Message("check.fee_sum", total=total, pool=pool)
 
 
-def intervals_in_order(subject: Subject) -> tuple[bool, str]:
+def intervals_in_order(subject: Subject) -> tuple[bool, Message]:
     """Each interval holds its mean."""
-    rows = subject.frame("lower_kw", "mean_kw", "upper_kw", "sd_kw").dropna(how="all")
-    wrong = int((~(rows.mean_kw.between(rows.lower_kw, rows.upper_kw) & (rows.sd_kw >= 0))).sum())
-    return wrong == 0, f"{wrong} intervals out of order"
+    wrong = select_row(
+        """
+        SELECT count(*) AS count FROM forecasts
+        WHERE coalesce(lower_kw, mean_kw, upper_kw, sd_kw) IS NOT NULL
+          AND (mean_kw BETWEEN lower_kw AND upper_kw AND sd_kw >= 0) IS NOT true
+        """,
+        forecasts=subject.read("lower_kw", "mean_kw", "upper_kw", "sd_kw"),
+    )["count"]
+    return wrong == 0, Message("check.intervals_out_of_order", wrong=wrong)
 
 
 UNIQUE_KEYS = Check(unique_keys, "withhold")

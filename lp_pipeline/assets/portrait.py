@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.portrait.indices import (
     INDICES,
@@ -12,23 +14,25 @@ from lp_pipeline.methods.portrait.indices import (
     load_indices,
     temperature_correlation,
 )
-from lp_pipeline.methods.portrait.scores import PotentialScores, group_customers, number_groups, score_potentials
+from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials, weigh_indices
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
-from lp_pipeline.phrases import examples
 from lp_pipeline.site.window import daily_summaries, system_peak, window_back, window_days
 from lp_pipeline.store.columns import matrix, text_array
+from lp_pipeline.store.message_columns import MessageColumn
 
 BUSINESSES = ("commercial", "industrial")
 WHAT_TO_SUPPLY = {
-    "rest_kw": "No business has a usable rest day in the window yet, so there is no rest potential.",
-    "temperature_corr": "temperature_corr is left out. Supply weather.csv with date and temp_max_c for the window.",
-    "output_per_kwh": "output_per_kwh is left out. Supply annual_output and annual_kwh in customers.csv.",
+    "rest_kw": Message("portrait.no_rest_day"),
+    "temperature_corr": Message("portrait.no_weather"),
+    "output_per_kwh": Message("portrait.no_output"),
 }
 
 
 def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
-    days, references = window_days(build.site, build.day), build.references
+    """Over the window's workdays, leaving out those on which the customer was called."""
+    references = build.references
+    days = window_days(build.site, build.day)
     (max_kw,) = daily_summaries(build.site, build.day, text_array(customers.index), ["max_kw"])
     max_kw[:, ~references.are_workdays(days)] = np.nan
     for number, day in enumerate(days):
@@ -39,104 +43,128 @@ def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
 
 def _marked_columns(marks: pd.DataFrame) -> pd.Series:
     """Each row's list of the columns that are true in it. Few patterns occur, so each is listed once."""
-    codes = marks.to_numpy() @ (1 << np.arange(marks.shape[1]))
-    _, first_rows, pattern = np.unique(codes, return_index=True, return_inverse=True)
+    column_bits = 1 << np.arange(marks.shape[1])
+    bit_patterns = marks.to_numpy() @ column_bits
+    _, first_rows, pattern_of_row = np.unique(bit_patterns, return_index=True, return_inverse=True)
     names = [list(marks.columns[marks.iloc[row]]) for row in first_rows]
-    return pd.Series([names[number] for number in pattern], marks.index, dtype=object)
+    return pd.Series([names[pattern] for pattern in pattern_of_row], marks.index, dtype=object)
+
+
+def _measure_indices(build: Build, typical: pa.Table, customers: pd.DataFrame) -> pd.DataFrame:
+    """The nine indices, with NaN where a customer lacks the data. Both tables have the same customers."""
+    workday_kw = matrix(typical["workday_kw"])
+    rest_day_kw = matrix(typical["rest_day_kw"])
+    peak = system_peak(build.site, build.day)
+    safety_kw = customers.safety_kw.to_numpy()
+    from_load = load_indices(workday_kw, rest_day_kw, peak, safety_kw, build.settings.portrait.safety_quantile)
+    measured = pd.DataFrame(from_load, customers.index)
+    measured["temperature_corr"] = _temperature_corr(build, customers)
+    measured["output_per_kwh"] = ratio(customers.annual_output, customers.annual_kwh)
+    return measured
+
+
+def _reasons_for_no_score(build: Build, workdays: pd.Series) -> MessageColumn:
+    """From each business's count of usable workdays. Null for those that have enough."""
+    rules = build.settings.portrait
+    too_few = workdays.to_numpy() < rules.min_workdays
+    if too_few.any():
+        build.note(Message("portrait.unscored", needed=rules.min_workdays, ids=examples(workdays.index[too_few])))
+
+    def reason(found: int) -> Message:
+        return Message("portrait.too_few_workdays", needed=rules.min_workdays, window=rules.window_days, found=found)
+
+    return MessageColumn.where(too_few, reason, workdays.to_numpy())
 
 
 @stage("typical_days", *(Read(source, window_back) for source in ("system_load", "customer_curves", EVENTS)))
 def potential_indices(build: Build) -> pd.DataFrame | None:
-    rules, listed = build.settings.portrait, build.references.customers
+    """Each business's nine load-control indices, from its typical days, the grid's peak, the weather and its output.
+
+    A business with too few workdays gets a reason instead. The equations are ``load_indices`` and
+    ``temperature_correlation`` in ``methods.portrait.indices``.
+    """
+    listed = build.references.customers
     typical = build.read("typical_days", ["customer_id", "workday_kw", "rest_day_kw", "workdays"])
     customers = build.references.describe(typical["customer_id"]).assign(workdays=typical["workdays"].to_numpy())
     is_business = customers.category.isin(BUSINESSES).to_numpy()
-    everyone = customers.index[is_business].union(listed.index[listed.category.isin(BUSINESSES)])
-    if everyone.empty:
-        build.note("The portrait needs readings of commercial or industrial customers.")
+    listed_businesses = listed.index[listed.category.isin(BUSINESSES)]
+    businesses = customers.index[is_business].union(listed_businesses)
+    if businesses.empty:
+        build.note(Message("portrait.no_businesses"))
         return None
-    workdays = customers.workdays.reindex(everyone, fill_value=0)
-    too_few = workdays < rules.min_workdays
-    if too_few.any():
-        build.note(
-            f"Businesses with fewer than {rules.min_workdays} usable workdays have no score:"
-            f" {examples(everyone[too_few])}."
-        )
+    reasons = _reasons_for_no_score(build, customers.workdays.reindex(businesses, fill_value=0))
 
-    scored = is_business & (customers.workdays >= rules.min_workdays).to_numpy()
-    typical, customers = typical.filter(scored), customers[scored]
-    peak = system_peak(build.site, build.day)
-    curves = matrix(typical["workday_kw"]), matrix(typical["rest_day_kw"])
-    measured = pd.DataFrame(
-        load_indices(*curves, peak, customers.safety_kw.to_numpy(), rules.safety_quantile), customers.index
-    )
-    measured["temperature_corr"] = _temperature_corr(build, customers)
-    measured["output_per_kwh"] = ratio(customers.annual_output, customers.annual_kwh)
-    indices = fill_from_industry(measured, customers.industry)
+    is_scored = is_business & (customers.workdays >= build.settings.portrait.min_workdays).to_numpy()
+    scored = customers[is_scored]
+    measured = _measure_indices(build, typical.filter(is_scored), scored)
+    indices = fill_from_industry(measured, scored.industry)
     for name, advice in WHAT_TO_SUPPLY.items():
         if len(indices) and indices[name].isna().all():
             build.note(advice)
 
     indices["filled_indices"] = _marked_columns(measured.isna() & indices.notna())
-    shortage = f"it needs {rules.min_workdays} usable workdays in the last {rules.window_days} days, and has "
-    reason = shortage + workdays[too_few].astype(str)
-    return indices.reindex(everyone).assign(reason=reason).rename_axis("customer_id").reset_index()
+    rows = indices.reindex(businesses).rename_axis("customer_id").reset_index()
+    return rows.assign(**reasons.named("reason"))
 
 
-def _potentials(build: Build) -> tuple[pd.Series, dict[str, PotentialScores]]:
-    """Weights and scores come from one quick calculation, so each of their tables makes it."""
+def _scored_indices(build: Build) -> pd.DataFrame:
+    """The rows of ``potential_indices`` that have indices."""
     indices = build.frame("potential_indices", ["customer_id", "reason", *INDICES])
-    scored = indices[indices.reason.isna()]
-    return scored.customer_id, score_potentials(scored, build.settings.portrait)
+    return indices[indices.reason.isna()]
 
 
 @stage("potential_indices")
 def entropy_weights(build: Build) -> pd.DataFrame | None:
-    tables = [
-        pd.DataFrame(
-            {"potential": name, "index_name": p.index_names, "weight": p.ranking.weights, "floored": p.ranking.floored}
-        )
-        for name, p in _potentials(build)[1].items()
-    ]
-    build.count("floored_values", sum(table.floored.sum() for table in tables))
-    return pd.concat(tables) if tables else None
+    """The weight of each index within each potential. An index weighs more the more businesses differ in it.
+
+    The equation is in ``methods.portrait.weigh_indices``.
+    """
+    indices = _scored_indices(build)
+    if indices.empty:
+        build.count("floored_values", 0)
+        return None
+    weights = weigh_indices(indices, build.settings.portrait)
+    build.count("floored_values", weights.floored.sum())
+    return weights
 
 
 @stage("potential_indices", "entropy_weights")
 def topsis_scores(build: Build) -> pd.DataFrame | None:
-    customer_id, potentials = _potentials(build)
-    tables = [
-        pd.DataFrame(
-            {
-                "customer_id": customer_id,
-                "potential": name,
-                "score": p.ranking.scores,
-                "rank": ranks(p.ranking.scores),
-                "level": p.levels,
-            }
-        )
-        for name, p in potentials.items()
-    ]
-    return pd.concat(tables) if tables else None
+    """Each business's score, rank and level for each potential, from its indices and the stored weights.
+
+    The equation is in ``methods.portrait.score_potentials``.
+    """
+    indices = _scored_indices(build)
+    weights = build.frame("entropy_weights")
+    if weights.empty:
+        return None
+    tables = []
+    for name, potential in score_potentials(indices, build.settings.portrait, weights=weights).items():
+        scores = potential.ranking.scores
+        columns = {"potential": name, "score": scores, "rank": ranks(scores), "level": potential.levels}
+        tables.append(indices[["customer_id"]].assign(**columns))
+    return pd.concat(tables)
 
 
 @stage("topsis_scores")
 def portrait_clusters(build: Build) -> pd.DataFrame | None:
+    """Group the businesses by affinity propagation on their scores. A group's tags are its exemplar's levels.
+
+    The method is in ``methods.portrait.scores.group_customers``.
+    """
     rows = build.frame("topsis_scores")
     if rows.empty:
         return None
     present = [name for name in POTENTIALS if (rows.potential == name).any()]
-    table = rows.pivot(index="customer_id", columns="potential", values=["score", "level"])
-    scores = table.score[present].to_numpy(float)
+    by_customer = rows.pivot(index="customer_id", columns="potential", values=["score", "level"])
+    scores = by_customer.score[present].to_numpy(float)
     grouping = group_customers(scores, build.settings.portrait)
     if not grouping.converged:
-        build.warn(
-            "Affinity propagation did not converge, so there are no groups. Raise portrait.damping or"
-            " portrait.max_iterations."
-        )
+        build.warn(Message("portrait.groups_not_converged"))
         return None
     build.count("groups", len(np.unique(grouping.exemplars)))
     build.count("representatives", grouping.representatives)
-    tags = table.level.reindex(columns=list(POTENTIALS)).iloc[grouping.exemplars].add_suffix("_tag")
-    clusters = tags.rename_axis("exemplar_id").reset_index()
-    return clusters.assign(customer_id=table.index, cluster=number_groups(scores, grouping.exemplars))
+    levels = by_customer.level.reindex(columns=list(POTENTIALS))
+    exemplar_tags = levels.iloc[grouping.exemplars].add_suffix("_tag")
+    clusters = exemplar_tags.rename_axis("exemplar_id").reset_index()
+    return clusters.assign(customer_id=by_customer.index, cluster=number_groups(scores, grouping.exemplars))

@@ -19,5 +19,10 @@ from lp_pipeline.store.registry import TABLES
     version=2,
 )
 def reports(build: Build) -> pd.DataFrame:
-    html, xlsx = (path.relative_to(build.site.root).as_posix() for path in write_report(Day(build.site, build.day)))
-    return pd.DataFrame({"html": [html], "xlsx": [xlsx]})
+    """Write the day's HTML report and Excel work lists from the other tables, and record where they are.
+
+    It computes no result of its own. See ``report.morning.write_report``.
+    """
+    html, xlsx = write_report(Day(build.site, build.day))
+    root = build.site.root
+    return pd.DataFrame({"html": [html.relative_to(root).as_posix()], "xlsx": [xlsx.relative_to(root).as_posix()]})

@@ -20,7 +20,9 @@ from lp_pipeline.store.provenance import Input, Provenance
 from lp_pipeline.store.registry import TABLES, Table
 
 # Sources that are delivered rather than built.
-READINGS, GRID_READINGS, EVENTS = "readings", "grid_readings", "events"
+READINGS = "readings"
+GRID_READINGS = "grid_readings"
+EVENTS = "events"
 
 Result = TypeVar("Result")
 Rows: TypeAlias = pd.DataFrame | Iterable[pa.Table] | None
@@ -34,6 +36,8 @@ class MapBatches(Protocol):
 
 @dataclass(frozen=True)
 class Read:
+    """The days of one table or delivered source that a stage reads, counted from the day that it builds."""
+
     source: str
     days_back: Callable[[Settings], int] = lambda settings: 0
     days_ahead: int = 0
@@ -43,7 +47,9 @@ class Read:
     def resolve(self, site: Site, day: date) -> Input:
         first = day - timedelta(days=self.days_back(site.settings))
         last = day + timedelta(days=self.days_ahead)
-        only = self.only and tuple(sorted({other for other in self.only(site, day) if first <= other <= last}))
+        only = None
+        if self.only:
+            only = tuple(sorted({other for other in self.only(site, day) if first <= other <= last}))
         return Input(source=self.source, first_day=first, last_day=last, only=only)
 
 
@@ -52,8 +58,11 @@ class Build:
 
     def __init__(self, site: Site, day: date, provenance: Provenance, map_batches: MapBatches) -> None:
         self.site = site.restricted_to(provenance.inputs)
-        self.store, self.settings, self.references = self.site.store, site.settings, site.references
-        self.day, self.map_batches = day, map_batches
+        self.store = self.site.store
+        self.settings = site.settings
+        self.references = site.references
+        self.day = day
+        self.map_batches = map_batches
         self._provenance = provenance
 
     def path(self, table: str) -> Path:
@@ -70,15 +79,13 @@ class Build:
     def frame(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return self.store.frame(table, [self.day], columns)
 
-    def note(self, text: Message | str) -> None:
+    def note(self, message: Message) -> None:
         """Something that the user should know, kept with the partition, and shown after a run and in the report."""
-        message = Message.from_data(text)
         if message not in self._provenance.notes:
             self._provenance.notes.append(message)
 
-    def warn(self, text: Message | str) -> None:
+    def warn(self, message: Message) -> None:
         """A note that calls for action, and so opens the report."""
-        message = Message.from_data(text)
         if message not in self._provenance.notes:
             self._provenance.warnings.append(message)
         self.note(message)
@@ -110,8 +117,7 @@ def stage(*reads: Read | str, version: int = 1) -> Callable[[Callable[[Build], A
     """
 
     def declare(make: Callable[[Build], Rows]) -> Stage:
-        return Stage(
-            TABLES[make.__name__], make, tuple(Read(r) if isinstance(r, str) else r for r in reads), str(version)
-        )
+        declared = tuple(Read(read) if isinstance(read, str) else read for read in reads)
+        return Stage(TABLES[make.__name__], make, declared, str(version))
 
     return declare

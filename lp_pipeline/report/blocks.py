@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from datetime import date
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -11,6 +12,11 @@ from lp_pipeline.methods.slots import SLOTS, clock
 
 CLOCK_LABELS = [clock(slot) for slot in range(SLOTS)]
 NO_VALUE = "–"
+
+
+def slot_labels(dates: Iterable[date]) -> list[str]:
+    """A label for each slot of several days."""
+    return [f"{day:%m-%d} {time}" for day in dates for time in CLOCK_LABELS]
 
 
 class Figure(str):
@@ -21,7 +27,8 @@ def figure(value: Any, spec: str = ",.0f") -> Figure:
     if pd.isna(value):
         return Figure(NO_VALUE)
     text = format(value, spec)
-    return Figure(text.lstrip("+-") if not text.strip("+-0.,%") else text)
+    rounds_to_zero = not text.strip("+-0.,%")
+    return Figure(text.lstrip("+-") if rounds_to_zero else text)
 
 
 def amount(value: Any) -> Figure:
@@ -61,7 +68,11 @@ class Chart:
     """The first and last position of a band behind the curves, such as an event's window."""
 
     def data(self) -> dict[str, Any]:
-        series = [{"label": s.label, "style": s.style, "values": [_rounded(v) for v in s.values]} for s in self.series]
+        """What ``charts.js`` draws."""
+        series = [
+            {"label": one.label, "style": one.style, "values": [_rounded(value) for value in one.values]}
+            for one in self.series
+        ]
         return {
             "labels": list(self.labels),
             "unit": self.unit,
@@ -74,17 +85,20 @@ class Chart:
 def _rounded(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_rounded(end) for end in value]
-    return None if value is None or math.isnan(value) else round(float(value), 3 if abs(value) < 100 else 1)
+    if value is None or math.isnan(value):
+        return None
+    decimals = 3 if abs(value) < 100 else 1
+    return round(float(value), decimals)
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     title: str
     headers: list[str]
     rows: Sequence[Sequence[Any]]
 
     @classmethod
-    def of(cls, title: str, columns: dict[str, Iterable[Any]]) -> "Table":
+    def of(cls, title: str, columns: dict[str, Iterable[Any]]) -> "TableBlock":
         """From each header's cells."""
         return cls(title, list(columns), list(zip(*columns.values(), strict=True)))
 
@@ -96,20 +110,24 @@ class Table:
 class Row:
     """Charts or tables side by side, as many as fit."""
 
-    items: Sequence[Chart | Table]
+    items: Sequence[Chart | TableBlock]
     across: int = 2
+
+
+Block: TypeAlias = str | Chart | TableBlock | Row
+"""Plain text is a paragraph."""
 
 
 @dataclass
 class Section:
     name: str
     title: str
-    blocks: list[str | Chart | Table | Row] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
     attention: list[str] = field(default_factory=list)
     """What a reader must not miss. These open the page."""
     notes: list[str] = field(default_factory=list)
     """Lesser remarks, which close the section."""
 
-    def add(self, *blocks: str | Chart | Table | Row) -> "Section":
+    def add(self, *blocks: Block) -> "Section":
         self.blocks.extend(blocks)
         return self

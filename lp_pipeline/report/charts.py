@@ -28,9 +28,8 @@ def event_title(event: Event) -> str:
 def baseline_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
     """The summed baseline and load of customers that were settled."""
     t = day.words
-    baseline_kw, actual_kw = (
-        np.stack(settled[name]).sum(axis=0, dtype=float) for name in ("baseline_curve_kw", "actual_curve_kw")
-    )
+    baseline_kw = np.stack(settled.baseline_curve_kw).sum(axis=0, dtype=float)
+    actual_kw = np.stack(settled.actual_curve_kw).sum(axis=0, dtype=float)
     caption = t(
         "Delivered {delivered} kW of {awarded} kW called. Valid responses: {valid} of {count}.",
         delivered=amount(settled.response_kw.sum()),

@@ -5,15 +5,35 @@ from decimal import Decimal
 from functools import cached_property
 
 import pandas as pd
+import pyarrow as pa
 
 from lp_pipeline.days import days_back
 from lp_pipeline.report.words import Words
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.registry import TABLES
+from lp_pipeline.store.sql import select, select_row
 
 TREND_DAYS = 14
 LAST_EVENT_DAYS = 28
+
+FEES = """
+    SELECT
+        shares.*,
+        coalesce(customers.name, '') AS name,
+        round(flat_share * $pool, 2)::DECIMAL(18, 2) AS flat_fee,
+        fee - flat_fee AS change
+    FROM shares LEFT JOIN customers USING (customer_id)
+    ORDER BY customer_id
+"""
+FORECASTS_IN_FORCE = """
+    SELECT forecasts.*, declared_kw
+    FROM forecasts
+    JOIN bids USING (day, event_id, customer_id)
+    LEFT JOIN (SELECT DISTINCT event_id, planned_on FROM plans) USING (event_id)
+    WHERE day = coalesce(planned_on, $today)
+    ORDER BY event_id, customer_id
+"""
 
 
 def curve_days(settings: Settings) -> int:
@@ -28,8 +48,11 @@ def last_event_days(site: Site, day: date) -> list[date]:
 
 
 class Day:
+    """A built day, and the language in which to show it."""
+
     def __init__(self, site: Site, day: date, language: str | None = None) -> None:
-        self.site, self.date = site, day
+        self.site = site
+        self.date = day
         self.words = Words(language or site.settings.site.language)
         self._frames: dict[str, pd.DataFrame] = {}
 
@@ -38,6 +61,10 @@ class Day:
         """What every page and sheet must say about its data; empty if it is real."""
         is_synthetic = self.site.settings.site.synthetic
         return self.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
+
+    def read(self, name: str, columns: list[str] | None = None) -> pa.Table:
+        """A table as it is stored, for SQL."""
+        return self.site.store.read(name, self.date, columns)
 
     def table(self, name: str) -> pd.DataFrame:
         """A table without its curves. Where it has customers, their names and industries are joined on."""
@@ -54,33 +81,30 @@ class Day:
     @cached_property
     def pool(self) -> Decimal:
         """What the stored fees add up to, which today's settings may no longer say."""
-        return sum(self.table("allocation_shares").fee, Decimal())
+        fees = self.read("allocation_shares", ["fee"])
+        return select_row("SELECT coalesce(sum(fee), 0) AS pool FROM fees", fees=fees)["pool"]
 
     @cached_property
-    def fees(self) -> pd.DataFrame:
-        """``allocation_shares`` with each group's description, and the change from a flat rate per kWh."""
-        rows = self.table("allocation_shares")
-        flat_fee = (rows.flat_share * float(self.pool)).round(2)
-        groups = self.table("fuzzy_clusters").description
-        return rows.assign(description=groups, flat_fee=flat_fee, change=(rows.fee.astype(float) - flat_fee).round(2))
+    def fees(self) -> pa.Table:
+        """``allocation_shares`` with each name, the fee at one flat rate per kWh, and the change from that."""
+        customers = self.site.references.table("customers")
+        return select(FEES, {"pool": float(self.pool)}, shares=self.read("allocation_shares"), customers=customers)
 
     @cached_property
-    def potentials(self) -> pd.DataFrame:
+    def forecasts(self) -> pd.DataFrame:
         """``dr_potential`` with each bid. An event's rows are of the day on which its plan was made."""
-        keys, store = ["day", "event_id", "customer_id"], self.site.store
-        planned_on = self.table("dr_plans").groupby("event_id").planned_on.first().to_dict()
-        days = sorted({self.date, *planned_on.values()})
-        rows = store.frame("dr_potential", days).merge(
-            store.frame("dr_features", days, [*keys, "declared_kw"]), on=keys
-        )
-        in_force = [day == planned_on.get(event, self.date) for day, event in zip(rows.day, rows.event_id, strict=True)]
-        return rows.loc[in_force].sort_values(keys[1:])
+        store = self.site.store
+        plans = self.read("dr_plans", ["event_id", "planned_on"])
+        days = sorted({self.date, *plans["planned_on"].to_pylist()})
+        forecasts = store.read_days("dr_potential", days)
+        bids = store.read_days("dr_features", days, ["day", "event_id", "customer_id", "declared_kw"])
+        return select(FORECASTS_IN_FORCE, {"today": self.date}, forecasts=forecasts, bids=bids, plans=plans).to_pandas()
 
     @cached_property
     def calls(self) -> pd.DataFrame:
         """``dr_selection`` with each customer's bid and interval."""
         keys = ["event_id", "customer_id"]
-        known = self.potentials[[*keys, "declared_kw", "lower_kw", "upper_kw"]]
+        known = self.forecasts[[*keys, "declared_kw", "lower_kw", "upper_kw"]]
         return self.table("dr_selection").merge(known, how="left", on=keys)
 
     @cached_property

@@ -28,7 +28,8 @@ def _with_notes(section: Section, day: Day, group: str) -> Section:
     for table in TABLES.values():
         if table.group == group and (made := day.site.store.provenance(table.name, day.date)):
             for note in made.notes:
-                (section.attention if note in made.warnings else section.notes).append(day.words.note(str(note)))
+                place = section.attention if note in made.warnings else section.notes
+                place.append(day.words.message(note))
     return section
 
 
@@ -40,7 +41,8 @@ def write_html(path: Path, day: Day) -> None:
 
 def write_report(day: Day) -> tuple[Path, Path]:
     """Write both files from the stored tables, and return their paths."""
-    html, xlsx = (day.site.reports / f"{day.date}.{suffix}" for suffix in ("html", "xlsx"))
+    html = day.site.reports / f"{day.date}.html"
+    xlsx = day.site.reports / f"{day.date}.xlsx"
     write_html(html, day)
     write_workbook(xlsx, day)
     return html, xlsx

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from lp_pipeline.report.blocks import Chart, Row, Section, Table
+from lp_pipeline.report.blocks import Chart, Row, Section, TableBlock
 from lp_pipeline.report.day import Day
 from lp_pipeline.store.files import write_text
 
@@ -21,7 +21,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name, kind in {"chart": Chart, "table": Table, "row": Row}.items():
+    for name, kind in {"chart": Chart, "table": TableBlock, "row": Row}.items():
         environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
     # Chart.js, under the MIT licence beside it. It is read as it stands, since it is no template.
     library = (files(__package__) / "templates" / "chart.umd.min.js").read_text(encoding="utf-8")

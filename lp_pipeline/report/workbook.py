@@ -10,12 +10,14 @@ from lp_pipeline.report.day import Day
 from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.sql import select
 
-WHOLE, ONE_PLACE, MONEY, SCORE, SHARE = "0", "#,##0.0", "#,##0.00", "0.000", "0.0000%"
-
-
-def _translated(day: Day, values: pd.Series) -> pd.Series:
-    return values.map({text: day.words.stored(text) for text in values.dropna().unique()})
+# Excel's number formats.
+WHOLE = "0"
+ONE_PLACE = "#,##0.0"
+MONEY = "#,##0.00"
+SCORE = "0.000"
+SHARE = "0.0000%"
 
 
 def _customer(day: Day, rows: pd.DataFrame) -> list[tuple[str, pd.Series, str]]:
@@ -34,36 +36,45 @@ def _load_control(day: Day) -> WorkList:
     ]
     for name, size in zip(POTENTIALS, ("shiftable_kw", "rest_kw", "avoidable_kw"), strict=True):
         own = scores[scores.potential == name].set_index("customer_id").reindex(rows.customer_id)
-        potential = t.stored(name)
+        potential = t.term(name)
         columns += [
             (t("{potential} rank", potential=potential).capitalize(), own["rank"], WHOLE),
             (t("{potential} score", potential=potential).capitalize(), own.score, SCORE),
-            (t("{potential} level", potential=potential).capitalize(), _translated(day, own.level), TEXT),
+            (t("{potential} level", potential=potential).capitalize(), t.terms(own.level), TEXT),
             (t("{potential} load", potential=potential).capitalize() + " (kW)", rows[size], ONE_PLACE),
         ]
-    return WorkList(t("Load control"), [*columns, (t("Why there is no score"), _translated(day, rows.reason), TEXT)])
+    return WorkList(t("Load control"), [*columns, (t("Why there is no score"), t.column(rows, "reason"), TEXT)])
 
 
 def _fees(day: Day) -> WorkList:
-    t, rows = day.words, day.fees
+    t = day.words
+    # Excel has no decimals.
+    rows = select(
+        """
+        SELECT * EXCLUDE (flat_fee) REPLACE (fee::DOUBLE AS fee, change::DOUBLE AS change)
+        FROM fees ORDER BY customer_id
+        """,
+        fees=day.fees,
+    ).to_pandas()
     columns = [
-        (t("Category"), _translated(day, rows.category), TEXT),
+        (t("Category"), t.terms(rows.category), TEXT),
         (t("Group"), rows.cluster, WHOLE),
         (t("Ability to pay (% of category)"), rows.pay_share, SHARE),
         (t("Deviation (% of category)"), rows.deviation_share, SHARE),
         (t("Share (% of pool)"), rows.share, SHARE),
-        (t("Fee (currency)"), rows.fee.astype(float), MONEY),
+        (t("Fee (currency)"), rows.fee, MONEY),
         (t("Against a flat rate (currency)"), rows.change, MONEY),
     ]
     return WorkList(t("Fees"), _customer(day, rows) + columns)
 
 
 def _dispatch(day: Day) -> WorkList:
-    t, rows = day.words, day.calls
+    t = day.words
+    rows = day.calls
     columns = [
         (t("Event"), rows.event_id, TEXT),
         (t("Round"), rows["round"], WHOLE),
-        (t("Level"), _translated(day, rows.level), TEXT),
+        (t("Level"), t.terms(rows.level), TEXT),
         (t("Planned (kW)"), rows.kw, ONE_PLACE),
         (t("Bid (kW)"), rows.declared_kw, ONE_PLACE),
         (t("Lower (kW)"), rows.lower_kw, ONE_PLACE),
@@ -74,7 +85,8 @@ def _dispatch(day: Day) -> WorkList:
 
 
 def _visits(day: Day) -> WorkList:
-    t, rows = day.words, day.table("charger_cases").sort_values("rank")
+    t = day.words
+    rows = day.table("charger_cases").sort_values("rank")
     references = day.site.references
     owner_ids = look_up_meters(text_array(rows.meter_id), references.meters)["customer_id"]
     owners = references.describe(owner_ids).reset_index()
@@ -86,7 +98,7 @@ def _visits(day: Day) -> WorkList:
         (t("Other load (kWh)"), rows.foreign_kwh, ONE_PLACE),
         (t("To recover (currency)"), rows.recoverable, MONEY),
         (t("Last flagged"), rows.last_flagged.astype(str), TEXT),
-        (t("Evidence"), _translated(day, rows.reason), TEXT),
+        (t("Evidence"), t.column(rows, "reason"), TEXT),
     ]
     return WorkList(t("Visits"), columns)
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.store.files import digest, replacing, write_text
 from lp_pipeline.store.registry import REJECTED_ROWS, TABLES, Table
 from lp_pipeline.store.store import Store
@@ -68,14 +69,15 @@ def refresh_warehouse(store: Store) -> None:
             with replacing(folder / "_empty.parquet") as temporary:
                 pq.write_table(table.schema.empty_table(), temporary)
     statements = _views(store) + [comment for table, _ in _folders(store) for comment in _comments(table)]
-    path, stamp = store.root / "warehouse.duckdb", store.root / "warehouse.stamp"
+    path = store.root / "warehouse.duckdb"
+    stamp = store.root / "warehouse.stamp"
     if path.exists() and stamp.exists() and stamp.read_text() == digest(statements):
         return
     try:
         with replacing(path) as temporary, duckdb.connect(temporary, config=dict(OFFLINE)) as connection:
             connection.execute(";".join(["BEGIN", *statements, "COMMIT"]))
     except duckdb.Error as error:
-        raise UserError(f"Could not write {path}: {error}. Check the disk's space and permissions.") from None
+        raise UserError(Message("store.warehouse_not_written", path=path, error=error)) from None
     path.with_suffix(".duckdb.wal").unlink(missing_ok=True)
     write_text(stamp, digest(statements))
 
@@ -87,14 +89,14 @@ def query(store: Store, sql: str) -> pa.Table:
             with duckdb.connect(config=dict(OFFLINE)) as connection:
                 kinds = [statement.type for statement in connection.extract_statements(sql)]
                 if kinds != [duckdb.StatementType.SELECT]:
-                    raise UserError("Give one read-only statement, such as SELECT, DESCRIBE or SHOW TABLES.")
+                    raise UserError(Message("query.not_read_only"))
                 connection.execute(";".join(_views(store)))
                 return connection.sql(sql).to_arrow_table()
         except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException) as error:
-            raise UserError(f"{error}\nSHOW TABLES lists the tables, and DESCRIBE one's columns.") from None
+            raise UserError(Message("query.not_understood", error=error)) from None
         except (duckdb.Error, OSError) as error:
             # A file that a run replaces in mid-query fails in many ways, and reads well a moment later.
             if attempt == ATTEMPTS:
-                raise UserError(str(error)) from None
+                raise UserError(Message("verbatim", text=error)) from None
             time.sleep(0.05 * attempt)
     raise AssertionError("the last attempt returns or raises")

@@ -9,21 +9,22 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import Ids, sorted_unique, text_array
 from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
 from lp_pipeline.store.ledger import Kind, Ledger
 from lp_pipeline.store.provenance import Input, Provenance, read_provenance
 from lp_pipeline.store.registry import TABLES
-from lp_pipeline.store.small_files import read_if_small
-from lp_pipeline.store.sorted_files import read_ids
+from lp_pipeline.store.sorted_files import read_all, read_ids
 
 # Format 2 keeps notes and refusals as codes and arguments. It reads format 1's sentences, so nothing is migrated.
 FORMAT_VERSION = 2
-REFERENCE_ROWS, REJECTED_LINES = "rows.parquet", "rejected.parquet"  # within a delivery's folder
+# Files within a delivery's folder.
+REFERENCE_ROWS = "rows.parquet"
+REJECTED_LINES = "rejected.parquet"
 
 
 def _no_rows(table: str, columns: Sequence[str] | None) -> pa.Table:
@@ -43,12 +44,9 @@ class Store:
         try:
             version = int(json.loads(path.read_bytes())["version"]) if path.exists() else FORMAT_VERSION
         except (ValueError, KeyError, TypeError):
-            raise UserError(f"{path} is damaged. Restore it from a backup.") from None
+            raise UserError(Message("store.format_damaged", path=path)) from None
         if version > FORMAT_VERSION:
-            raise UserError(
-                f"{self.root} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade lp-pipeline. The store was not changed."
-            )
+            raise UserError(Message("store.format_too_new", path=self.root, version=version, newest=FORMAT_VERSION))
 
     @contextmanager
     def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
@@ -77,8 +75,10 @@ class Store:
         return self.root / "tables" / table
 
     def partition(self, table: str, day: date) -> Path:
-        if self.declared is not None and not any(read.source == table and read.among([day]) for read in self.declared):
-            raise LookupError(f"the stage reads {table} for {day} without declaring it")
+        if self.declared is not None:
+            is_declared = any(read.source == table and read.among([day]) for read in self.declared)
+            if not is_declared:
+                raise LookupError(f"the stage reads {table} for {day} without declaring it")
         return self.table_folder(table) / f"{day}.parquet"
 
     def days(self, table: str) -> list[date]:
@@ -100,19 +100,21 @@ class Store:
         path = self.existing(table, day)
         if path is None:
             return _no_rows(table, columns)
-        if (whole := read_if_small(path)) is not None:
-            return whole.select(columns) if columns else whole
-        with pq.ParquetFile(path) as file:
-            return file.read(columns)
+        return read_all(path, columns)
+
+    def read_days(self, table: str, days: Iterable[date], columns: Sequence[str] | None = None) -> pa.Table:
+        """Several days of a table, one after another."""
+        parts = [self.read(table, day, columns) for day in days]
+        return pa.concat_tables(parts or [_no_rows(table, columns)])
 
     def frame(self, table: str, days: Iterable[date], columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """Several days of a table, one after another."""
-        parts = [self.read(table, day, columns) for day in days] or [_no_rows(table, columns)]
-        return pa.concat_tables(parts).to_pandas(use_threads=False)
+        """``read_days`` as a DataFrame."""
+        return self.read_days(table, days, columns).to_pandas(use_threads=False)
 
     def frame_of(self, ids: Ids, table: str, days: Iterable[date], columns: Sequence[str]) -> pd.DataFrame:
         """Only some meters' or customers' rows of several days, with their id first."""
-        id_column, wanted = TABLES[table].key[0], sorted_unique([text_array(ids)])
+        id_column = TABLES[table].key[0]
+        wanted = sorted_unique([text_array(ids)])
         parts = [read_ids(path, id_column, wanted, columns) for path in self.paths(table, days) if path]
         return pa.concat_tables(parts or [_no_rows(table, [id_column, *columns])]).to_pandas(use_threads=False)
 
@@ -122,10 +124,7 @@ class Store:
     def load_ledger(self) -> Ledger:
         path = self.root / "ledger.json"
         if not path.exists() and self.days("raw_readings"):
-            raise UserError(
-                f"{path} is missing, so the tables can't be traced to their files. Restore it from a backup, or "
-                "move the store away and run again to rebuild it from the inbox."
-            )
+            raise UserError(Message("store.ledger_missing", path=path))
         return Ledger.load(path)
 
     def save_ledger(self, ledger: Ledger) -> None:

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.sites import build
+from lp_pipeline.messages import Message
 from lp_pipeline.report import spreadsheet, workbook
 from lp_pipeline.report.day import Day
+from lp_pipeline.report.explain.decomposition import decomposition_blocks
 from lp_pipeline.report.morning import write_html
 from lp_pipeline_tests.support.sites import MONDAY, SmallProvince, answered_plan
 from lp_pipeline_tests.support.tables import sql
@@ -134,7 +136,15 @@ def test_explanations(demo, browser, cli):
     fee = sql(demo, f"FROM allocation_shares WHERE {LAST} AND customer_id = '{called}'").fee[0]
     charger = sql(demo, f"FROM charger_cases WHERE {LAST} AND rank = 1").meter_id[0]
     wanted = {
-        called: [f"{fee:,.2f}", "resampled", "Baseline days", "To be valid", "Load steps", "The plan calls it"],
+        called: [
+            f"{fee:,.2f}",
+            "resampled",
+            "Baseline days",
+            "To be valid",
+            "Load steps",
+            "Remainder",
+            "The plan calls it",
+        ],
         charger: ["Number 1 on the visit list"],
         "H0001": ["The arithmetic"],
     }
@@ -143,6 +153,33 @@ def test_explanations(demo, browser, cli):
         text = open_offline(browser, demo.root / out.splitlines()[-1])
         assert (code, [phrase for phrase in phrases if phrase not in text]) == (0, [])
     assert cli("explain", "nobody", "--site", demo.root)[0] == 1
+
+
+def test_the_stl_that_is_drawn_is_of_the_days_that_the_features_used(demo):
+    day = Day(demo, demo.store.days("reports")[-1])
+    features = demo.store.frame("dr_features", [day.date]).dropna(subset="smooth_kw")
+    for _, row in features.sort_values("days_used").iloc[[0, -1]].iterrows():
+        top, below = decomposition_blocks(day, row)
+        all_series = [*top.series, *(chart.series[0] for chart in below.items)]
+        load, trend, daily, remainder = (series.values.reshape(-1, 96) for series in all_series)
+        window_kw = load[:, row.start_slot - 1 : row.end_slot].mean(axis=1)
+        assert (len(load), window_kw.mean(), window_kw[-1]) == pytest.approx(
+            (row.days_used, row.usual_kw, row.latest_kw), rel=1e-5
+        )
+        assert trend + daily + remainder == pytest.approx(load)
+        recent_trend = trend[-demo.settings.response.recent_days :]
+        assert recent_trend.mean() / trend.mean() == pytest.approx(row.scale_factor, rel=1e-3)
+
+
+def test_a_refusal_is_shown_in_the_reports_language(tmp_path, cli):
+    site = build(SmallProvince(1).write(tmp_path))
+    ledger = site.store.load_ledger()
+    refusal = Message("settlement.no_readings")
+    refused = {"file": "bad.csv", "folder": "", "parts": {}, "refusal": refusal}
+    ledger.deliveries.append(ledger.deliveries[-1].model_copy(update=refused))
+    site.store.save_ledger(ledger)
+    assert cli("report", "--site", tmp_path, "--language", "zh")[0] == 0
+    assert f"已拒收：{refusal.worded('zh')}" in (site.reports / f"{MONDAY}.html").read_text()
 
 
 def test_users_text_stays_text(tmp_path, browser, cli):

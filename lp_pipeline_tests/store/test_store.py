@@ -1,3 +1,4 @@
+import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -7,7 +8,8 @@ from lp_pipeline.assets.stage import Build
 from lp_pipeline.days import days_from
 from lp_pipeline.store import small_files
 from lp_pipeline.store.provenance import Input, Provenance
-from lp_pipeline.store.sorted_files import id_ranges, read_ids, read_range
+from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_ids, read_range
+from lp_pipeline.store.sql import select
 from lp_pipeline_tests.support.sites import MONDAY, SmallProvince
 from lp_pipeline_tests.support.tables import assert_same_tables, contents, file_times, sql
 
@@ -38,6 +40,31 @@ def test_a_day_that_lacks_a_newer_column_reads_as_null(site):
     assert sql(
         site, "SELECT count(flat_share) AS known FROM allocation_shares GROUP BY day ORDER BY day"
     ).known.tolist() == [0, 34]
+
+
+@pytest.mark.parametrize("small_file_bytes", [0, 10**9])
+def test_every_reader_gives_nulls_for_a_column_that_a_day_lacks(site, monkeypatch, small_file_bytes):
+    monkeypatch.setattr(small_files, "SMALL_FILE_BYTES", small_file_bytes)
+    path = site.store.partition("allocation_shares", MONDAY)
+    whole = pq.read_table(path)
+    pq.write_table(whole.drop_columns("pay_weight"), path)
+    assert site.store.read("allocation_shares", MONDAY).schema == whole.schema
+    readings = [
+        site.store.read("allocation_shares", MONDAY, ["pay_weight"]),
+        read_range(path, "customer_id", IdRange()),
+        read_ids(path, "customer_id", whole["customer_id"].combine_chunks(), ["pay_weight"]),
+    ]
+    assert [rows["pay_weight"].null_count for rows in readings] == [len(whole)] * 3
+    both_days = site.store.frame_of(["B00"], "allocation_shares", days_from(MONDAY, 2), ["pay_weight"])
+    assert list(both_days.pay_weight.isna()) == [True, False]
+    with pytest.raises(KeyError):
+        site.store.read("allocation_shares", MONDAY, ["misspelt"])
+
+
+def test_a_stages_sql_cannot_open_a_partition(site):
+    path = site.store.partition("clean_curves", MONDAY)
+    with pytest.raises(duckdb.PermissionException):
+        select("FROM read_parquet($path)", {"path": str(path)})
 
 
 def test_a_stage_cannot_read_what_it_has_not_declared(site):

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.slots import Ints, is_imputed
-from lp_pipeline.phrases import examples
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.site.references import look_up_meters
@@ -47,16 +47,14 @@ def _incomplete_customers(build: Build, usable_meters: pa.ChunkedArray) -> pa.Ar
     seen = build.store.frame_of(absent["meter_id"], "raw_readings", days, ["slots_read"])
     in_service = pc.is_in(absent["meter_id"], text_array(seen.meter_id[seen.slots_read > 0]))
     if silent := absent["meter_id"].filter(pc.invert(in_service)).to_pylist():
-        build.note(
-            f"Meters with no readings in {SILENT_METER_DAYS} days are left out of their customers' sums: "
-            f"{examples(silent)}. Deliver their readings, or take them out of meters.csv."
-        )
+        build.note(Message("curves.silent_meters", days=SILENT_METER_DAYS, ids=examples(silent)))
     return pc.unique(absent["customer_id"].filter(in_service))
 
 
 def _sum_meters(meters: pa.Table, starts: Ints) -> pa.Table:
     """A row for each customer, whose meters are together and begin at ``starts``."""
-    kw, imputed = matrix(meters["kw"]), is_imputed(matrix(meters["quality"]))
+    kw = matrix(meters["kw"])
+    imputed = is_imputed(matrix(meters["quality"]))
     if len(meters) > len(starts):
         kw = np.add.reduceat(kw, starts, dtype=float).astype(np.float32)
         imputed = np.logical_or.reduceat(imputed, starts)
@@ -73,21 +71,34 @@ def _sum_meters(meters: pa.Table, starts: Ints) -> pa.Table:
     )
 
 
+def _first_rows(sorted_ids: pa.Array) -> Ints:
+    """The row at which each distinct id begins."""
+    is_first = np.ones(len(sorted_ids), dtype=bool)
+    is_first[1:] = to_numpy(pc.not_equal(sorted_ids[1:], sorted_ids[:-1]))
+    return np.flatnonzero(is_first)
+
+
 @stage("clean_curves", Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped))
 def customer_curves(build: Build) -> Iterator[pa.Table]:
+    """Each customer's curve, as the sum of its meters' clean curves, with the day's mean, extremes and spread.
+
+    Chargers are left out. So is a customer with an unusable meter, since part of its load would pass for the whole.
+    """
     path = build.path("clean_curves")
-    meters = pa.concat_tables(
-        build.map_batches(_customer_meters, ((path, *batch) for batch in meter_batches(build, [path])))
-    )
+    batches = ((path, *batch) for batch in meter_batches(build, [path]))
+    meters = pa.concat_tables(build.map_batches(_customer_meters, batches))
     incomplete = _incomplete_customers(build, meters["meter_id"])
     if len(incomplete):
-        build.note(f"Customers with an unusable meter have no curve for this day: {examples(incomplete)}.")
-    kept = np.flatnonzero(~to_numpy(pc.is_in(meters["customer_id"], incomplete)))
-    order = kept[to_numpy(pc.sort_indices(meters["customer_id"].take(kept)))]
-    owners = as_array(meters["customer_id"].take(order))
-    starts = np.flatnonzero(np.append(True, to_numpy(pc.not_equal(owners[1:], owners[:-1]))))[: len(order)]
+        build.note(Message("curves.incomplete_customers", ids=examples(incomplete)))
+
+    # Only row numbers are sorted here. The curves themselves are copied a batch at a time.
+    kept_rows = np.flatnonzero(~to_numpy(pc.is_in(meters["customer_id"], incomplete)))
+    by_customer = kept_rows[to_numpy(pc.sort_indices(meters["customer_id"].take(kept_rows)))]
+    starts = _first_rows(as_array(meters["customer_id"].take(by_customer)))
+    ends = np.append(starts[1:], len(by_customer))
     size = build.settings.compute.batch_meters
-    bounds = np.append(starts, len(order))
     for first in range(0, len(starts), size):
-        own = bounds[first : first + size + 1]
-        yield _sum_meters(meters.take(order[own[0] : own[-1]]), own[:-1] - own[0])
+        batch_starts = starts[first : first + size]
+        batch_end = ends[first : first + size][-1]
+        batch = meters.take(by_customer[batch_starts[0] : batch_end])
+        yield _sum_meters(batch, batch_starts - batch_starts[0])

@@ -8,33 +8,38 @@ import pyarrow as pa
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import Part, merge_parts
+from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import list_column
 from lp_pipeline.store.sorted_files import IdRange
 
 
 def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Table, int]:
     raw = merge_parts(parts, ids, meters)
-    gap_kw = raw.gap_kw
+    if raw.gap_kw is None:
+        gap_kw = pa.nulls(len(raw.kw))
+    else:
+        gap_kw = list_column(raw.gap_kw, present=~np.isnan(raw.gap_kw).all(axis=1))
     columns = {
         "meter_id": raw.meter_id,
         "kw": list_column(raw.kw),
         "interval_minutes": raw.interval_minutes,
         "phases": raw.phases,
-        "slots_read": np.count_nonzero(raw.kw == raw.kw, axis=1),
+        "slots_read": np.count_nonzero(~np.isnan(raw.kw), axis=1),
         "faults": list_column(raw.faults, raw.faults.any(axis=1)),
-        "gap_kw": pa.nulls(len(raw.kw)) if gap_kw is None else list_column(gap_kw, ~np.isnan(gap_kw).all(axis=1)),
+        "gap_kw": gap_kw,
     }
     return pa.table(columns), raw.unplaced
 
 
 @stage(READINGS)
 def raw_readings(build: Build) -> Iterator[pa.Table]:
+    """Each meter's day in 96 slots of kW, from every delivered file that covers it. Later files correct earlier ones.
+
+    Nothing is validated or filled yet. The merge is ``merge_parts`` in ``ingest``.
+    """
     parts = build.site.readings.parts(build.day)
     batches = meter_batches(build, [part.path for part in parts])
     for rows, unplaced in build.map_batches(_raw_batch, ((parts, *batch) for batch in batches)):
         if unplaced:
-            build.warn(
-                "Single corrections to meters finer than 15 minutes were not applied, as they don't show their "
-                "interval. Deliver whole quarter hours, or set interval_minutes in [[sources]]."
-            )
+            build.warn(Message("curves.corrections_not_applied"))
         yield rows

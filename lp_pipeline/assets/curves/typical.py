@@ -14,6 +14,11 @@ from lp_pipeline.site.window import window_back, window_days
 from lp_pipeline.store.columns import list_column, matrix, positions, sorted_unique, text_array, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
+# The first two axes of the running sums.
+REST_DAY = 0
+WORKDAY = 1
+NOT_CALLED = 0
+
 
 def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float, ids: IdRange) -> pa.Table:
     """``days`` gives each day's file, whether it is a workday, and the customers called on it."""
@@ -25,22 +30,28 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
     for path, is_workday, called in days:
         rows = read_range(path, "customer_id", ids, ["kw"])
         kw = matrix(rows["kw"])
-        at = positions(rows["customer_id"], customer_id)
-        kind = int(is_workday)
+        customer_rows = positions(rows["customer_id"], customer_id)
+        kind = WORKDAY if is_workday else REST_DAY
         was_called = to_numpy(pc.is_in(rows["customer_id"], called)).astype(int)
-        where = (kind, 0) if len(at) == len(customer_id) and not was_called.any() else (kind, was_called, at)
+        # On most days everyone is present and nobody is called, and a plain slice is much quicker.
+        is_plain_day = len(rows) == len(customer_id) and not was_called.any()
+        where = (kind, NOT_CALLED) if is_plain_day else (kind, was_called, customer_rows)
         sums[where] += kw
         counts[where] += 1
-    rest_day_kw, workday_kw = ratio(sums[:, 0], counts[:, 0]).astype(np.float32)
-    by_kind = ratio(sums.sum(axis=1), counts.sum(axis=1))
-    weighted = (1 - workday_share) * by_kind[0] + workday_share * by_kind[1]
-    rest_days, workdays = counts[:, 0, :, 0]
+    rest_day_kw, workday_kw = ratio(sums[:, NOT_CALLED], counts[:, NOT_CALLED]).astype(np.float32)
+    rest_days, workdays = counts[:, NOT_CALLED, :, 0]
+
+    # The mean day includes event days. A customer with only one kind of day takes that kind's mean.
+    all_days_kw = ratio(sums.sum(axis=1), counts.sum(axis=1))
+    weighted_kw = (1 - workday_share) * all_days_kw[REST_DAY] + workday_share * all_days_kw[WORKDAY]
+    only_kind_kw = np.fmax(all_days_kw[REST_DAY], all_days_kw[WORKDAY])
+    mean_day_kw = np.where(np.isnan(weighted_kw), only_kind_kw, weighted_kw)
     return pa.table(
         {
             "customer_id": customer_id,
             "workday_kw": list_column(workday_kw, workdays > 0),
             "rest_day_kw": list_column(rest_day_kw, rest_days > 0),
-            "mean_day_kw": list_column(np.where(np.isnan(weighted), np.fmax(*by_kind), weighted).astype(np.float32)),
+            "mean_day_kw": list_column(mean_day_kw.astype(np.float32)),
             "workdays": workdays,
             "rest_days": rest_days,
         }
@@ -49,7 +60,12 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
 
 @stage(Read("customer_curves", window_back), Read(EVENTS, window_back))
 def typical_days(build: Build) -> Iterator[pa.Table]:
-    references, window = build.references, window_days(build.site, build.day)
+    """Each customer's typical workday, rest day and mean day: slot-wise means of its curves over the window.
+
+    The typical workday and rest day leave out the days on which the customer was called for an event.
+    """
+    references = build.references
+    window = window_days(build.site, build.day)
     days = [
         (path, references.is_workday(day), text_array(references.events.called_on(day)))
         for day in window

@@ -1,1 +1,1 @@
-"""Demand response: settlement, features, potential and selection."""
+"""Demand response: settlement, features, forecasts and selection."""

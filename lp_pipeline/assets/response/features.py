@@ -17,6 +17,7 @@ from lp_pipeline.assets.response.scope import (
 )
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.response.baselines import select_baseline
 from lp_pipeline.methods.response.rounds import STEP_COLUMNS
@@ -67,11 +68,17 @@ def _load_features(
     settings: Settings,
     customers: pd.Index,
 ) -> pd.DataFrame:
-    """For occasions of one kind of day. ``paths`` is newest first, and its first ``shape_days`` may be decomposed."""
+    """The load features of a batch of customers, for occasions that are all on workdays or all on rest days.
+
+    ``paths`` has the curves of such days, newest first. Baselines may use any of them, and the other features
+    only the first ``shape_days``.
+    """
     rules = settings.response
     history_kw = load_history(list(paths.values()), "customer_id", text_array(customers))
     candidates = history_kw[:, : max(shape_days, 1)]
-    usable_first = np.argsort(np.isnan(candidates[:, :, 0]), axis=1, kind="stable")[:, : rules.feature_days]
+    # Each customer's latest usable days, moved to the front.
+    is_missing = np.isnan(candidates[:, :, 0])
+    usable_first = np.argsort(is_missing, axis=1, kind="stable")[:, : rules.feature_days]
     recent_kw = np.take_along_axis(candidates, usable_first[:, :, None], axis=1)
     shape = load_shape(recent_kw, rules)
     days_used = np.isfinite(recent_kw[:, :, 0]).sum(axis=1)
@@ -83,8 +90,9 @@ def _load_features(
     tables = []
     for occasion in occasions:
         window = occasion.window
-        allowed = np.array([day in occasion.baseline_days for day in paths] or [False])
-        allowed_kw = np.where(allowed[:, None], history_kw, np.nan)
+        # With no days at all, the history still has one, of NaN.
+        is_allowed = np.array([day in occasion.baseline_days for day in paths] or [False])
+        allowed_kw = np.where(is_allowed[:, None], history_kw, np.nan)
         baseline = select_baseline(allowed_kw, window, occasion.is_workday, settings.baseline)
         window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
         grid_kw = system_kw[:, window].mean(axis=1)[usable_first]
@@ -147,15 +155,22 @@ def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
 
 
 def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event]) -> pd.DataFrame:
-    nobody = build.references.table("dr_bids").slice(0, 0).to_pandas().set_index("customer_id")
-    invitations = pd.concat([nobody, *(event.bids for event in past_events(build.site, build.day))]).reset_index()
-    features = features.join(track_record(invitations, past_settlements(build.site, build.day)), on="customer_id")
-    bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
-    coming = pd.concat([nobody.assign(price_cap=np.nan), *bids]).reset_index()
-    features = features.merge(coming, how="left", on=["event_id", "customer_id"])
+    """Add each customer's record in past events, and its bid for the coming one."""
+    # Gives the columns their types when there are no events.
+    no_bids = build.references.table("dr_bids").slice(0, 0).to_pandas().set_index("customer_id")
+    past_bids = [event.bids for event in past_events(build.site, build.day)]
+    invitations = pd.concat([no_bids, *past_bids]).reset_index()
+    record = track_record(invitations, past_settlements(build.site, build.day))
+    features = features.join(record, on="customer_id")
+
+    coming_bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
+    bids = pd.concat([no_bids.assign(price_cap=np.nan), *coming_bids]).reset_index()
+    features = features.merge(bids, how="left", on=["event_id", "customer_id"])
+    event_days = {event.event_id: event.day for event in events}
+    contract_kw = build.references.describe(features.customer_id).contract_kw
     return features.fillna({"invitations": 0, "responses": 0}).assign(
-        event_day=[*map({event.event_id: event.day for event in events}.get, features.event_id)],
-        declared_to_contract=ratio(features.declared_kw, build.references.describe(features.customer_id).contract_kw),
+        event_day=[event_days.get(event_id) for event_id in features.event_id],
+        declared_to_contract=ratio(features.declared_kw, contract_kw),
         price_to_cap=ratio(features.declared_price, features.price_cap),
     )
 
@@ -167,13 +182,17 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
     ALL_EVENTS,
 )
 def dr_features(build: Build) -> pd.DataFrame | None:
-    events, settings = coming_events(build.site, build.day), build.settings
+    """What is known of each invited customer before the coming events, and of each enrolled one for the outlook.
+
+    Load features come from its recent days without an event, by ``load_shape`` and ``interruptible_kw`` in
+    ``methods.response.steps``. Willingness comes from its bids and settlements, by
+    ``methods.response.willingness.track_record``.
+    """
+    settings = build.settings
+    events = coming_events(build.site, build.day)
     occasions = _occasions(build, events)
     if not occasions:
-        build.note(
-            "Demand response needs customers: set dr_enrolled in customers.csv, or supply dr_events.csv and"
-            " dr_bids.csv."
-        )
+        build.note(Message("forecast.no_customers"))
         return None
     batches = []
     for is_workday in sorted({occasion.is_workday for occasion in occasions}):
@@ -184,5 +203,7 @@ def dr_features(build: Build) -> pd.DataFrame | None:
         system_kw = _system_days(build, list(paths))
         customers = alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
         for first in range(0, len(customers), BATCH_CUSTOMERS):
-            batches.append((alike, paths, system_kw, shape_days, settings, customers[first : first + BATCH_CUSTOMERS]))
-    return _with_willingness(build, pd.concat(build.map_batches(_load_features, batches)), events)
+            batch = customers[first : first + BATCH_CUSTOMERS]
+            batches.append((alike, paths, system_kw, shape_days, settings, batch))
+    load_features = pd.concat(build.map_batches(_load_features, batches))
+    return _with_willingness(build, load_features, events)

@@ -16,7 +16,10 @@ SETTLED_COLUMNS = (
 
 
 def past_settlements(site: Site, day: date) -> pd.DataFrame:
-    """What ``PAST_SETTLEMENTS`` declares: every one up to the day, in order, with ``event`` as a number."""
+    """The settlements up to the day, oldest first. ``event`` numbers their events in order.
+
+    A stage that calls this declares ``PAST_SETTLEMENTS``.
+    """
     order = {event.event_id: number for number, event in enumerate(past_events(site, day))}
     rows = site.store.frame("dr_settlement", event_days(site, day), SETTLED_COLUMNS)
     return rows.assign(event=rows.event_id.map(order)).sort_values(["event", "customer_id"], ignore_index=True)
@@ -29,5 +32,7 @@ def past_responses(site: Site, day: date) -> pd.DataFrame:
     outcomes = known[["event_id", "customer_id", "event", "response_kw", "award_kw"]]
     outcomes = outcomes.assign(share=response_share(known))
     features = site.store.frame("dr_features", event_eves(site, day), FEATURE_COLUMNS)
-    rows = outcomes.merge(features.drop_duplicates(["event_id", "customer_id"]), on=["event_id", "customer_id"])
+    # An event has features on both days before it. The earlier are those known when invitations went out.
+    keys = ["event_id", "customer_id"]
+    rows = outcomes.merge(features.drop_duplicates(keys), on=keys)
     return rows[rows.baseline_kw > MIN_BASELINE_KW].sort_values(["event", "customer_id"], ignore_index=True)

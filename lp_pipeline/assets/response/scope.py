@@ -31,11 +31,12 @@ def event_days(site: Site, day: date) -> list[date]:
 
 def event_eves(site: Site, day: date) -> list[date]:
     """The days whose features describe the past events."""
-    return sorted({event_day - ahead * ONE_DAY for event_day in event_days(site, day) for ahead in (1, DAYS_AHEAD)})
+    days_ahead = (1, DAYS_AHEAD)
+    return sorted({event_day - ahead * ONE_DAY for event_day in event_days(site, day) for ahead in days_ahead})
 
 
 def planning_days(site: Site, day: date) -> list[date]:
-    """This day and, once customers have answered a plan, the day before, whose plan it may have been."""
+    """The days whose plan may be in force: this one, and the day before if tomorrow's event already has answers."""
     answered = any(len(event.answers) for event in site.references.events.on(day + ONE_DAY))
     return [day, day - ONE_DAY] if answered else [day]
 
@@ -54,7 +55,8 @@ def enrolled_customers(site: Site, day: date) -> pd.Index:
     """Those marked ``dr_enrolled``, and those not marked either way who have been invited or have capacities."""
     references = site.references
     marked = references.customers.dr_enrolled
-    implied = pd.Index(references.frame("dr_capacities").customer_id)
+    with_capacities = pd.Index(references.frame("dr_capacities").customer_id)
     invited = [event.bids.index for event in (*past_events(site, day), *coming_events(site, day))]
-    implied = implied.append(invited).unique().difference(marked.dropna().index)
-    return implied.union(marked.index[marked.eq(True)]).sort_values()
+    taking_part = with_capacities.append(invited).unique()
+    unmarked = taking_part.difference(marked.dropna().index)
+    return unmarked.union(marked.index[marked.eq(True)]).sort_values()

@@ -17,6 +17,7 @@ from lp_pipeline.assets.response.scope import (
     planning_days,
 )
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.response.ranked import ranked_rounds
 from lp_pipeline.methods.response.reliable import Offers, price_offers, reliable_rounds
 from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS, STEP_COLUMNS, Plan
@@ -28,8 +29,8 @@ from lp_pipeline.site.events import Event
 def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
     """The bidders, or everyone invited if nobody has bid yet, with all that was known of them on a day."""
     features = build.store.frame("dr_features", [day], FEATURE_COLUMNS)
-    potential = build.store.frame("dr_potential", [day])
-    rows = features[features.event_id == event.event_id].merge(potential, on=["day", "event_id", "customer_id"])
+    forecasts = build.store.frame("dr_potential", [day])
+    rows = features[features.event_id == event.event_id].merge(forecasts, on=["day", "event_id", "customer_id"])
     rows = rows.set_index("customer_id")
     if len(event.bidders):
         rows = rows[rows.index.isin(event.bidders)]
@@ -44,8 +45,11 @@ def _candidates(build: Build, event: Event, day: date) -> pd.DataFrame:
 def _rounds(
     event: Event, rows: pd.DataFrame, plans: list[Plan], refuses: Mask, offers: Offers | None, confidence: float
 ) -> list[dict[str, Any]]:
+    """A row of ``dr_plans`` for each round. ``standing`` is everyone called so far who has not refused since."""
     hours = (event.window.stop - event.window.start) * SLOT_HOURS
-    standing, standing_kw, rounds = np.empty(0, dtype=int), np.empty(0), []
+    standing = np.empty(0, dtype=int)
+    standing_kw = np.empty(0)
+    rounds = []
     for number, plan in enumerate(plans, 1):
         kept = ~refuses[standing]
         standing = np.append(standing[kept], plan.rows)
@@ -70,8 +74,11 @@ def _rounds(
 
 
 def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
-    rules, rows = build.settings.selection, _candidates(build, event, day)
-    is_reliable = rules.policy == "reliable" or (rules.policy == "auto" and (rows.basis == GAUSSIAN_PROCESS).any())
+    """The event's rounds, planned on the features and forecasts of ``day``."""
+    rules = build.settings.selection
+    rows = _candidates(build, event, day)
+    has_model = (rows.basis == GAUSSIAN_PROCESS).any()
+    is_reliable = rules.policy == "reliable" or (rules.policy == "auto" and has_model)
     if not is_reliable:
         rows = rows.sort_values(
             ["satisfaction", "calls", "last_called", "customer_id"], ascending=[False, True, True, True]
@@ -82,7 +89,8 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
     if is_reliable:
         # Without a cap, prices are compared with the dearest bid.
         rows["price_to_cap"] = rows.price_to_cap.fillna(rows.price / rows.price.max())
-        offers = price_offers(rows, max(build.store.frame("dr_models", [day], ["events"]).events, default=0), rules)
+        training_events = max(build.store.frame("dr_models", [day], ["events"]).events, default=0)
+        offers = price_offers(rows, training_events, rules)
         plans = reliable_rounds(offers, capacities_kw, event.gap_kw, refuses, rules.confidence)
     else:
         plans = ranked_rounds(capacities_kw, event.gap_kw, refuses, rules.tolerance_step)
@@ -92,37 +100,45 @@ def _plan_event(build: Build, event: Event, day: date) -> list[dict[str, Any]]:
 
 def _unasked(event: Event, rounds: list[dict[str, Any]]) -> int:
     """How many customers have answered although the plan doesn't call them."""
-    return len(event.answers.index.difference([customer for one in rounds for customer in one["customer_ids"]]))
+    called = [customer for one in rounds for customer in one["customer_ids"]]
+    return len(event.answers.index.difference(called))
 
 
 @stage(*map(as_planned, ("dr_features", "dr_potential", "dr_models")), PAST_SETTLEMENTS, ALL_EVENTS)
 def dr_plans(build: Build) -> pd.DataFrame | None:
+    """For each coming event, whom to call to close its gap: a first round, and another after each set of refusals.
+
+    The published method is ``methods.response.ranked.ranked_rounds``. Ours, which uses the forecasts, is
+    ``methods.response.reliable.reliable_rounds``.
+    """
     if not build.references.events.all:
-        build.note("Selection needs a coming event with gap_kw in dr_events.csv.")
+        build.note(Message("plan.no_events"))
     rounds = []
     for event in coming_events(build.site, build.day):
         if not event.gap_kw > 0:
-            build.warn(f"{event.event_id} has no plan. Supply its gap_kw in dr_events.csv.")
+            build.warn(Message("plan.no_gap", event=event.event_id))
             continue
         days = [
             day
             for day in planning_days(build.site, build.day)
             if (event.day - day).days <= DAYS_AHEAD and build.store.existing("dr_features", day)
         ]
-        # Answers belong to the plan that was sent out, which fresher readings must not reshuffle.
-        best = min((_plan_event(build, event, day) for day in days), key=lambda plan: _unasked(event, plan))
+        # Customers answered the plan that was sent out, so keep the plan that best fits their answers.
+        plans = [_plan_event(build, event, day) for day in days]
+        best = min(plans, key=lambda plan: _unasked(event, plan))
         if best and best[-1]["solver_status"] == "shortfall":
-            build.warn(
-                f"The plan for {event.event_id} falls {best[-1]['shortfall_kw']:,.0f} kW short. Invite more customers."
-            )
+            build.warn(Message("plan.shortfall", event=event.event_id, kw=best[-1]["shortfall_kw"]))
         rounds += best
     return pd.DataFrame(rounds) if rounds else None
 
 
 @stage("dr_plans", Read(EVENTS, days_ahead=DAYS_AHEAD))
 def dr_selection(build: Build) -> pd.DataFrame:
+    """The calls in ``dr_plans`` as a row each, with the customer's answer from ``dr_feedback.csv``."""
     names = {"customer_ids": "customer_id", "levels": "level", "calls_kw": "kw"}
-    calls = build.frame("dr_plans", ["event_id", "round", *names]).explode(list(names)).dropna().rename(columns=names)
+    rounds = build.frame("dr_plans", ["event_id", "round", *names])
+    # A round that calls nobody explodes into a row of nulls.
+    calls = rounds.explode(list(names)).dropna().rename(columns=names)
     answers = {event.event_id: event.answers.to_dict() for event in coming_events(build.site, build.day)}
     asked = zip(calls.event_id, calls.customer_id, strict=True)
     return calls.assign(accepted=[answers[event].get(customer) for event, customer in asked])

@@ -7,18 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
 from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS
-from lp_pipeline.phrases import examples
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.comparable_days import baseline_candidates
 from lp_pipeline.site.curves import imputed_in_window, stored_history
 from lp_pipeline.site.events import Event
 from lp_pipeline.store.columns import list_column, ragged_column, text_array
-
-NO_READINGS, NO_BASELINE = "no usable readings on the day", "too few days for a baseline"
+from lp_pipeline.store.message_columns import MessageColumn
 
 
 def _look_back(settings: Settings) -> int:
@@ -30,11 +29,18 @@ def _days_needed(site: Site, day: date) -> list[date]:
     return [day, *baseline_candidates(site.references, day, site.settings.baseline)] if is_event_day else []
 
 
+def _why_unsettled(has_readings: bool) -> Message:
+    return Message("settlement.no_baseline") if has_readings else Message("settlement.no_readings")
+
+
 def _settle_event(build: Build, event: Event) -> pa.Table:
-    rule, rules, references = build.settings.baseline, build.settings.response, build.references
-    called, window = event.awards_kw.index, event.window
+    baseline_rule = build.settings.baseline
+    rules = build.settings.response
+    references = build.references
+    called = event.awards_kw.index
+    window = event.window
     ids = text_array(called)
-    days = baseline_candidates(references, build.day, rule)
+    days = baseline_candidates(references, build.day, baseline_rule)
     actual_kw = stored_history(build.store, "customer_curves", [build.day], ids)[:, 0]
     history_kw = stored_history(build.store, "customer_curves", days, ids)
 
@@ -42,8 +48,8 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     comparable = np.ones((len(ids), SLOTS), dtype=bool)
     for other in references.events.on(build.day):
         comparable[called.isin(other.awards_kw.index), other.window] = False
-    chosen = select_baseline(history_kw, window, references.is_workday(build.day), rule)
-    baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, rule, comparable)
+    chosen = select_baseline(history_kw, window, references.is_workday(build.day), baseline_rule)
+    baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, baseline_rule, comparable)
     result = settle(baseline_kw, actual_kw, window, event.awards_kw.to_numpy(), rules.valid_share)
 
     low_kw = references.frame("dr_capacities").set_index("customer_id").low_kw.reindex(called).to_numpy()
@@ -51,7 +57,10 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     comfort_weight = references.describe(called).comfort_weight.fillna(rules.comfort_weight).to_numpy()
     unsettled = np.isnan(result.response_kw)
     if unsettled.any():
-        build.warn(f"Called customers that could not be settled for {event.event_id}: {examples(called[unsettled])}.")
+        build.warn(Message("settlement.unsettled", event=event.event_id, ids=examples(called[unsettled])))
+    reasons = MessageColumn.where(unsettled, _why_unsettled, ~np.isnan(result.actual_kw))
+    oldest_first = np.array(days, "datetime64[D]")[::-1]
+    is_baseline_day = chosen.days_used[:, : len(days)][:, ::-1]
     numbers = {
         "baseline_kw": result.baseline_kw,
         "actual_kw": result.actual_kw,
@@ -67,25 +76,28 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
             **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
             "is_valid": pa.array(result.is_valid, mask=unsettled),
             "is_imputed": imputed_in_window(build.path("customer_curves"), ids, window),
-            "baseline_days": ragged_column(
-                np.array(days, "datetime64[D]")[::-1], chosen.days_used[:, : len(days)][:, ::-1]
-            ),
+            "baseline_days": ragged_column(oldest_first, is_baseline_day),
             "baseline_curve_kw": list_column(baseline_kw.astype(np.float32), ~np.isnan(result.baseline_kw)),
             "actual_curve_kw": list_column(actual_kw, ~np.isnan(result.actual_kw)),
-            "reason": pa.array(np.where(np.isnan(result.actual_kw), NO_READINGS, NO_BASELINE), mask=~unsettled),
+            **reasons.named("reason"),
         }
     )
 
 
 @stage(Read("customer_curves", _look_back, only=_days_needed), Read(EVENTS, _look_back))
 def dr_settlement(build: Build) -> Iterator[pa.Table]:
+    """What each called customer delivered in the day's events: its baseline less its load in the window.
+
+    The equations are ``select_baseline``, ``adjust_baseline``, ``settle`` and ``satisfaction`` in
+    ``methods.response.baselines``.
+    """
     events = build.references.events
     if not events.all:
-        build.note("Settlement needs dr_events.csv, and dr_bids.csv to say who was called.")
+        build.note(Message("settlement.no_events"))
     if events.unknown_ids:
-        build.warn(f"Bids or feedback name events that are not in dr_events.csv: {examples(events.unknown_ids)}.")
+        build.warn(Message("settlement.unknown_events", ids=examples(events.unknown_ids)))
     for event in sorted(events.on(build.day), key=lambda event: event.event_id):
         if event.awards_kw.empty:
-            build.warn(f"Nobody was called for {event.event_id}. Supply its bids or awards in dr_bids.csv.")
+            build.warn(Message("settlement.nobody_called", event=event.event_id))
         else:
             yield _settle_event(build, event)

@@ -1,1 +1,1 @@
-"""Why one customer got its rank, fee, potential or flag."""
+"""Why one customer got its rank, fee, forecast or flag."""

@@ -3,14 +3,24 @@
 import pandas as pd
 
 from lp_pipeline.days import days_back
-from lp_pipeline.report.blocks import Section, Table, amount, figures
+from lp_pipeline.report.blocks import Section, TableBlock, amount, figures
 from lp_pipeline.report.day import Day
-from lp_pipeline.report.explain.subject import Subject
+from lp_pipeline.report.explain.customer import Customer
 
-FLAG_COLUMNS = ["day", "flagged", "score", "foreign_kwh", "reason", "rule_flag", "clusters", "slope_changes"]
+FLAG_COLUMNS = [
+    "day",
+    "flagged",
+    "score",
+    "foreign_kwh",
+    "reason",
+    "reason_message",
+    "rule_flag",
+    "clusters",
+    "slope_changes",
+]
 
 
-def _flag_table(day: Day, flags: pd.DataFrame) -> Table:
+def _flag_table(day: Day, flags: pd.DataFrame) -> TableBlock:
     t = day.words
     verdicts = {True: t("yes"), False: t("no"), None: ""}
     columns = {
@@ -19,24 +29,27 @@ def _flag_table(day: Day, flags: pd.DataFrame) -> Table:
         t("Flagged"): map(verdicts.get, flags.flagged),
         t("Score"): figures(flags.score, ".2f"),
         t("Other load (kWh)"): map(amount, flags.foreign_kwh),
-        t("Evidence"): map(t.stored, flags.reason),
+        t("Evidence"): t.column(flags, "reason"),
         t("Published rule"): map(verdicts.get, flags.rule_flag),
         t("Current levels"): figures(flags.clusters),
         t("Slope changes"): figures(flags.slope_changes),
     }
-    return Table.of(t("Days in use"), columns)
+    return TableBlock.of(t("Days in use"), columns)
 
 
-def _standing(day: Day, subject: Subject) -> list[str]:
+def _standing(day: Day, customer: Customer) -> list[str]:
     """Its places on the visit list, and its last inspection."""
     t = day.words
     cases = day.table("charger_cases")
     visits = day.site.references.frame("inspections")
+    cases = cases[cases.meter_id.isin(customer.meter_ids)]
     points = [
-        t("Number {rank} on the visit list: {why}.", rank=case.rank, why=t.stored(case.reason))
-        for case in cases[cases.meter_id.isin(subject.meter_ids)].itertuples()
-    ] or [t("It is not on the visit list.")]
-    visits = visits[visits.meter_id.isin(subject.meter_ids) & (visits.date <= day.date)]
+        t("Number {rank} on the visit list: {why}.", rank=rank, why=reason)
+        for rank, reason in zip(cases["rank"], t.column(cases, "reason"), strict=True)
+    ]
+    if not points:
+        points.append(t("It is not on the visit list."))
+    visits = visits[visits.meter_id.isin(customer.meter_ids) & (visits.date <= day.date)]
     for visit in visits.sort_values("date", kind="stable").tail(1).itertuples():
         if visit.confirmed:
             points.append(t("An inspection on {day} confirmed misuse.", day=visit.date))
@@ -45,11 +58,13 @@ def _standing(day: Day, subject: Subject) -> list[str]:
     return points
 
 
-def evidence_section(day: Day, subject: Subject) -> Section | None:
-    if subject.details.category != "charger":
+def evidence_section(day: Day, customer: Customer) -> Section | None:
+    if customer.details.category != "charger":
         return None
-    t, window = day.words, day.site.settings.chargers.case_window_days
-    flags = day.site.store.frame_of(subject.meter_ids, "charger_flags", days_back(day.date, window)[::-1], FLAG_COLUMNS)
+    t = day.words
+    window = day.site.settings.chargers.case_window_days
+    dates = days_back(day.date, window)[::-1]
+    flags = day.site.store.frame_of(customer.meter_ids, "charger_flags", dates, FLAG_COLUMNS)
     summary = t("Days flagged in the last {window}: {count}.", window=window, count=flags.day[flags.flagged].nunique())
-    section = Section("charger", t("Charger evidence"), attention=[summary, *_standing(day, subject)])
+    section = Section("charger", t("Charger evidence"), attention=[summary, *_standing(day, customer)])
     return section.add(_flag_table(day, flags), t("A flag is a reason for a visit, not a finding of guilt."))

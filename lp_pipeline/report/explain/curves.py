@@ -7,35 +7,38 @@ import numpy as np
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.cleaning.day import REJECTED, STATUSES
 from lp_pipeline.methods.slots import SLOTS, is_imputed
-from lp_pipeline.report.blocks import CLOCK_LABELS, Chart, Section
+from lp_pipeline.report.blocks import Chart, Section, slot_labels
 from lp_pipeline.report.charts import load_series
 from lp_pipeline.report.day import Day
-from lp_pipeline.report.explain.subject import Subject
+from lp_pipeline.report.explain.customer import Customer
 
-SHOWN_DAYS, SHOWN_METERS = 7, 10
+SHOWN_DAYS = 7
+SHOWN_METERS = 10
 
 
-def curves_section(day: Day, subject: Subject) -> Section:
-    t, dates = day.words, days_back(day.date, SHOWN_DAYS)[::-1]
+def curves_section(day: Day, customer: Customer) -> Section:
+    t = day.words
+    dates = days_back(day.date, SHOWN_DAYS)[::-1]
     section = Section("curves", t("Curves"))
-    rows = day.site.store.frame_of(subject.meter_ids, "clean_curves", dates, ["day", "status", "kw", "quality"])
-    labels = [f"{date:%m-%d} {time}" for date in dates for time in CLOCK_LABELS]
+    rows = day.site.store.frame_of(customer.meter_ids, "clean_curves", dates, ["day", "status", "kw", "quality"])
+    labels = slot_labels(dates)
     for meter_id, own in islice(rows.groupby("meter_id"), SHOWN_METERS):
         kw = np.full((SHOWN_DAYS, SLOTS), np.nan)
         quality = np.zeros((SHOWN_DAYS, SLOTS), dtype=int)
         at = [dates.index(date) for date in own.day]
-        kw[at], quality[at] = np.stack(own.kw), np.stack(own.quality)
+        kw[at] = np.stack(own.kw)
+        quality[at] = np.stack(own.quality)
         series = load_series(day, kw.ravel(), quality.ravel())
         section.add(Chart(t("Meter {meter}", meter=meter_id), "kW", series, labels))
     if rows.meter_id.nunique() > SHOWN_METERS:
         section.add(
-            t("These are the first {shown} of {count} meters.", shown=SHOWN_METERS, count=len(subject.meter_ids))
+            t("These are the first {shown} of {count} meters.", shown=SHOWN_METERS, count=len(customer.meter_ids))
         )
     usable = rows[rows.status != STATUSES[REJECTED]]
     summary = t(
         "{usable} of the last {all} meter-days are usable. Imputed slots: {filled}.",
         usable=len(usable),
-        all=SHOWN_DAYS * len(subject.meter_ids),
+        all=SHOWN_DAYS * len(customer.meter_ids),
         filled=sum(int(is_imputed(quality).sum()) for quality in usable.quality),
     )
     section.attention.append(summary)

@@ -2,45 +2,66 @@
 
 import pandas as pd
 
-from lp_pipeline.report.blocks import Figure, Section, Table, figure, money
+from lp_pipeline.report.blocks import Figure, Section, TableBlock, figure, money
 from lp_pipeline.report.day import Day
-from lp_pipeline.report.explain.subject import Subject
+from lp_pipeline.report.explain.customer import Customer
+from lp_pipeline.store.sql import select, select_row
+
+OWN_FEE = """
+    SELECT fees.*, description, description_message
+    FROM fees JOIN groups USING (customer_id)
+    WHERE customer_id = $customer_id
+"""
+CATEGORY_TOTALS = """
+    SELECT
+        fsum(peak_kwh) AS peak_kwh,
+        coalesce(fsum(annual_output), 0) AS annual_output,
+        count(*) FILTER (annual_output IS NULL) AS without_output,
+        fsum(deviation_share) FILTER (annual_output IS NOT NULL) AS share_with_output
+    FROM fees LEFT JOIN customers USING (customer_id)
+    WHERE fees.category = $category
+"""
 
 
 def _percent(share: float) -> Figure:
     return figure(share, ".6%")
 
 
-def _pay_working(day: Day, subject: Subject, category: pd.DataFrame) -> str:
-    if pd.isna(subject.details.annual_output):
+def _pay_working(day: Day, customer: Customer, totals: dict) -> str:
+    if pd.isna(customer.details.annual_output):
         return day.words("no output data, so the deviation share stands")
-    outputs = day.site.references.describe(category.customer_id).annual_output
-    working = f"{subject.details.annual_output:,.0f} ÷ {outputs.sum():,.0f}"
-    if outputs.isna().any():
-        working += f" × {_percent(category.deviation_share[outputs.notna().to_numpy()].sum())}"
+    working = f"{customer.details.annual_output:,.0f} ÷ {totals['annual_output']:,.0f}"
+    if totals["without_output"]:
+        working += f" × {_percent(totals['share_with_output'])}"
     return working
 
 
-def _arithmetic(day: Day, subject: Subject, own: pd.Series) -> Table:
-    t, category = day.words, day.fees[day.fees.category == own.category]
-    deviation, pay, share = map(_percent, (own.deviation_share, own.pay_share, own.share))
+def _arithmetic(day: Day, customer: Customer, own: pd.Series) -> TableBlock:
+    t = day.words
+    customers = day.site.references.table("customers")
+    totals = select_row(CATEGORY_TOTALS, {"category": own.category}, fees=day.fees, customers=customers)
+    deviation = _percent(own.deviation_share)
+    pay = _percent(own.pay_share)
+    share = _percent(own.share)
     blended = _percent(own.share / own.category_part)
-    peak_kwh = f"{own.peak_kwh:,.3f} kWh ÷ {category.peak_kwh.sum():,.3f} kWh"
+    peak_kwh = f"{own.peak_kwh:,.3f} kWh ÷ {totals['peak_kwh']:,.3f} kWh"
     steps = [[t("Deviation: its energy in the grid's peak on a mean day, over its category's"), peak_kwh, deviation]]
     if pd.notna(own.pay_share):
         steps += [
-            [t("Ability to pay: its annual output, over its category's"), _pay_working(day, subject, category), pay],
+            [t("Ability to pay: its annual output, over its category's"), _pay_working(day, customer, totals), pay],
             [t("Blend"), f"{own.pay_weight:.6f} × {pay} + {1 - own.pay_weight:.6f} × {deviation}", blended],
         ]
     steps += [
         [t("Share of the pool: times its category's part"), f"{blended} × {_percent(own.category_part)}", share],
         [t("Fee, to the cent"), f"{share} × {money(day.pool)}", money(own.fee)],
     ]
-    return Table(t("The arithmetic"), [t("Step"), t("Working"), t("Result")], steps)
+    return TableBlock(t("The arithmetic"), [t("Step"), t("Working"), t("Result")], steps)
 
 
-def fee_section(day: Day, subject: Subject) -> Section | None:
-    t, rows = day.words, subject.rows(day.fees)
+def fee_section(day: Day, customer: Customer) -> Section | None:
+    t = day.words
+    groups = day.read("fuzzy_clusters")
+    rows = select(OWN_FEE, {"customer_id": customer.customer_id}, fees=day.fees, groups=groups).to_pandas()
     if rows.empty:
         return None
     own = rows.iloc[0]
@@ -53,9 +74,9 @@ def fee_section(day: Day, subject: Subject) -> Section | None:
     group = t(
         "It is in group {number} of its category, {category}: {words}.",
         number=own.cluster,
-        category=t.stored(own.category),
-        words=t.stored(own.description),
+        category=t.term(own.category),
+        words=t.column(rows, "description").iloc[0],
     )
     made = day.site.store.provenance("allocation_shares", day.date)
-    warnings = [t.note(str(warning)) for warning in made.warnings] if made else []
-    return Section("fee", t("Fee"), [group, _arithmetic(day, subject, own)], [summary, *warnings])
+    warnings = [t.message(warning) for warning in made.warnings] if made else []
+    return Section("fee", t("Fee"), [group, _arithmetic(day, customer, own)], [summary, *warnings])

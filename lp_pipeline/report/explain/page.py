@@ -9,10 +9,10 @@ from lp_pipeline.report.blocks import Section
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.charger import evidence_section
 from lp_pipeline.report.explain.curves import curves_section
+from lp_pipeline.report.explain.customer import find_customer
 from lp_pipeline.report.explain.fee import fee_section
 from lp_pipeline.report.explain.rank import rank_section
 from lp_pipeline.report.explain.response import response_section
-from lp_pipeline.report.explain.subject import find_subject
 from lp_pipeline.report.page import write_page
 from lp_pipeline.store.files import digest
 
@@ -21,16 +21,17 @@ SECTIONS = (curves_section, rank_section, fee_section, response_section, evidenc
 
 def _file_name(customer_id: str) -> str:
     """An id never becomes a path. The digest tells apart ids that differ only in what is dropped, or in case."""
-    return f"{re.sub(r'[^0-9A-Za-z]+', '_', customer_id)[:40]}-{digest(customer_id)[:6]}"
+    safe_id = re.sub(r"[^0-9A-Za-z]+", "_", customer_id)
+    return f"{safe_id[:40]}-{digest(customer_id)[:6]}"
 
 
 def write_explanation(day: Day, given_id: str) -> tuple[Path, str, list[Section]]:
     """The page's path, title and sections, whose points for attention are its summary."""
-    subject = find_subject(day, given_id)
-    sections = [section for make in SECTIONS if (section := make(day, subject))]
-    name = subject.details["name"]
-    customer = f"{subject.customer_id} {name}" if pd.notna(name) else subject.customer_id
-    title = day.words("{customer} on {day}", customer=customer, day=day.date)
-    path = day.site.reports / "explain" / f"{day.date}-{_file_name(subject.customer_id)}.html"
+    customer = find_customer(day, given_id)
+    sections = [section for make in SECTIONS if (section := make(day, customer))]
+    name = customer.details["name"]
+    label = f"{customer.customer_id} {name}" if pd.notna(name) else customer.customer_id
+    title = day.words("{customer} on {day}", customer=label, day=day.date)
+    path = day.site.reports / "explain" / f"{day.date}-{_file_name(customer.customer_id)}.html"
     write_page(path, day, title, day.words("In short"), sections)
     return path, title, sections

@@ -12,10 +12,10 @@ from lp_pipeline.methods.portrait.indices import (
 )
 from lp_pipeline.methods.portrait.scores import criteria
 from lp_pipeline.methods.ranking import rank_by_entropy_topsis
-from lp_pipeline.report.blocks import Chart, Section, Series, Table, figure, figures
+from lp_pipeline.report.blocks import Chart, Section, Series, TableBlock, figure, figures
 from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
-from lp_pipeline.report.explain.subject import Subject
+from lp_pipeline.report.explain.customer import Customer
 from lp_pipeline.site.curves import stored_history
 from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
@@ -24,27 +24,34 @@ DRAWS = 100
 LEAST_PEERS = 5
 
 
-def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]:
+def _resampled_indices(day: Day, customer: Customer) -> tuple[pd.DataFrame, Chart]:
     """The customer's indices on days drawn again with replacement, and a chart of its typical days."""
     t = day.words
     site = day.site
     rules = day.site.settings.portrait
     random = np.random.default_rng(0)
     dates = days_back(day.date, rules.window_days)
-    load_kw = stored_history(site.store, "customer_curves", dates, text_array([subject.customer_id]))[0]
-    load_kw[[subject.customer_id in site.references.events.called_on(date) for date in dates]] = np.nan
+    load_kw = stored_history(site.store, "customer_curves", dates, text_array([customer.customer_id]))[0]
+    was_called = [customer.customer_id in site.references.events.called_on(date) for date in dates]
+    load_kw[was_called] = np.nan
     is_workday = site.references.are_workdays(dates)
     usable = np.isfinite(load_kw[:, 0])
-    kinds = [np.flatnonzero(usable & (is_workday == kind)) for kind in (True, False)]
-    workdays, rest_days = (random.choice(days, (DRAWS, len(days))) for days in kinds)
+    workdays = np.flatnonzero(usable & is_workday)
+    rest_days = np.flatnonzero(usable & ~is_workday)
+    drawn_workdays = random.choice(workdays, (DRAWS, len(workdays)))
+    drawn_rest_days = random.choice(rest_days, (DRAWS, len(rest_days)))
 
     peak = system_peak(site, day.date)
-    typical = mean_where(load_kw[workdays], axis=1), mean_where(load_kw[rest_days], axis=1)
-    indices = load_indices(*typical, peak, np.full(DRAWS, subject.details.safety_kw), rules.safety_quantile)
-    temps_c = site.references.temperatures_c(pd.Series([subject.details.region], dtype=str), dates)[0]
-    indices["temperature_corr"] = temperature_correlation(load_kw[workdays].max(axis=2), temps_c[workdays])
+    drawn_workday_kw = mean_where(load_kw[drawn_workdays], axis=1)
+    drawn_rest_day_kw = mean_where(load_kw[drawn_rest_days], axis=1)
+    safety_kw = np.full(DRAWS, customer.details.safety_kw)
+    indices = load_indices(drawn_workday_kw, drawn_rest_day_kw, peak, safety_kw, rules.safety_quantile)
+    temps_c = site.references.temperatures_c(pd.Series([customer.details.region], dtype=str), dates)[0]
+    drawn_max_kw = load_kw[drawn_workdays].max(axis=2)
+    indices["temperature_corr"] = temperature_correlation(drawn_max_kw, temps_c[drawn_workdays])
 
-    workday_kw, rest_day_kw = (mean_where(load_kw[days], axis=0) for days in kinds)
+    workday_kw = mean_where(load_kw[workdays], axis=0)
+    rest_day_kw = mean_where(load_kw[rest_days], axis=0)
     series = typical_day_series(day, workday_kw, rest_day_kw)
     series.append(Series(t("The grid's peak"), np.where(peak, workday_kw, np.nan), "dots"))
     return pd.DataFrame(indices), Chart(t("Typical days"), "kW", series)
@@ -53,55 +60,63 @@ def _resampled_indices(day: Day, subject: Subject) -> tuple[pd.DataFrame, Chart]
 def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
     """The 5th and 95th percentile of the customer's rank over the draws, with everyone else held as they are."""
     names, more_is_better = criteria(scored, potential)
-    values, ranks = scored[names].to_numpy(float, copy=True), []
-    for drawn in draws.reindex(columns=names).fillna(scored[names].iloc[row]).to_numpy():
+    values = scored[names].to_numpy(float, copy=True)
+    ranks = []
+    # An index that is not drawn from the load, such as output per kWh, keeps its stored value.
+    complete_draws = draws.reindex(columns=names).fillna(scored[names].iloc[row])
+    for drawn in complete_draws.to_numpy():
         values[row] = drawn
         scores = rank_by_entropy_topsis(values, more_is_better, day.site.settings.portrait.rescale_mean).scores
         ranks.append(1 + (scores > scores[row]).sum())
     return np.quantile(ranks, [0.05, 0.95], method="nearest")
 
 
-def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> Table:
-    t, weights = day.words, day.table("entropy_weights")
-    peers, title = scored[scored.industry == own.industry], own.industry
+def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> TableBlock:
+    t = day.words
+    weights = day.table("entropy_weights")
+    peers = scored[scored.industry == own.industry]
+    title = own.industry
     if not own.industry or len(peers) < LEAST_PEERS:
-        peers, title = scored, t("all businesses")
+        peers = scored
+        title = t("all businesses")
     rows = []
     for name in (name for name in INDICES if pd.notna(own[name])):
-        label = t.stored(name)
+        label = t.term(name)
         if name in own.filled_indices:
             label += " " + t("(the industry's median, for want of data)")
         values = figures((own[name], peers[name].median()), ",.1f" if name.endswith("_kw") else ".3f")
         below = figure((peers[name] < own[name]).mean(), ".0%")
         uses = weights[weights.index_name == name].itertuples()
-        rows.append([label, *values, below, ", ".join(f"{t.stored(use.potential)} {use.weight:.0%}" for use in uses)])
+        weight_by_potential = ", ".join(f"{t.term(use.potential)} {use.weight:.0%}" for use in uses)
+        rows.append([label, *values, below, weight_by_potential])
     headers = [t("Index"), t("This customer"), t("Peers' median"), t("Peers below it"), t("Weight")]
-    return Table(t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows)
+    return TableBlock(t("Against its {count} peers: {peers}", count=figure(len(peers)), peers=title), headers, rows)
 
 
-def rank_section(day: Day, subject: Subject) -> Section | None:
+def rank_section(day: Day, customer: Customer) -> Section | None:
     t = day.words
     section = Section("rank", day.words("Ranks"))
     indices = day.table("potential_indices")
-    if subject.rows(indices).empty:
+    own_rows = customer.rows(indices)
+    if own_rows.empty:
         return None
-    own = subject.rows(indices).iloc[0]
+    own = own_rows.iloc[0]
     if pd.notna(own.reason):
-        section.attention.append(t("It has no score: {why}.", why=t.stored(own.reason)))
+        section.attention.append(t("It has no score: {why}.", why=t.column(own_rows, "reason").iloc[0]))
         return section.add(*section.attention)
     scored = indices[indices.reason.isna()].reset_index(drop=True)
-    draws, chart = _resampled_indices(day, subject)
-    for score in subject.rows(day.table("topsis_scores")).iloc[::-1].itertuples():
-        best, worst = _rank_range(day, scored, subject.rows(scored).index[0], draws, score.potential)
+    draws, chart = _resampled_indices(day, customer)
+    for score in customer.rows(day.table("topsis_scores")).iloc[::-1].itertuples():
+        best, worst = _rank_range(day, scored, customer.rows(scored).index[0], draws, score.potential)
         section.attention.append(
             t(
                 "Rank {rank} of {count} for {potential}: score {score}, {level}. "
                 "With its days resampled, rank {best} to {worst}.",
                 rank=figure(score.rank),
                 count=figure(len(scored)),
-                potential=t.stored(score.potential),
+                potential=t.term(score.potential),
                 score=figure(score.score, ".3f"),
-                level=t.stored(score.level),
+                level=t.term(score.level),
                 best=figure(best),
                 worst=figure(worst),
             )

@@ -2,17 +2,33 @@
 
 import pandas as pd
 
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, customer_labels, figure, figures, money
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, customer_labels, figure, figures, money
 from lp_pipeline.report.day import Day
+from lp_pipeline.store.sql import select, select_row
 
 TOP = 8
 SIGNED_MONEY = "+,.2f"
 
-
-def _group_totals(fees: pd.DataFrame) -> pd.DataFrame:
-    by_group = fees.assign(fee=fees.fee.astype(float)).groupby(["category", "cluster", "description"])
-    totals = by_group[["pay_share", "deviation_share", "share", "fee", "change"]].sum(min_count=1)
-    return totals.assign(customers=by_group.size()).reset_index()
+GROUP_TOTALS = """
+    SELECT
+        category, cluster, description, description_message,
+        count(*) AS customers,
+        fsum(pay_share) AS pay_share,
+        fsum(deviation_share) AS deviation_share,
+        fsum(share) AS share,
+        sum(fee) AS fee,
+        sum(change) AS change
+    FROM fees JOIN groups USING (customer_id, category, cluster)
+    GROUP BY ALL
+    ORDER BY ALL
+"""
+CHANGE_COUNTS = "SELECT count(*) FILTER (change > 0) AS rises, count(*) FILTER (change < 0) AS falls FROM fees"
+LARGEST_CHANGES = """
+    SELECT customer_id, name, fee, change FROM fees
+    WHERE sign(change) = $sign
+    ORDER BY abs(change) DESC, customer_id
+    LIMIT $top
+"""
 
 
 def _share_chart(day: Day, category: str, groups: pd.DataFrame) -> Chart:
@@ -24,49 +40,53 @@ def _share_chart(day: Day, category: str, groups: pd.DataFrame) -> Chart:
     }
     series = [Series(name, 100 * values, "bar") for name, values in shares.items() if values.notna().any()]
     labels = [t("Group {number}", number=number) for number in groups.cluster]
-    return Chart(t("Shares by group: {category}", category=t.stored(category)), t("% of the category"), series, labels)
+    return Chart(t("Shares by group: {category}", category=t.term(category)), t("% of the category"), series, labels)
 
 
-def _group_table(day: Day, groups: pd.DataFrame) -> Table:
+def _group_table(day: Day, groups: pd.DataFrame) -> TableBlock:
     t = day.words
     columns = {
-        t("Category"): map(t.stored, groups.category),
+        t("Category"): map(t.term, groups.category),
         t("Group"): figures(groups.cluster),
-        t("Description"): map(t.stored, groups.description),
+        t("Description"): t.column(groups, "description"),
         t("Customers"): figures(groups.customers),
         t("Share of the pool"): figures(groups.share, ".2%"),
         t("Fees"): map(money, groups.fee),
         t("Against a flat rate"): figures(groups.change, SIGNED_MONEY),
     }
-    return Table.of(t("Groups"), columns)
+    return TableBlock.of(t("Groups"), columns)
 
 
-def _change_table(day: Day, title: str, fees: pd.DataFrame) -> Table:
+def _change_table(day: Day, title: str, fees: pd.DataFrame) -> TableBlock:
     t = day.words
     columns = {
         t("Customer"): customer_labels(fees),
         t("Fee"): map(money, fees.fee),
         t("Against a flat rate"): figures(fees.change, SIGNED_MONEY),
     }
-    return Table.of(title, columns)
+    return TableBlock.of(title, columns)
 
 
 def allocation_section(day: Day) -> Section:
-    t, fees = day.words, day.fees
+    t = day.words
+    fees = day.fees
     section = Section("allocation", t("Cost allocation"))
-    if fees.empty:
+    if len(fees) == 0:
         return section.add(t("There are no fees yet."))
-    more, less = fees[fees.change > 0], fees[fees.change < 0]
+    counts = select_row(CHANGE_COUNTS, fees=fees)
     summary = t(
         "A pool of {pool} is split among {count} customers. Against one flat rate per kWh, {more} pay more and"
         " {less} pay less.",
         pool=money(day.pool),
         count=figure(len(fees)),
-        more=figure(len(more)),
-        less=figure(len(less)),
+        more=figure(counts["rises"]),
+        less=figure(counts["falls"]),
     )
-    groups = _group_totals(fees)
+    groups = select(GROUP_TOTALS, fees=fees, groups=day.read("fuzzy_clusters")).to_pandas()
     charts = [_share_chart(day, str(category), own) for category, own in groups.groupby("category")]
-    largest = {t("Largest rises"): more.nlargest(TOP, "change"), t("Largest falls"): less.nsmallest(TOP, "change")}
-    changes = [_change_table(day, title, own) for title, own in largest.items() if len(own)]
+    changes = []
+    for title, sign in ((t("Largest rises"), 1), (t("Largest falls"), -1)):
+        largest = select(LARGEST_CHANGES, {"sign": sign, "top": TOP}, fees=fees).to_pandas()
+        if len(largest):
+            changes.append(_change_table(day, title, largest))
     return section.add(summary, Row(charts, max(len(charts), 2)), _group_table(day, groups), Row(changes))

@@ -13,11 +13,12 @@ TOP = 12
 def _case_charts(day: Day, cases: pd.DataFrame) -> list[Chart]:
     """Each case's curve on its last flagged day."""
     t = day.words
-    dates = sorted(set(cases.last_flagged).intersection(days_back(day.date, curve_days(day.site.settings))))
+    readable_days = days_back(day.date, curve_days(day.site.settings))
+    dates = sorted(set(cases.last_flagged).intersection(readable_days))
     rows = day.site.store.frame_of(cases.meter_id, "clean_curves", dates, ["day", "kw", "quality"])
     curves = {(row.meter_id, row.day): load_series(day, row.kw, row.quality) for row in rows.itertuples()}
     charts = []
-    for case in cases.itertuples():
+    for case in cases.assign(reason=t.column(cases, "reason")).itertuples():
         title = t(
             "{rank}. {meter} · {days} days · {kwh} kWh",
             rank=case.rank,
@@ -26,12 +27,13 @@ def _case_charts(day: Day, cases: pd.DataFrame) -> list[Chart]:
             kwh=amount(case.foreign_kwh),
         )
         series = curves.get((case.meter_id, case.last_flagged), [])
-        charts.append(Chart(title, "kW", series, caption=f"{case.last_flagged}: {t.stored(case.reason)}"))
+        charts.append(Chart(title, "kW", series, caption=f"{case.last_flagged}: {case.reason}"))
     return charts
 
 
 def charger_section(day: Day) -> Section:
-    t, rules = day.words, day.site.settings.chargers
+    t = day.words
+    rules = day.site.settings.chargers
     section = Section("chargers", t("Chargers"))
     cases = day.table("charger_cases")
     flagged = day.site.store.frame("charger_flags", [day.date], ["flagged"]).flagged

@@ -3,7 +3,7 @@
 from datetime import date
 
 from lp_pipeline.days import days_back
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, figure
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, figure
 from lp_pipeline.report.day import TREND_DAYS, Day
 
 SHOWN_FILES = 20
@@ -13,7 +13,8 @@ Metrics = dict[str, float]
 
 
 def _trend_charts(day: Day, history: dict[date, Metrics]) -> Row:
-    t, labels = day.words, [f"{date:%m-%d}" for date in history]
+    t = day.words
+    labels = [f"{date:%m-%d}" for date in history]
     usable = [metrics.get("usable_meters") for metrics in history.values()]
     imputed = [100 * metrics["imputed_share"] if metrics else None for metrics in history.values()]
     return Row(
@@ -25,25 +26,34 @@ def _trend_charts(day: Day, history: dict[date, Metrics]) -> Row:
 
 
 def _add_files(day: Day, section: Section) -> Section:
-    t, refused = day.words, day.site.ledger.refused()
+    t = day.words
+    refused = day.site.ledger.refused()
     partial = [delivery for delivery in day.site.readings.deliveries(day.date) if delivery.rejected_rows]
-    files = [[delivery.file, t("Refused: {why}", why=delivery.refusal)] for delivery in refused]
-    files += [[d.file, t("Rows in rejected_rows: {count}", count=figure(d.rejected_rows))] for d in partial]
+    files = []
+    for delivery in refused:
+        if delivery.refusal:
+            files.append([delivery.file, t("Refused: {why}", why=t.message(delivery.refusal))])
+    for delivery in partial:
+        files.append([delivery.file, t("Rows in rejected_rows: {count}", count=figure(delivery.rejected_rows))])
     if not files:
         return section.add(t("No file was refused."))
     if refused:
         section.attention.append(t("Refused files: {count}. Their data is not in these results.", count=len(refused)))
-    section.add(Table(t("Files with problems"), [t("File"), t("Problem")], files[:SHOWN_FILES]))
+    section.add(TableBlock(t("Files with problems"), [t("File"), t("Problem")], files[:SHOWN_FILES]))
     if len(files) > SHOWN_FILES:
         section.add(t("There are {count} more; lp-pipeline status lists them all.", count=len(files) - SHOWN_FILES))
     return section
 
 
 def health_section(day: Day) -> Section:
-    t, store = day.words, day.site.store
+    t = day.words
+    store = day.site.store
     section = Section("health", t("Data health"))
     dates = days_back(day.date, TREND_DAYS)[::-1]
-    history = {date: curves.metrics if (curves := store.provenance("clean_curves", date)) else {} for date in dates}
+    history = {}
+    for recent_day in dates:
+        provenance = store.provenance("clean_curves", recent_day)
+        history[recent_day] = provenance.metrics if provenance else {}
     today = history[day.date]
     imputed = figure(today["imputed_share"], ".1%")
     coverage = t(

@@ -4,7 +4,7 @@ import pandas as pd
 
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.portrait.indices import POTENTIALS
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, customer_labels, figure, figures
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, customer_labels, figure, figures
 from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
 from lp_pipeline.store.columns import matrix, positions, text_array
@@ -13,7 +13,7 @@ TOP = 10
 
 
 def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
-    """Each member counts alike, by its load over its own peak, so that one giant doesn't draw the curve."""
+    """Each group's mean curves. Members are scaled to their own peaks first, so that the largest doesn't dominate."""
     t = day.words
     typical = day.site.store.read("typical_days", day.date, ["customer_id", "workday_kw", "rest_day_kw"])
     rows = positions(text_array(clusters.customer_id), typical["customer_id"])
@@ -21,13 +21,13 @@ def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
     rest_day_kw = matrix(typical["rest_day_kw"])
     charts = []
     for number, members in clusters.groupby("cluster"):
-        own, first = rows[members.index], members.iloc[0]
+        own = rows[members.index]
+        first = members.iloc[0]
         peak_kw = workday_kw[own].max(axis=1, keepdims=True)
-        workday, rest_day = (100 * mean_where(ratio(kw[own], peak_kw), axis=0) for kw in (workday_kw, rest_day_kw))
+        workday = 100 * mean_where(ratio(workday_kw[own], peak_kw), axis=0)
+        rest_day = 100 * mean_where(ratio(rest_day_kw[own], peak_kw), axis=0)
         tags = [
-            f"{t.stored(name)} {t.stored(first[f'{name}_tag'])}"
-            for name in POTENTIALS
-            if pd.notna(first[f"{name}_tag"])
+            f"{t.term(name)} {t.term(first[f'{name}_tag'])}" for name in POTENTIALS if pd.notna(first[f"{name}_tag"])
         ]
         charts.append(
             Chart(
@@ -42,25 +42,28 @@ def _group_charts(day: Day, clusters: pd.DataFrame) -> list[Chart]:
 
 def _weight_chart(day: Day, potential: str, weights: pd.DataFrame) -> Chart:
     t = day.words
-    title = t("Weights: {potential}", potential=t.stored(potential))
+    title = t("Weights: {potential}", potential=t.term(potential))
     bars = [Series(t("Weight"), 100 * weights.weight, "bar")]
-    return Chart(title, "%", bars, [*map(t.stored, weights.index_name)], sideways=True)
+    return Chart(title, "%", bars, [*map(t.term, weights.index_name)], sideways=True)
 
 
-def _top_table(day: Day, potential: str, scores: pd.DataFrame) -> Table:
-    t, top = day.words, scores.nsmallest(TOP, "rank")
+def _top_table(day: Day, potential: str, scores: pd.DataFrame) -> TableBlock:
+    t = day.words
+    top = scores.nsmallest(TOP, "rank")
     columns = {
         t("Rank"): figures(top["rank"]),
         t("Customer"): customer_labels(top),
         t("Score"): figures(top.score, ".3f"),
     }
-    return Table.of(t("Highest potential: {potential}", potential=t.stored(potential)), columns)
+    return TableBlock.of(t("Highest potential: {potential}", potential=t.term(potential)), columns)
 
 
 def portrait_section(day: Day) -> Section:
     t = day.words
     section = Section("portraits", t("Portraits"))
-    scores, weights, clusters = map(day.table, ("topsis_scores", "entropy_weights", "portrait_clusters"))
+    scores = day.table("topsis_scores")
+    weights = day.table("entropy_weights")
+    clusters = day.table("portrait_clusters")
     if scores.empty:
         return section.add(t("No business has a score yet."))
     scored = scores.customer_id.nunique()

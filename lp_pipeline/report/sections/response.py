@@ -1,8 +1,8 @@
-"""Demand response: the coming plans, potential against bids, and the last event."""
+"""Demand response: the coming plans, forecasts against bids, and the last event."""
 
 import pandas as pd
 
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, Table, amount, customer_labels, figure, figures
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, amount, customer_labels, figure, figures
 from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.events import Event
@@ -11,9 +11,9 @@ from lp_pipeline.store.registry.response import OUTLOOK
 TOP = 12
 
 
-def _potential_chart(day: Day, event_id: str, title: str) -> Chart:
+def _forecast_chart(day: Day, event_id: str, title: str) -> Chart:
     t = day.words
-    rows = day.potentials[day.potentials.event_id == event_id].dropna(subset="mean_kw")
+    rows = day.forecasts[day.forecasts.event_id == event_id].dropna(subset="mean_kw")
     bidders = rows.dropna(subset="declared_kw")
     top = bidders.nlargest(TOP, "declared_kw") if len(bidders) else rows.nlargest(TOP, "mean_kw")
     series = [Series(t("Expected"), top.mean_kw, "dots")]
@@ -50,45 +50,48 @@ def _gap_chart(day: Day, plan: pd.Series, calls: pd.DataFrame) -> Chart:
     return Chart(t("The plan against the gap"), "kW", series, list(bars), t("Rounds: {count}", count=plan["round"]))
 
 
-def _calls_table(day: Day, calls: pd.DataFrame) -> Table:
-    t, top = day.words, calls.nlargest(TOP, "kw")
+def _calls_table(day: Day, calls: pd.DataFrame) -> TableBlock:
+    t = day.words
+    top = calls.nlargest(TOP, "kw")
     columns = {
         t("Customer"): customer_labels(top),
         t("Round"): figures(top["round"]),
-        t("Level"): map(t.stored, top.level),
+        t("Level"): map(t.term, top.level),
         t("Bid (kW)"): map(amount, top.declared_kw),
         t("Planned (kW)"): map(amount, top.kw),
         t("Lower (kW)"): map(amount, top.lower_kw),
         t("Upper (kW)"): map(amount, top.upper_kw),
     }
-    return Table.of(t("The largest calls; the workbook has them all"), columns)
+    return TableBlock.of(t("The largest calls; the workbook has them all"), columns)
 
 
 def _add_plan(day: Day, section: Section, event: Event, plan: pd.Series) -> None:
     """``plan`` is the event's last round."""
     t = day.words
     calls = day.calls[(day.calls.event_id == event.event_id) & day.calls.accepted.ne(False)]
-    section.attention.append(_plan_summary(day, event, plan, calls))
-    section.add(section.attention[-1])
+    summary = _plan_summary(day, event, plan, calls)
+    section.attention.append(summary)
+    section.add(summary)
     if plan.planned_on != day.date:
         section.add(t("Customers have answered this plan, so it keeps the estimates of {day}.", day=plan.planned_on))
-    potential = _potential_chart(day, event.event_id, t("Potential against the largest bids"))
-    section.add(Row([potential, _gap_chart(day, plan, calls)]))
+    forecasts = _forecast_chart(day, event.event_id, t("Forecasts against the largest bids"))
+    section.add(Row([forecasts, _gap_chart(day, plan, calls)]))
     if len(calls):
         section.add(_calls_table(day, calls))
 
 
 def response_section(day: Day) -> Section:
-    t, events = day.words, day.site.references.events
+    t = day.words
+    events = day.site.references.events
     section = Section("response", t("Demand response"))
     plans = day.table("dr_plans")
-    event_ids = list(day.potentials.event_id.unique())
+    event_ids = list(day.forecasts.event_id.unique())
     for event in filter(None, map(events.named, event_ids)):
         if len(rounds := plans[plans.event_id == event.event_id]):
             _add_plan(day, section, event, rounds.iloc[-1])
         else:
-            section.add(_potential_chart(day, event.event_id, event_title(event)))
-    charts = [_potential_chart(day, OUTLOOK, t("Outlook for the usual peak"))] if OUTLOOK in event_ids else []
+            section.add(_forecast_chart(day, event.event_id, event_title(event)))
+    charts = [_forecast_chart(day, OUTLOOK, t("Outlook for the usual peak"))] if OUTLOOK in event_ids else []
     for event_id, settled in day.last_settlement.dropna(subset="response_kw").groupby("event_id"):
         if past := events.named(str(event_id)):
             charts.append(baseline_chart(day, past, settled))

@@ -1,16 +1,22 @@
 """Tables of capacity cost allocation."""
 
-from lp_pipeline.store.registry.schema import CATEGORY, CUSTOMER_ID, Column, count, daily, number, text
+from lp_pipeline.store.registry.schema import CATEGORY, CUSTOMER_ID, Column, count, daily, message_of, number, text
 
 MEAN_DAY = "typical_days.mean_day_kw"
 DAILY = "customer_curves.mean_kw customer_curves.max_kw customer_curves.min_kw customer_curves.sd_kw"
 LABEL_COLUMNS = (
     number("size_kw", "`contract_kw`, or else the peak load.", "customer_curves.max_kw"),
-    number("energy_kwh", "Energy over the window, at the rate of the customer's usable days.", MEAN_DAY),
-    number("growth", "Change of workday load between the window's halves, within -1 and 1.", "customer_curves.mean_kw"),
+    number("energy_kwh", "The mean day's energy times the number of days in the window.", MEAN_DAY),
+    number(
+        "growth",
+        "Relative change of mean workday load from the window's first half to its second, from -1 to 1.",
+        "customer_curves.mean_kw",
+    ),
     number("peak_valley_rate", "(max - min) / max of the mean day.", MEAN_DAY),
-    number("stability", "From 0 to 1 within the category; higher is steadier.", DAILY),
-    number("price_sensitivity", "From 0 to 1 within the category.", MEAN_DAY),
+    number("stability", "How steady the load is, from 0 to 1 within the category; higher is steadier.", DAILY),
+    number(
+        "price_sensitivity", "How much load time-of-use prices could move, from 0 to 1 within the category.", MEAN_DAY
+    ),
 )
 LABELS = " ".join(f"behavior_labels.{column.name}" for column in LABEL_COLUMNS)
 AT_PEAK = f"{MEAN_DAY} system_load.kw"
@@ -34,8 +40,11 @@ TABLES = (
         (CUSTOMER_ID,),
         CATEGORY,
         CLUSTER,
-        number("membership", "Its membership of that group, which is its highest.", LABELS),
-        text("description", "The group in words.", LABELS),
+        number(
+            "membership", "Its degree of membership of that group, from 0 to 1. No other group's is higher.", LABELS
+        ),
+        text("description", "The traits that set the group apart, in English.", LABELS),
+        message_of("description", LABELS),
     ),
     daily(
         "allocation_shares",
@@ -51,7 +60,12 @@ TABLES = (
         number("pay_weight", "The weight of `pay_share` in the blend.", BLENDED),
         number("category_part", "The category's part of the pool."),
         number("peak_kwh", "Energy drawn in the system's peak slots on the mean day.", AT_PEAK),
-        number("deviation_kwh", "The paper's A on the mean day. The lower, the more it adds to the peak.", AT_PEAK),
+        number(
+            "deviation_kwh",
+            "How far the mean day departs from the grid's shape (the paper's A). "
+            "Negative if it leans on the peak more than the grid does.",
+            AT_PEAK,
+        ),
         number("flat_share", "Its share of the pool under one flat rate per kWh, for comparison.", MEAN_DAY),
     ),
 )

@@ -28,7 +28,10 @@ TABLES = (
         PHASES,
         count("slots_read", "How many slots have a value."),
         Column("faults", "UTINYINT[]", "Quality codes of slots lost to a sentinel or register glitch; null if none."),
-        curve("gap_kw", "Mean power across gaps that register readings bracket; null if there are none."),
+        curve(
+            "gap_kw",
+            "Mean power across each gap, from the register readings on both sides of it; null if none is known.",
+        ),
     ),
     daily(
         "clean_curves",
@@ -44,7 +47,11 @@ TABLES = (
             "6 register glitch.",
             "raw_readings.kw raw_readings.faults",
         ),
-        count("imputed_slots", "How many slots have a code of 2 or more.", "raw_readings.kw"),
+        count(
+            "imputed_slots",
+            "How many slots were filled, which is those with a `quality` of 2 or more.",
+            "raw_readings.kw",
+        ),
         INTERVAL,
         PHASES,
     ),
@@ -82,7 +89,7 @@ TABLES = (
             "The mean of all days, with workdays and rest days weighted as in the calendar.",
             "customer_curves.kw",
         ),
-        count("workdays", "Days behind `workday_kw`."),
-        count("rest_days", "Days behind `rest_day_kw`."),
+        count("workdays", "How many days `workday_kw` is the mean of."),
+        count("rest_days", "How many days `rest_day_kw` is the mean of."),
     ),
 )

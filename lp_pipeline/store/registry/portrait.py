@@ -1,6 +1,6 @@
 """Tables of the load-control portrait."""
 
-from lp_pipeline.store.registry.schema import CUSTOMER_ID, Column, count, daily, number, text
+from lp_pipeline.store.registry.schema import CUSTOMER_ID, Column, count, daily, message_of, number, text
 
 POTENTIAL = text("potential", "`shift`, `rest` or `avoid`.")
 WORKDAY = "typical_days.workday_kw"
@@ -27,23 +27,26 @@ TABLES = (
         "A business's nine load-control indices. An index that nobody has is null.",
         (CUSTOMER_ID,),
         *INDEX_COLUMNS,
-        Column("filled_indices", "VARCHAR[]", "The indices that are the industry's median, for want of data."),
+        Column("filled_indices", "VARCHAR[]", "The indices for which it has no data, and takes its industry's median."),
         text("reason", "Why the customer has no indices and no score; otherwise null."),
+        message_of("reason"),
     ),
     daily(
         "entropy_weights",
         "portrait",
         "An index's weight within a potential.",
         (POTENTIAL, text("index_name", "A column of `potential_indices`.")),
-        number("weight", "A potential's weights sum to 1.", INDICES),
-        count("floored", "How many customers the rescaling took below zero."),
+        number("weight", "The entropy weight. A potential's weights sum to 1.", INDICES),
+        count("floored", "How many customers' rescaled values were negative, and were set to 0."),
     ),
     daily(
         "topsis_scores",
         "portrait",
         "A business's score for one potential.",
         (CUSTOMER_ID, POTENTIAL),
-        number("score", "From 0 to 1.", f"entropy_weights.weight {INDICES}"),
+        number(
+            "score", "TOPSIS closeness to the best possible customer, from 0 to 1.", f"entropy_weights.weight {INDICES}"
+        ),
         count("rank", "1 is the highest score. Ties go by id.", f"entropy_weights.weight {INDICES}"),
         text("level", "`low`, `medium` or `high`.", f"entropy_weights.weight {INDICES}"),
     ),
@@ -54,7 +57,8 @@ TABLES = (
         (CUSTOMER_ID,),
         count(
             "cluster",
-            "From 1 to 18, not consecutive: a number stands for a place among the scores.",
+            "The group's number, from 1 to 18. "
+            "Groups with like scores get the same number from day to day, so some numbers are unused.",
             "topsis_scores.score",
         ),
         text("exemplar_id", "The customer that stands for the group.", "topsis_scores.score"),

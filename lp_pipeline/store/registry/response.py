@@ -1,17 +1,30 @@
 """Tables of demand response."""
 
-from lp_pipeline.store.registry.schema import CUSTOMER_ID, EVENT_ID, Column, count, curve, daily, flag, number, text
+from lp_pipeline.store.registry.schema import (
+    CUSTOMER_ID,
+    EVENT_ID,
+    Column,
+    count,
+    curve,
+    daily,
+    flag,
+    message_of,
+    number,
+    text,
+)
 
 OUTLOOK = "outlook"
-"""The ``event_id`` of the standing outlook."""
+"""The ``event_id`` of the forecast for the usual peak window, which is made every day without an event."""
 
 LOAD = "customer_curves.kw"
 SETTLED = "dr_settlement.response_kw dr_settlement.baseline_kw"
 MODELLED = "dr_features.baseline_kw dr_features.high_step_kw dr_features.past_delivery dr_models.length_scales"
 EVENT_DAY = Column("event_day", "DATE", "The event's date; null for the outlook.")
 ROUND = count("round", "1 for the first plan, and one more after each set of refusals.")
-HEADROOM = number("headroom_kw", "The baseline in the window less its lowest of the day.", LOAD)
-POSTERIOR = "dr_potential.mean_kw dr_potential.sd_kw"
+HEADROOM = number(
+    "headroom_kw", "Sheddable load: the mean baseline in the window less the baseline's minimum over the day.", LOAD
+)
+FORECAST = "dr_potential.mean_kw dr_potential.sd_kw"
 
 TABLES = (
     daily(
@@ -22,19 +35,30 @@ TABLES = (
         number("baseline_kw", "Mean baseline in the window.", LOAD),
         number("actual_kw", "Mean load in the window.", LOAD),
         number("response_kw", "Baseline less actual.", LOAD),
-        flag("is_valid", "Whether the response counts; null if it could not be settled.", LOAD),
+        flag(
+            "is_valid",
+            "Whether the response reached `valid_share` of the award, "
+            "with the maximum and mean load below the baseline's; null if it could not be settled.",
+            LOAD,
+        ),
         HEADROOM,
-        number("award_kw", "The award, or else the bid."),
+        number("award_kw", "The load that it was called to shed: its award, or else its bid."),
         flag(
             "is_imputed",
-            "Whether the window has filled slots. If so, it is not learned from.",
+            "Whether the window has filled slots. If so, the forecast model is not trained on it.",
             "customer_curves.imputed",
         ),
-        number("satisfaction", "R for this event.", LOAD),
-        Column("baseline_days", "DATE[]", "The days behind the baseline."),
+        number(
+            "satisfaction",
+            "Satisfaction with this event: comfort and the change in the bill, weighted by `comfort_weight`. "
+            "1 means no change, and a lower bill can take it above 1.",
+            LOAD,
+        ),
+        Column("baseline_days", "DATE[]", "The days whose load the baseline averages."),
         curve("baseline_curve_kw", "The baseline over the whole day.", LOAD),
         curve("actual_curve_kw", "The load over the whole day.", LOAD),
         text("reason", "Why it could not be settled; otherwise null."),
+        message_of("reason"),
     ),
     daily(
         "dr_features",
@@ -45,37 +69,58 @@ TABLES = (
         count("start_slot", "The window's first slot, from 1."),
         count("end_slot", "Its last slot."),
         flag("is_workday", "Whether the event is on a workday. Features come from days of the same kind."),
-        count("days_used", "How many days were decomposed."),
+        count("days_used", "How many days of load the features come from."),
         number("baseline_kw", "The baseline expected in the window.", LOAD),
         HEADROOM,
-        number("baseline_sd_kw", "How much the window's load varies from day to day.", LOAD),
+        number("baseline_sd_kw", "Standard deviation of the window's mean load from day to day.", LOAD),
         number(
-            "grid_sd_kw", "The part of that which moves with the grid's load, as on hot days.", f"{LOAD} system_load.kw"
+            "grid_sd_kw",
+            "The part of `baseline_sd_kw` that moves with the grid's load, as on hot days.",
+            f"{LOAD} system_load.kw",
         ),
-        number("usual_kw", "The window's mean load over the decomposed days.", LOAD),
-        number("latest_kw", "Its load on the latest of them.", LOAD),
-        number("scale_factor", "The latest days' mean STL trend over the whole mean trend.", LOAD),
-        curve("smooth_kw", "The mean trend plus the smoothed daily component.", LOAD),
-        Column("interruptible_kw", "DOUBLE[]", "0, then the load at the start less each lower step's minimum.", LOAD),
-        number("low_step_kw", "The smallest of those, or a part of it if there are fewer than three.", LOAD),
-        number("mid_step_kw", "The middle one, likewise.", LOAD),
-        number("high_step_kw", "The largest.", LOAD),
-        number("load_factor_kw", "The typical day's maximum less its mean, for comparison.", LOAD),
+        number("usual_kw", "The window's mean load over the days used.", LOAD),
+        number("latest_kw", "The window's mean load on the latest of those days.", LOAD),
+        number(
+            "scale_factor",
+            "Recent production scale: the STL trend's mean on the latest days, divided by its mean on all days.",
+            LOAD,
+        ),
+        curve("smooth_kw", "The regular day: the mean STL trend plus the smoothed daily component.", LOAD),
+        Column(
+            "interruptible_kw",
+            "DOUBLE[]",
+            "The cuts that it could make: 0, then the drop from the load at the event's start to each lower load step.",
+            LOAD,
+        ),
+        number(
+            "low_step_kw",
+            "The low offer: the smallest cut, or a half or third of it if there are only two cuts or one.",
+            LOAD,
+        ),
+        number(
+            "mid_step_kw", "The mid offer: the middle cut, the smaller of two, or two thirds of the only one.", LOAD
+        ),
+        number("high_step_kw", "The high offer: the largest cut.", LOAD),
+        number(
+            "load_factor_kw",
+            "The load-factor method's estimate, for comparison: the typical day's maximum less its mean.",
+            LOAD,
+        ),
         number("declared_kw", "The bid."),
         number("declared_to_contract", "`declared_kw` over `contract_kw`."),
         number("price_to_cap", "`declared_price` over `price_cap`."),
-        count("invitations", "Earlier invitations."),
+        count("invitations", "How many earlier events it was invited to."),
         number("bid_rate", "Bids over invitations."),
         number("valid_rate", "Valid responses over invitations.", "dr_settlement.is_valid"),
-        count("responses", "Earlier responses that can be learned from.", SETTLED),
-        number("past_award_kw", "Their mean award.", "dr_settlement.award_kw"),
+        count("responses", "How many of its earlier responses were settled on measured load.", SETTLED),
+        number("past_award_kw", "The mean award of those responses.", "dr_settlement.award_kw"),
         number(
             "past_believable_kw",
-            "The sum of those awards, each cut to the headroom of its day.",
+            "The sum of those awards, each limited to the customer's sheddable load on its day.",
             "dr_settlement.headroom_kw",
         ),
-        number("past_delivery", "What they delivered, as a share of that.", SETTLED),
-        number("past_delivery_sd", "Its standard deviation from event to event.", SETTLED),
+        number("past_delivery", "The sum of those responses, as a share of `past_believable_kw`.", SETTLED),
+        number("past_delivery_sd", "Standard deviation of that share from event to event.", SETTLED),
         number("last_delivery", "The same share in the latest event.", SETTLED),
     ),
     daily(
@@ -83,21 +128,25 @@ TABLES = (
         "response",
         "A Gaussian process fitted to the responses settled up to this day.",
         (text("variant", "`with_bids`, or `without_bids` for the outlook and for events with no bids yet."),),
-        count("responses", "Training rows."),
-        count("events", "Training events."),
-        Column("first_event_day", "DATE", "The start of the training range."),
-        Column("last_event_day", "DATE", "Its end."),
+        count("responses", "How many responses it was trained on."),
+        count("events", "How many events they come from."),
+        Column("first_event_day", "DATE", "The date of the first of those events."),
+        Column("last_event_day", "DATE", "The date of the last."),
         number("signal_sd", "The RBF kernel's scale, as a share of baseline.", SETTLED),
         number("linear_sd", "The linear kernel's scale.", SETTLED),
-        number("event_sd", "The scale of what one event's customers share.", SETTLED),
-        number("noise_sd", "Noise beyond each customer's own baseline error.", SETTLED),
-        Column("features", "VARCHAR[]", "The scale-free features."),
-        Column("length_scales", "DOUBLE[]", "Their length scales.", SETTLED),
+        number("event_sd", "Standard deviation of the error that all customers of one event share.", SETTLED),
+        number("noise_sd", "Standard deviation of the noise, apart from each customer's own baseline error.", SETTLED),
+        Column(
+            "features",
+            "VARCHAR[]",
+            "The names of the model's inputs, which are ratios and so don't depend on a customer's size.",
+        ),
+        Column("length_scales", "DOUBLE[]", "The RBF kernel's length scale for each input.", SETTLED),
     ),
     daily(
         "dr_potential",
         "response",
-        "What a customer will deliver if called.",
+        "The forecast of what a customer will deliver if called.",
         (EVENT_ID, CUSTOMER_ID),
         number("mean_kw", "The expected response.", MODELLED),
         number("sd_kw", "Its standard deviation.", MODELLED),
@@ -113,17 +162,21 @@ TABLES = (
         (EVENT_ID, ROUND),
         EVENT_DAY,
         text("policy", "`reliable` or `ranked`."),
-        number("gap_kw", "The event's gap."),
-        number("expected_kw", "Delivery expected; for `ranked`, the sum of the levels.", POSTERIOR),
-        number("probability", "The chance of closing the gap; null for `ranked`.", POSTERIOR),
-        number("shortfall_kw", "What the gap lacks; for `reliable`, at the confidence asked for.", POSTERIOR),
-        number("cost", "Expected energy at the declared prices; null if a price is unknown.", POSTERIOR),
+        number("gap_kw", "The load that the event needs shed."),
+        number("expected_kw", "Delivery expected; for `ranked`, the sum of the levels.", FORECAST),
+        number("probability", "The chance of closing the gap; null for `ranked`.", FORECAST),
+        number(
+            "shortfall_kw",
+            "How far the plan falls short of the gap; for `reliable`, at the confidence asked for.",
+            FORECAST,
+        ),
+        number("cost", "Expected energy at the declared prices; null if a price is unknown.", FORECAST),
         text("solver_status", "`optimal`, `feasible` or `shortfall`."),
         number("optimality_gap", "A bound on the share of this round's cost that another plan could save."),
-        Column("planned_on", "DATE", "The day whose features and posteriors were used."),
-        Column("customer_ids", "VARCHAR[]", "This round's calls, as in `dr_selection`.", POSTERIOR),
-        Column("levels", "VARCHAR[]", "Their levels."),
-        Column("calls_kw", "DOUBLE[]", "Their kW.", POSTERIOR),
+        Column("planned_on", "DATE", "The day whose features and forecasts were used."),
+        Column("customer_ids", "VARCHAR[]", "The customers called in this round, as in `dr_selection`.", FORECAST),
+        Column("levels", "VARCHAR[]", "The level of each call."),
+        Column("calls_kw", "DOUBLE[]", "The kW of each call.", FORECAST),
     ),
     daily(
         "dr_selection",

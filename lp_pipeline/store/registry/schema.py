@@ -5,6 +5,8 @@ from functools import cached_property
 
 import pyarrow as pa
 
+MESSAGE_SUFFIX = "_message"
+
 ARROW_TYPES = {
     "VARCHAR": pa.string(),
     "BOOLEAN": pa.bool_(),
@@ -67,6 +69,11 @@ def count(name: str, meaning: str, derived_from: str = "") -> Column:
 
 def text(name: str, meaning: str, derived_from: str = "") -> Column:
     return Column(name, "VARCHAR", meaning, derived_from)
+
+
+def message_of(name: str, derived_from: str = "") -> Column:
+    """The column from which reports word the English text column ``name`` in their own language."""
+    return text(name + MESSAGE_SUFFIX, f"`{name}` as a message code and arguments, in JSON.", derived_from)
 
 
 def flag(name: str, meaning: str, derived_from: str = "") -> Column:

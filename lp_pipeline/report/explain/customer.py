@@ -6,12 +6,13 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.window import window_days
 
 
 @dataclass(frozen=True)
-class Subject:
+class Customer:
     customer_id: str
     meter_ids: list[str]
     details: pd.Series
@@ -21,9 +22,10 @@ class Subject:
         return table[table.customer_id == self.customer_id]
 
 
-def find_subject(day: Day, given_id: str) -> Subject:
+def find_customer(day: Day, given_id: str) -> Customer:
     """By a customer's id, or the id of one of its meters."""
-    references, meters = day.site.references, day.site.references.meters
+    references = day.site.references
+    meters = day.site.references.meters
 
     def listed(where: str, given: str, column: str) -> list[str]:
         return meters.filter(pc.field(where) == given)[column].to_pylist()
@@ -35,8 +37,6 @@ def find_subject(day: Day, given_id: str) -> Subject:
     elif len(day.site.store.frame_of([given_id], "clean_curves", window_days(day.site, day.date), ["status"])):
         customer_id = given_id
     else:
-        raise UserError(
-            f"There is no customer or meter {given_id!r} on {day.date}. Ids are text, so check any leading zeros."
-        )
+        raise UserError(Message("explain.unknown_id", id=repr(given_id), day=day.date))
     meter_ids = listed("customer_id", customer_id, "meter_id") or [customer_id]
-    return Subject(customer_id, meter_ids, references.describe([customer_id]).iloc[0])
+    return Customer(customer_id, meter_ids, references.describe([customer_id]).iloc[0])
