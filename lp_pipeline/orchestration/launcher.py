@@ -11,7 +11,6 @@ from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.days import ONE_DAY
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.dagster_assets import stage_asset
-from lp_pipeline.orchestration.event_log import pooled_event_log
 from lp_pipeline.orchestration.planner import Partition
 from lp_pipeline.orchestration.session import Session, planned_session
 from lp_pipeline.site import Site
@@ -79,15 +78,14 @@ class Launcher:
     def _run(self, tables: list[str], days: list[date]) -> None:
         span = {"dagster/asset_partition_range_start": str(days[0]), "dagster/asset_partition_range_end": str(days[-1])}
         known_failures = len(self._session.failures)
-        with pooled_event_log(self._instance):
-            result = self._job.execute_in_process(
-                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-                instance=self._instance,
-                partition_key=str(days[0]) if len(days) == 1 else None,
-                tags=self._site_tag | (span if len(days) > 1 else {}),
-                asset_selection=[dg.AssetKey(table) for table in tables],
-                raise_on_error=False,
-            )
+        result = self._job.execute_in_process(
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            instance=self._instance,
+            partition_key=str(days[0]) if len(days) == 1 else None,
+            tags=self._site_tag | (span if len(days) > 1 else {}),
+            asset_selection=[dg.AssetKey(table) for table in tables],
+            raise_on_error=False,
+        )
         errors = [event.step_failure_data.error for event in result.all_events if event.is_step_failure]
         if any(error and error.cls_name == "DagsterExecutionInterruptedError" for error in errors):
             raise KeyboardInterrupt
