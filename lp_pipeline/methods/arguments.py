@@ -22,12 +22,18 @@ Kind = TypeVar("Kind")
 
 
 def as_numbers(
-    name: str, values: ArrayLike, shape: Shape, *, allow_nan: bool = False, at_least: float | None = None
+    name: str,
+    values: ArrayLike,
+    shape: Shape,
+    *,
+    allow_nan: bool = False,
+    allow_infinite: bool = False,
+    at_least: float | None = None,
 ) -> Floats:
-    """An array of finite floats. Single precision is kept, and no copy is made unless one is needed."""
+    """An array of floats. Single precision is kept, and no copy is made unless one is needed."""
     array = _floats(name, _array(name, values))
     _require_shape(name, array, shape)
-    if np.isinf(array).any():
+    if not allow_infinite and np.isinf(array).any():
         raise ValueError(f"{name} holds an infinite value")
     if not allow_nan and np.isnan(array).any():
         raise ValueError(f"{name} must have no gaps, but holds NaN; fill them or leave those rows out")
@@ -121,9 +127,9 @@ def require_values(name: str, array: np.ndarray) -> None:
 
 
 def _array(name: str, values: Any) -> np.ndarray:
-    if isinstance(values, np.ma.MaskedArray):
+    if np.ma.is_masked(values):
         # NumPy's own conversion drops the mask, and would show the values beneath it.
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        return np.where(np.ma.getmaskarray(values), np.nan, _floats(name, values.data))
     try:
         return np.asarray(values)
     except (ValueError, TypeError):
