@@ -1,5 +1,5 @@
-"""A released import path. The code is in ``methods.chargers.evidence``."""
+"""A released import path. The code is in ``methods.chargers``."""
 
-from lp_pipeline.methods.chargers.evidence import misuse_score, weigh_evidence
+from lp_pipeline.methods.chargers.evidence import FLAG_SCORE, Evidence, misuse_score, weigh_evidence
 
-__all__ = ["misuse_score", "weigh_evidence"]
+__all__ = ["FLAG_SCORE", "Evidence", "misuse_score", "weigh_evidence"]
