@@ -19,8 +19,9 @@ from lp_pipeline.methods.kmeans_1d import clusters_needed
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait import group_customers
 from lp_pipeline.methods.response import gaussian_process
+from lp_pipeline.methods.response.offers import Offers
 from lp_pipeline.methods.response.ranked import ranked_rounds
-from lp_pipeline.methods.response.reliable import Offers, reliable_rounds
+from lp_pipeline.methods.response.reliable import reliable_rounds
 from lp_pipeline.methods.response.stl import decompose, stl_decomposition
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats
 

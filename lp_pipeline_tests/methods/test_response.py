@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.signal import savgol_filter
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from lp_pipeline.methods.parameters import Baseline, Response
 from lp_pipeline.methods.response import steps
-from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
 from lp_pipeline.methods.response.gaussian_process import (
     Hyperparameters,
     Observations,
     Posterior,
     negative_log_likelihood,
 )
+from lp_pipeline.methods.response.settlement import satisfaction, settle
 from lp_pipeline.methods.response.stl import decompose, stl_decomposition
 
 WINDOW = slice(56, 64)
@@ -34,9 +34,16 @@ def test_stl_refuses_gaps():
         decompose(np.full((1, 5, 96), np.nan))
 
 
-def test_the_filter_agrees_with_scipy():
-    day = np.random.default_rng(0).random((3, 96))
-    assert steps.savitzky_golay(day, 7) == pytest.approx(savgol_filter(day, 7, 2, mode="wrap"))
+def test_smoothing_wraps_round_midnight_and_invents_no_lower_step():
+    shape = steps.load_shape(np.stack([np.tile(np.roll(STAIRS, by), (5, 1)) for by in (0, -27)]))
+    assert np.roll(shape.smooth_kw[0], -27) == pytest.approx(shape.smooth_kw[1])
+    assert shape.step_kw[:, 0] == pytest.approx([100, 100])
+
+
+def test_days_of_nan_are_passed_over_wherever_they_are():
+    history = STAIRS * np.random.default_rng(0).normal(1, 0.05, (1, 6, 96))
+    with_holes = np.insert(history, [0, 3, 6], np.nan, axis=1)
+    assert steps.load_shape(with_holes).smooth_kw.tolist() == steps.load_shape(history).smooth_kw.tolist()
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])

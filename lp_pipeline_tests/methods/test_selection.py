@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lp_pipeline.methods.response.offers import Offers
 from lp_pipeline.methods.response.ranked import ranked_plan, ranked_rounds
-from lp_pipeline.methods.response.reliable import Offers, reliable_rounds
+from lp_pipeline.methods.response.reliable import reliable_rounds
 from lp_pipeline_tests.support.sites import EXAMPLES
 
 

@@ -29,7 +29,7 @@ class Cleaning(Parameters):
     spike_ratio: Annotated[float, Field(gt=1)] = 15.0
     """A spike is at least this many times the readings on both sides of it."""
     stuck_readings: Annotated[int, Field(ge=2)] = 17
-    """How many equal non-zero readings in a row make a normally restless meter suspect."""
+    """How many equal non-zero readings in a row make a meter suspect, if its readings normally change."""
 
 
 class Chargers(Parameters):
@@ -52,11 +52,11 @@ class Chargers(Parameters):
     rated_kw: PositiveFloat = 25.0
     """Readings up to this are plausible for any charger, so are never treated as spikes."""
     warming_minutes: NonNegativeInt = 180
-    """How much steady low load a day is put down to battery warming."""
+    """How many minutes of steady low load in a day count as battery warming."""
     evidence_slots: PositiveInt = 10
     """How many unexplained slots in one day raise a flag."""
     persistent_slots: PositiveFloat = 5.0
-    """How many a day, on average over the case window, raise one if there are any today or yesterday."""
+    """A mean of this many unexplained slots a day also raises a flag, if there are some today or yesterday."""
     case_window_days: PositiveInt = 7
     """How many days a case looks back over."""
     case_min_days: PositiveInt = 3

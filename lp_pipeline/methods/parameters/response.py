@@ -1,4 +1,4 @@
-"""Parameters of demand response: baselines, potential and selection."""
+"""Parameters of demand response: baselines, forecasts and selection."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -62,12 +62,12 @@ class Baseline(Parameters):
 
 
 class Response(Parameters):
-    """Settlement, features and the potential model."""
+    """Settlement, features and the forecast of each customer's response."""
 
     valid_share: Share = 0.5
     """A valid response reaches this share of the award."""
     feature_days: Annotated[int, Field(ge=3)] = 15
-    """How many days without an event are decomposed."""
+    """How many days without an event go into STL."""
     look_back_days: PositiveInt = 30
     """How far back to look for them."""
     recent_days: PositiveInt = 3
@@ -85,13 +85,13 @@ class Response(Parameters):
     history_days: PositiveInt = 730
     """How far back past events are learned from."""
     min_responses: Annotated[int, Field(ge=5)] = 20
-    """With fewer past responses, potential is a wide prior from the steps."""
+    """With fewer past responses, the forecast is a wide prior from the load steps."""
     max_responses: Annotated[int, Field(ge=50)] = 2000
     """The model is conditioned on at most this many; the rest still calibrate it."""
     interval: Probability = 0.95
     """The probability between `lower_kw` and `upper_kw`."""
     outlook_hours: Period | None = None
-    """The window of the standing outlook. Unset: the system's longest peak stretch."""
+    """The hours of the outlook, the nightly forecast that needs no event. Unset: the grid's longest peak."""
     comfort_weight: Share = 0.7
     """Used for customers that have no `comfort_weight` of their own."""
     comfort_share: Share = 0.15
@@ -108,7 +108,7 @@ class Selection(Parameters):
     """Whom to call."""
 
     policy: Literal["auto", "reliable", "ranked"] = "auto"
-    """`auto` is `reliable` when there are posteriors, and the published `ranked` otherwise."""
+    """`auto` is `reliable` once the forecasts are learned from past responses, and the published `ranked` otherwise."""
     tolerance_step: Annotated[float, Field(ge=1e-6)] = 0.005
     """`ranked`: the overshoot allowed at first, and its growth, as a share of the gap."""
     confidence: Probability = 0.95

@@ -2,116 +2,177 @@
 
 Levels never rise down the list, so a plan is three cut points: the first ``high`` customers give their high
 level, those up to ``mid`` their mid level, and those up to ``called`` their low level. Its total is a sum of
-three prefix sums, and CP-SAT chooses three integers in place of a Boolean for each customer and level.
+three running sums, and CP-SAT chooses three integers in place of a Boolean for each customer and level.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from ortools.sat.python import cp_model
 
-from lp_pipeline.methods.response.rounds import Plan, plan_rounds
-from lp_pipeline.methods.slots import Floats, Ints, Mask
+from lp_pipeline.methods.arguments import as_number
+from lp_pipeline.methods.response.rounds import Plan, as_capacities_kw, as_refusals, plan_rounds
+from lp_pipeline.methods.slots import Floats, Ints
 
-WATTS_PER_KW = 1000
+WATTS_PER_KW = 1000  # the solver works in whole watts
+MOST_KW = 1e12  # beyond this, its integers could overflow
+HIGH = 2
 FIRST_LOOK = 32  # values of the high cut that are tried before the whole range
 
 
-@dataclass(frozen=True)
-class _Cuts:
-    """The integer programme. ``sums[k][c]`` is what moving cut k to position c adds, in watts."""
+def ranked_rounds(
+    capacities_kw: ArrayLike, gap_kw: float, refuses: ArrayLike | None = None, tolerance_step: float = 0.005
+) -> list[Plan]:
+    """Choose whom to call by the published rule, with a further round after each set of refusals.
 
-    sums: tuple[Ints, Ints, Ints]
-    gap_w: int
+    The candidates are the top half of those available, or as many as the gap needs. A round maximises the number
+    called, subject to gap <= sum(kW) <= gap * (1 + tolerance), and to no customer having a lower level than the one
+    ranked after it. The tolerance grows in steps until there is a plan. Ours: ties go to the fewest high levels, and
+    then to the fewest mid.
 
-    def solve(self, ceiling_w: int, ranges: list[tuple[int, int]], least_total: bool) -> list[int] | None:
-        """The best ``[called, mid, high]`` within the ranges, or the one with the least total."""
-        model = cp_model.CpModel()
-        cuts, parts = [], []
-        for sums, (first, last) in zip(self.sums, ranges, strict=True):
-            if first > last:
-                return None
-            offset = model.new_int_var(0, last - first, "")
-            part = model.new_int_var(0, int(sums[last]), "")
-            model.add_element(offset, sums[first : last + 1].tolist(), part)
-            cuts.append(offset + first)
-            parts.append(part)
-        called, mid, high = cuts
-        model.add(high <= mid)
-        model.add(mid <= called)
-        model.add_linear_constraint(sum(parts), self.gap_w, ceiling_w)
-        # The cuts fix the total, so overshoot has no tie left to break.
-        base = len(self.sums[0])
-        model.minimize(sum(parts) if least_total else -called * base**2 + high * base + mid)
-        solver = cp_model.CpSolver()
-        solver.parameters.num_workers = 1
-        solver.parameters.cp_model_probing_level = 0
-        return [solver.value(cut) for cut in cuts] if solver.solve(model) == cp_model.OPTIMAL else None
+    Parameters
+    ----------
+    capacities_kw : (customers, 3) array-like
+        Each customer's low, mid and high level in kW, best ranked first.
+    gap_kw : float
+        The load to shed, in kW.
+    refuses : (customers,) array-like of bool, optional
+        True for each customer that will refuse if it is asked.
+    tolerance_step : float, default 0.005
+        The first tolerance, and its growth, as a share of the gap.
 
-    def total_w(self, cuts: list[int]) -> int:
-        return sum(int(sums[cut]) for sums, cut in zip(self.sums, cuts, strict=True))
+    Returns
+    -------
+    list of Plan
+        One for each round. If the gap can't be met, the last calls all who are left, and has the status
+        ``shortfall``. A gap of 0 or less needs no round.
 
-    def ranges(self, ceiling_w: int) -> list[tuple[int, int]]:
-        """Bounds on the cuts that the gap and the ceiling imply."""
-        totals = np.cumsum(self.sums, axis=0)  # everyone up to a cut at the low, mid and high level
-        last = [int(np.searchsorted(total, ceiling_w, side="right")) - 1 for total in totals]
-        return [(int(np.searchsorted(totals[2], self.gap_w)), last[0]), (0, last[1]), (0, last[2])]
+    References
+    ----------
+    The selection paper; see docs/methods.md.
+    """
+    all_capacities_kw = as_capacities_kw(capacities_kw)
+    gap_kw = as_number("gap_kw", gap_kw, below=MOST_KW)
+    refuses = as_refusals(refuses, len(all_capacities_kw))
+    tolerance_step = as_number("tolerance_step", tolerance_step, above=0)
+    if all_capacities_kw[:, HIGH].sum() >= 1000 * MOST_KW:
+        raise ValueError("capacities_kw is too large to be in kW")
 
-    def best(self, ceiling_w: int) -> list[int] | None:
-        """The optimum. It usually calls all it can with close to the fewest highs, so look there first."""
-        ranges = self.ranges(ceiling_w)
-        called = ranges[0][1]
-        low, mid, high = self.sums
-        short_w = self.gap_w - low[called]
-        fewest = int(np.searchsorted(high, short_w - mid[called]))
-        highs = (fewest, min(fewest + FIRST_LOOK, ranges[2][1]))
-        first_mid = int(np.searchsorted(mid, short_w - high[highs[1]]))
-        last_mid = max(int(np.searchsorted(mid, short_w - high[min(highs)])), highs[1])
-        nearby = [(called, called), (first_mid, min(last_mid, called)), highs]
-        return self.solve(ceiling_w, nearby, False) or self.solve(ceiling_w, ranges, False)
+    def plan_round(free: Ints, _accepted: Ints, accepted_kw: float) -> Plan | None:
+        left_kw = gap_kw - accepted_kw
+        if left_kw * WATTS_PER_KW < 0.5:
+            return None
+        plan = ranked_plan(all_capacities_kw[free], left_kw, tolerance_step)
+        return replace(plan, rows=free[plan.rows])
+
+    return plan_rounds(plan_round, refuses)
 
 
 def ranked_plan(capacities_kw: Floats, gap_kw: float, tolerance_step: float = 0.005) -> Plan:
-    """One round for ``(customers, 3)`` low, mid and high capacities, in rank order.
-
-    If all the high levels together fall short, they are the plan, and its status is ``shortfall``.
-    """
-    if not (np.diff(capacities_kw, axis=1, prepend=0) >= 0).all():
-        raise ValueError("capacities must be known, with 0 <= low <= mid <= high")
-    available = np.flatnonzero(capacities_kw[:, 2] > 0)
-    watts = np.rint(capacities_kw[available] * WATTS_PER_KW).astype(np.int64)
+    """One round of :func:`ranked_rounds`."""
+    capacities_kw = as_capacities_kw(capacities_kw)
+    available = np.flatnonzero(capacities_kw[:, HIGH] > 0)
+    capacities_w = np.rint(capacities_kw[available] * WATTS_PER_KW).astype(np.int64)
     gap_w = max(1, round(gap_kw * WATTS_PER_KW))
-    if watts[:, 2].sum() < gap_w:
-        return Plan(available, np.full(len(available), 2), capacities_kw[available, 2], "shortfall")
+    if capacities_w[:, HIGH].sum() < gap_w:
+        return Plan(available, np.full(len(available), HIGH), capacities_kw[available, HIGH], "shortfall")
 
-    enough = int(np.searchsorted(watts[:, 2].cumsum(), gap_w)) + 1
-    candidates = watts[: max(ceil(len(available) / 2), enough)]
-    low, mid, high = np.pad(np.diff(candidates, axis=1, prepend=0).cumsum(axis=0), ((1, 0), (0, 0))).T
-    problem = _Cuts((low, mid, high), gap_w)
+    needed = int(np.searchsorted(capacities_w[:, HIGH].cumsum(), gap_w)) + 1
+    candidates = max(ceil(len(available) / 2), needed)
+    programme = _Programme(capacities_w[:candidates], gap_w)
     step_w = gap_w * Fraction(str(tolerance_step))
-    cuts = problem.best(gap_w + floor(step_w))
+    cuts = programme.best(gap_w + floor(step_w))
     if cuts is None:
         # Rather than grow the tolerance step by step, find the least overshoot and round it up to a step.
-        ceiling_w = int(candidates[:enough, 2].sum())
-        tightest = problem.solve(ceiling_w, problem.ranges(ceiling_w), True)
-        assert tightest is not None, "the first customers at their high level are always a plan"
-        cuts = problem.best(gap_w + floor(ceil((problem.total_w(tightest) - gap_w) / step_w) * step_w))
-        assert cuts is not None
-    positions = np.arange(cuts[0])
-    levels = (positions < cuts[1]).astype(int) + (positions < cuts[2])
+        all_high_w = int(capacities_w[:needed, HIGH].sum())
+        overshoot_w = programme.least_total_w(all_high_w) - gap_w
+        tolerance_w = floor(ceil(overshoot_w / step_w) * step_w)
+        cuts = programme.best(gap_w + tolerance_w)
+        assert cuts is not None, "the plan of least overshoot is within this tolerance"
+
+    positions = np.arange(cuts.called)
+    levels = (positions < cuts.mid).astype(int) + (positions < cuts.high)
     rows = available[positions]
     return Plan(rows, levels, capacities_kw[rows, levels], "optimal", optimality_gap=0.0)
 
 
-def ranked_rounds(capacities_kw: Floats, gap_kw: float, refuses: Mask, tolerance_step: float = 0.005) -> list[Plan]:
-    """Every round, given who refuses when asked."""
+class _Cuts(NamedTuple):
+    """How many customers, from the top, give at least each level."""
 
-    def planner(free: Ints, _accepted: Ints, accepted_kw: float) -> Plan | None:
-        if (gap_kw - accepted_kw) * WATTS_PER_KW < 0.5:
+    called: int
+    mid: int
+    high: int
+
+
+class _Programme:
+    """The integer programme over the three cuts."""
+
+    def __init__(self, capacities_w: Ints, gap_w: int) -> None:
+        step_up_w = np.diff(capacities_w, axis=1, prepend=0)  # none to low, low to mid, mid to high
+        running_w = np.vstack([np.zeros(3, np.int64), step_up_w.cumsum(axis=0)])  # row n sums the first n customers
+        self._running_w = running_w
+        self._gap_w = gap_w
+
+    def best(self, ceiling_w: int) -> _Cuts | None:
+        """The optimum whose total is at most the ceiling, or None if there is no such plan."""
+        fewest, most = self._bounds(ceiling_w)
+        to_low_w, to_mid_w, to_high_w = self._running_w.T
+        # The optimum usually calls all that it can, with close to the fewest high levels. So look there first.
+        called = most.called
+        short_w = self._gap_w - to_low_w[called]
+        fewest_high = int(np.searchsorted(to_high_w, short_w - to_mid_w[called]))
+        most_high = min(fewest_high + FIRST_LOOK, most.high)
+        fewest_mid = int(np.searchsorted(to_mid_w, short_w - to_high_w[most_high]))
+        most_mid = int(np.searchsorted(to_mid_w, short_w - to_high_w[min(fewest_high, most_high)]))
+        most_mid = min(max(most_mid, most_high), called)
+        nearby = self._solve(ceiling_w, _Cuts(called, fewest_mid, fewest_high), _Cuts(called, most_mid, most_high))
+        return nearby or self._solve(ceiling_w, fewest, most)
+
+    def least_total_w(self, ceiling_w: int) -> int:
+        """The least total that covers the gap. Some plan must be within the ceiling."""
+        cuts = self._solve(ceiling_w, *self._bounds(ceiling_w), least_total=True)
+        assert cuts is not None
+        return sum(int(self._running_w[cut, level]) for level, cut in enumerate(cuts))
+
+    def _bounds(self, ceiling_w: int) -> tuple[_Cuts, _Cuts]:
+        """The lowest and highest cuts that the gap and the ceiling allow."""
+        all_low_w, all_mid_w, all_high_w = self._running_w.cumsum(axis=1).T
+        fewest = _Cuts(called=int(np.searchsorted(all_high_w, self._gap_w)), mid=0, high=0)
+        within_ceiling = (
+            np.searchsorted(total, ceiling_w, "right") - 1 for total in (all_low_w, all_mid_w, all_high_w)
+        )
+        return fewest, _Cuts(*map(int, within_ceiling))
+
+    def _solve(self, ceiling_w: int, fewest: _Cuts, most: _Cuts, least_total: bool = False) -> _Cuts | None:
+        """The best cuts between the bounds, or those with the least total."""
+        model = cp_model.CpModel()
+        cuts = []
+        parts_w = []
+        for running_w, first, last in zip(self._running_w.T, fewest, most, strict=True):
+            if first > last:
+                return None
+            offset = model.new_int_var(0, last - first, "")
+            part_w = model.new_int_var(0, int(running_w[last]), "")
+            model.add_element(offset, running_w[first : last + 1].tolist(), part_w)
+            cuts.append(offset + first)
+            parts_w.append(part_w)
+        called, mid, high = cuts
+        model.add(high <= mid)
+        model.add(mid <= called)
+        model.add_linear_constraint(sum(parts_w), self._gap_w, ceiling_w)
+        if least_total:
+            model.minimize(sum(parts_w))
+        else:
+            # Most called, then fewest high, then fewest mid. The cuts fix the total, so no tie is left.
+            base = len(self._running_w)
+            model.minimize(-called * base**2 + high * base + mid)
+        solver = cp_model.CpSolver()
+        solver.parameters.num_workers = 1
+        solver.parameters.cp_model_probing_level = 0
+        if solver.solve(model) != cp_model.OPTIMAL:
             return None
-        plan = ranked_plan(capacities_kw[free], gap_kw - accepted_kw, tolerance_step)
-        return replace(plan, rows=free[plan.rows])
-
-    return plan_rounds(planner, refuses)
+        return _Cuts(*map(solver.value, cuts))

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lp_pipeline.methods.arguments import as_mask, as_numbers
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 CALL_LEVELS = ("low", "mid", "high")
@@ -17,12 +19,15 @@ class Plan:
     """One round's calls."""
 
     rows: Ints
+    """The customers called, as row numbers."""
     levels: Ints
-    """Positions in ``CALL_LEVELS``."""
+    """For each of them: 0 for its low level, 1 for mid, 2 for high."""
     kw: Floats
+    """What each of them is counted on for."""
     status: str
     """``optimal``, ``feasible`` (not proved best) or ``shortfall``."""
     optimality_gap: float = np.nan
+    """A bound on the share of this round's cost that another plan could save."""
 
 
 Planner = Callable[[Ints, Ints, float], Plan | None]
@@ -37,10 +42,30 @@ def plan_rounds(planner: Planner, refuses: Mask) -> list[Plan]:
     asked = np.zeros(len(refuses), dtype=bool)
     plans: list[Plan] = []
     accepted_kw = 0.0
-    while plan := planner(np.flatnonzero(~asked), np.flatnonzero(asked & ~refuses), accepted_kw):
+    while True:
+        free = np.flatnonzero(~asked)
+        accepted = np.flatnonzero(asked & ~refuses)
+        plan = planner(free, accepted, accepted_kw)
+        if plan is None:
+            return plans
         plans.append(plan)
         asked[plan.rows] = True
-        accepted_kw += float(plan.kw[~refuses[plan.rows]].sum())
-        if not refuses[plan.rows].any():
-            break
-    return plans
+        accepts = ~refuses[plan.rows]
+        accepted_kw += float(plan.kw[accepts].sum())
+        if accepts.all():
+            return plans
+
+
+def as_capacities_kw(capacities_kw: ArrayLike, customers: int | str = "customers") -> Floats:
+    """The argument of that name, checked."""
+    capacities_kw = as_numbers("capacities_kw", capacities_kw, (customers, len(CALL_LEVELS)), at_least=0)
+    if (np.diff(capacities_kw, axis=1) < 0).any():
+        raise ValueError("capacities_kw must have low <= mid <= high in each row")
+    return capacities_kw.astype(float, copy=False)
+
+
+def as_refusals(refuses: ArrayLike | None, customers: int) -> Mask:
+    """The argument of that name, checked. None means that nobody refuses."""
+    if refuses is None:
+        return np.zeros(customers, dtype=bool)
+    return as_mask("refuses", refuses, (customers,))
