@@ -39,7 +39,7 @@ def _timed_night(root: Path) -> None:
     timer = _StageTimer()
     day = date.fromisoformat(max((root / "inbox" / "readings").iterdir()).stem)
     if problems := bring_up_to_date(Site.open(root), (day, day), progress=timer).problems:
-        raise SystemExit("\n".join(problems))
+        raise SystemExit("\n".join(map(str, problems)))
     print(json.dumps([timer.stages, max(timer.highest_gb, peak_gb())]))
 
 
