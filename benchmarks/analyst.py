@@ -33,7 +33,8 @@ def _k_means(kw: np.ndarray) -> list[float]:
 
 def analyst_seconds(province: Province, night_file: Path) -> pd.Series:
     """Only these three steps are counted, so the true baseline is slower still."""
-    meters, businesses = len(province.ids), len(province.business_kw)
+    meters = len(province.ids)
+    businesses = len(province.business_kw)
     curves = list(pd.read_csv(night_file, skiprows=range(1, businesses + 1), nrows=SAMPLE).iloc[:, 2:].to_numpy())
     histories = [kw[:15].ravel() for kw in province.business_kw[:10]]
     return pd.Series(

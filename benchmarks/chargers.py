@@ -17,8 +17,11 @@ from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, clean_day
 from lp_pipeline.methods.parameters import Chargers
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, only_measured
 
-MISUSE_SHARE, PART_DAY_SHARE, MOST_MISSING = 0.07, 0.3, 0.25
-LEAST_KW, MOST_KW = 0.1, 5.0
+MISUSE_SHARE = 0.07
+PART_DAY_SHARE = 0.3
+MOST_MISSING = 0.25
+LEAST_KW = 0.1
+MOST_KW = 5.0
 Half = Literal["tuning", "held-out"]
 
 
@@ -33,10 +36,12 @@ def _lose_slots(kw: Floats, random: np.random.Generator) -> Floats:
 
 def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.DataFrame:
     """Each charger's truth, and each screen's verdict after a week. The halves share no profile or seed."""
-    rules, is_held_out = Chargers(), int(half == "held-out")
+    rules = Chargers()
+    is_held_out = int(half == "held-out")
     random = np.random.default_rng(100 + is_held_out)
     load = profiles.load[is_held_out::2]
-    fleet, week = HonestFleet(count, random), rules.case_window_days
+    fleet = HonestFleet(count, random)
+    week = rules.case_window_days
     misused = random.random(count) < MISUSE_SHARE
     part_day = random.random(count) < PART_DAY_SHARE
     profile = random.integers(len(load), size=count)

@@ -31,7 +31,8 @@ def gap_errors(profiles: Profiles, root: Path) -> pd.DataFrame:
 
 def validation_rates(profiles: Profiles) -> dict[str, float]:
     """Each day of every profile: untouched, and with one planted fault."""
-    load_kw, random = PEAK_KW * profiles.load, np.random.default_rng(1)
+    load_kw = PEAK_KW * profiles.load
+    random = np.random.default_rng(1)
     today = load_kw[:, HISTORY_DAYS:].reshape(-1, SLOTS)
     earlier = [load_kw[:, HISTORY_DAYS - age : -age] for age in range(1, HISTORY_DAYS + 1)]
     history = np.stack(earlier, axis=2).reshape(len(today), HISTORY_DAYS, SLOTS)

@@ -39,7 +39,8 @@ def seconds_of(work: Callable[[], object]) -> float:
 
 def run_python(*arguments: object) -> Measurement:
     """The peak is sampled from the child itself, since ``wait4`` would count this process's memory at the fork."""
-    start, highest_gb = time.perf_counter(), 0.0
+    start = time.perf_counter()
+    highest_gb = 0.0
     with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as child:
         while child.poll() is None:
             highest_gb = max(highest_gb, peak_gb(child.pid))

@@ -97,7 +97,8 @@ def representative_excess(points: Floats, representatives: int = 1000) -> tuple[
 
 def _selection(random: np.random.Generator, count: int = 9000) -> pd.DataFrame:
     capacities_kw = np.sort(random.lognormal(5, 1.5, (count, 1)) * random.uniform(0.1, 1, (count, 3)), axis=1)
-    mean_kw, refuses = capacities_kw[:, 1], random.random(count) < 0.05
+    mean_kw = capacities_kw[:, 1]
+    refuses = random.random(count) < 0.05
     offers = Offers(
         mean_kw, mean_kw * random.uniform(0.1, 1, count), mean_kw * 0.08, mean_kw * random.uniform(2, 3.5, count), 10
     )

@@ -11,7 +11,8 @@ import pandas as pd
 from benchmarks.measure import bare_parse_seconds, peak_gb, reset_peak, run_python
 from lp_pipeline.progress import Progress
 
-HISTORY_DAYS, CHARGER_DAYS = 28, 7
+HISTORY_DAYS = 28
+CHARGER_DAYS = 7
 
 
 class _StageTimer(Progress):

@@ -17,7 +17,8 @@ from lp_pipeline.demo.province import MISUSED_SHARE
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 
 FIRST_DAY = date(2025, 6, 10)
-MISSING_SHARE, OUTAGE_SHARE = 0.03, 0.02
+MISSING_SHARE = 0.03
+OUTAGE_SHARE = 0.02
 WINDOW = slice(56, 64)
 CHUNK = 5000
 MOST_SIMULATED_CHARGERS = 50_000
@@ -40,7 +41,8 @@ class Province:
     @classmethod
     def write(cls, root: Path, meters: int, days: int, events: int = 10) -> "Province":
         """Write the settings and reference files. The last event is still to come."""
-        random, count = np.random.default_rng(7), meters // 10
+        random = np.random.default_rng(7)
+        count = meters // 10
         ahead = simulate_days(FIRST_DAY, days + 2, random)
         past = ahead[:days]
         chunks = [simulate_businesses(min(CHUNK, count - first), past, random) for first in range(0, count, CHUNK)]

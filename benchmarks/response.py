@@ -61,7 +61,8 @@ def write_simulated(root: Path, seed: int, customers: int = 600, events: int = 2
 def write_on_real_loads(root: Path, seed: int, real: Path, events: int = 12) -> None:
     """Plant events on the customers of a built site that have every day."""
     site = Site.open(real)
-    dates, references = site.readings.days, site.references
+    dates = site.readings.days
+    references = site.references
     ids = as_array(site.store.read("customer_curves", dates[-1])["customer_id"])
     load_kw = stored_history(site.store, "customer_curves", dates, ids)
     load_kw = load_kw[np.isfinite(load_kw).all(axis=(1, 2))]
