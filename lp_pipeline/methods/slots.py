@@ -7,6 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from lp_pipeline.messages import Message
+
 SLOT_MINUTES = 15
 SLOTS = 96
 SLOT_HOURS = SLOT_MINUTES / 60
@@ -56,7 +58,7 @@ def period_slots(period: str) -> tuple[int, int]:
         end = (end_hour * 60 + end_minute) // SLOT_MINUTES
         if start != end and start < SLOTS and end <= SLOTS:
             return start, end
-    raise ValueError(f'{period!r} is not a period on quarter hours, such as "09:00-11:30"')
+    raise ValueError(Message("parameters.bad_period", period=repr(period)))
 
 
 def period_mask(periods: Iterable[str]) -> Mask:

@@ -4,12 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PositiveInt
 
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.parameters.base import Parameters, Probability, Share
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] >= bounds[1]:
-        raise ValueError("the first threshold must be below the second")
+        raise ValueError(Message("parameters.thresholds_out_of_order"))
     return bounds
 
 

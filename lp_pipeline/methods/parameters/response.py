@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.parameters.base import Parameters, Period, Probability, Share
 
 BASELINE_PRESETS: dict[str, dict[str, Any]] = {
@@ -57,7 +58,7 @@ class Baseline(Parameters):
     @model_validator(mode="after")
     def _check_hours(self) -> Self:
         if self.adjustment_hours[0] <= self.adjustment_hours[1]:
-            raise ValueError("adjustment_hours counts back from the event, so the first must be the larger")
+            raise ValueError(Message("parameters.adjustment_hours_out_of_order"))
         return self
 
 
