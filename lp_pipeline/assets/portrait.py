@@ -7,6 +7,7 @@ import pyarrow as pa
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.portrait.groups import group_customers, number_groups
 from lp_pipeline.methods.portrait.indices import (
     INDICES,
     POTENTIALS,
@@ -14,7 +15,7 @@ from lp_pipeline.methods.portrait.indices import (
     load_indices,
     temperature_correlation,
 )
-from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials, weigh_indices
+from lp_pipeline.methods.portrait.scores import score_potentials, weigh_indices
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.site.window import daily_summaries, system_peak, window_back, window_days

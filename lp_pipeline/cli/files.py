@@ -56,7 +56,8 @@ def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
 
 def portrait(file: FileArgument) -> None:
     """Score and group customers from a table of indices. Writes CSV."""
-    from lp_pipeline.methods.portrait.scores import group_customers, number_groups, score_potentials
+    from lp_pipeline.methods.portrait.groups import group_customers, number_groups
+    from lp_pipeline.methods.portrait.scores import score_potentials
 
     table = _read_whole(file, INDEX_TABLE).sort_index()
     measured = table[list(INDICES)]

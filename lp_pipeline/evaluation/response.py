@@ -12,7 +12,8 @@ from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.response.forecast import ResponseModel, similarity_forecast
-from lp_pipeline.methods.response.reliable import price_offers, reliable_rounds
+from lp_pipeline.methods.response.offers import price_offers
+from lp_pipeline.methods.response.reliable import reliable_rounds
 from lp_pipeline.methods.response.willingness import call_history
 from lp_pipeline.site import Site
 

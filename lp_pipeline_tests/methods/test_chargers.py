@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lp_pipeline.demo.chargers import HonestFleet
-from lp_pipeline.methods.chargers.evidence import describe_evidence, misuse_score, weigh_evidence
+from lp_pipeline.methods.chargers.evidence import misuse_score, weigh_evidence
 from lp_pipeline.methods.chargers.rule import published_rule, slope_changes
 from lp_pipeline.methods.parameters import Chargers
 
@@ -25,10 +25,10 @@ def test_the_published_rule_passes_a_square_wave_and_flags_a_house():
     assert (result.clusters[0], result.slope_changes[0], list(result.flag)) == (2, 1, [False, True])
 
 
-def test_evidence_reads_as_an_inspector_would_want():
+def test_a_house_shows_as_low_load_and_never_switching_off():
     evidence = weigh_evidence((CHARGE_KW + HOUSE_KW)[None])
-    assert describe_evidence(evidence, 0, Chargers()).startswith("0.3")
-    assert "slots outside charging; never below 0.3" in describe_evidence(evidence, 0, Chargers())
+    assert evidence.low_range_kw[0] == pytest.approx([0.3, 1.1], abs=0.02)
+    assert evidence.floor_kw[0] == pytest.approx(0.3, abs=0.02)
     assert evidence.foreign_kwh[0] == pytest.approx(HOUSE_KW.sum() / 4, rel=0.15)
 
 

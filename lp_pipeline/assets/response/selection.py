@@ -18,8 +18,9 @@ from lp_pipeline.assets.response.scope import (
 )
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.response.offers import Offers, price_offers
 from lp_pipeline.methods.response.ranked import ranked_rounds
-from lp_pipeline.methods.response.reliable import Offers, price_offers, reliable_rounds
+from lp_pipeline.methods.response.reliable import reliable_rounds
 from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS, STEP_COLUMNS, Plan
 from lp_pipeline.methods.response.willingness import call_history
 from lp_pipeline.methods.slots import SLOT_HOURS, Mask

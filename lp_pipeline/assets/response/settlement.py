@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.messages import Message, examples
-from lp_pipeline.methods.response.baselines import adjust_baseline, satisfaction, select_baseline, settle
+from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
+from lp_pipeline.methods.response.settlement import satisfaction, settle
 from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS
 from lp_pipeline.settings import Settings

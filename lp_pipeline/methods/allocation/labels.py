@@ -143,7 +143,3 @@ def group_traits(centre: Floats, scaled: Floats) -> list[str]:
         if abs(offset_sd) >= TRAIT_SDS:
             traits.append(high_trait if offset_sd > 0 else low_trait)
     return traits or ["typical"]
-
-
-def describe_group(centre: Floats, scaled: Floats) -> str:
-    return ", ".join(group_traits(centre, scaled))

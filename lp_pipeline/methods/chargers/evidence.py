@@ -193,16 +193,3 @@ def _examine(kw: Floats, charging_kw: Floats, standby_kw: float, warming_slots: 
         found.foreign_kw[row] = max(foreign_kw, floor_kw) if never_idle else foreign_kw
         found.never_idle[row] = never_idle
     return found
-
-
-def describe_evidence(evidence: Evidence, row: int, rules: Chargers) -> str:
-    """A charger's evidence, in words that an inspector can check against its curve."""
-    findings = []
-    if evidence.low_slots[row]:
-        least, most = evidence.low_range_kw[row]
-        findings.append(f"{least:.2f} to {most:.2f} kW drawn in {evidence.low_slots[row]} slots outside charging")
-    if evidence.floor_kw[row] > rules.standby_kw:
-        findings.append(f"never below {evidence.floor_kw[row]:.2f} kW all day")
-    if evidence.restless_slots[row]:
-        findings.append(f"{evidence.restless_slots[row]} slots at charging power that hold no level")
-    return "; ".join(findings)

@@ -158,6 +158,3 @@ def _weights_of(weights: pd.DataFrame, potential: str, names: list[str]) -> pd.S
     if sorted(own.index) != sorted(names):
         raise ValueError(f"weights must have one row for each index of {potential}: {', '.join(names)}")
     return own[names]
-
-
-from lp_pipeline.methods.portrait.groups import group_customers, number_groups  # noqa: E402, F401

@@ -130,6 +130,3 @@ def adjustment_slots(window: slice, rule: Baseline) -> slice:
     start = window.start - round(from_hours / SLOT_HOURS)
     stop = window.start - round(to_hours / SLOT_HOURS)
     return slice(max(start, 0), max(stop, 0))
-
-
-from lp_pipeline.methods.response.settlement import satisfaction, settle  # noqa: E402, F401

@@ -215,6 +215,3 @@ class _Problem:
         running_kw = np.append(0, firm_kw[order].cumsum())
         running_cost = np.append(0, offers.cost[order].cumsum())
         return float(np.interp(self.gap_kw - firm_kw[fixed].sum(), running_kw, running_cost))
-
-
-from lp_pipeline.methods.response.offers import price_offers  # noqa: E402, F401
