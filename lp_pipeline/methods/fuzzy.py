@@ -14,6 +14,7 @@ AUTO_GROUPS = range(2, 9)
 SEEDED_STARTS = 3
 SAMPLE_POINTS = 5000
 MAX_ITERATIONS = 1000
+MOST_FUZZIFIER = 100  # far beyond any use; memberships to a much higher power are all zero
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def fuzzy_c_means(points: ArrayLike, groups: int | None = 4, fuzzifier: float = 
     groups : int or None, default 4
         With None, the Xie-Beni index picks from 2 to 8. There are never more groups than distinct points.
     fuzzifier : float, default 2
-        m, above 1. The larger it is, the more evenly a point belongs to the groups.
+        m, between 1 and 100. The larger it is, the more evenly a point belongs to the groups.
 
     Returns
     -------
@@ -68,7 +69,7 @@ def fuzzy_c_means(points: ArrayLike, groups: int | None = 4, fuzzifier: float = 
     """
     points = as_numbers("points", points, ("points", "labels"))
     require_values("points", points)
-    fuzzifier = as_number("fuzzifier", fuzzifier, above=1)
+    fuzzifier = as_number("fuzzifier", fuzzifier, above=1, below=MOST_FUZZIFIER)
     if groups is None:
         # A group for every point would have a perfect index, and say nothing.
         counts = [count for count in AUTO_GROUPS if count <= len(points) // 2] or [1]
@@ -77,6 +78,8 @@ def fuzzy_c_means(points: ArrayLike, groups: int | None = 4, fuzzifier: float = 
 
     random = np.random.default_rng(0)
     sample = points[:: math.ceil(len(points) / SAMPLE_POINTS)]
+    if len(np.unique(sample, axis=0)) < max(counts):
+        sample = points  # the sample may have missed a whole kind of point
     starts = [_best_start(sample, count, fuzzifier, random) for count in counts]
     start = min(starts, key=lambda fit: fit.xie_beni)
     return _refine_centres(points, start.centres, fuzzifier, tolerance=1e-6)

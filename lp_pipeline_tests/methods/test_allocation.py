@@ -45,6 +45,14 @@ def test_fees_add_up_exactly_and_each_is_within_a_cent(amounts, cents):
     assert np.array(fees, float) == pytest.approx(shares * float(pool), abs=0.0101, rel=1e-12)
 
 
+def test_equal_remainders_go_to_the_earlier_row():
+    assert allocation.split_pool(1, [1, 4, 7]) == [Decimal("0.09"), Decimal("0.33"), Decimal("0.58")]
+
+
+def test_the_sample_of_a_large_table_loses_no_group():
+    assert sorted(fuzzy_c_means(np.tile([[0.0], [1.0]], (5000, 1)), 2).centres.ravel()) == pytest.approx([0, 1])
+
+
 def blobs(count, seed):
     random = np.random.default_rng(seed)
     return random.normal(np.eye(6)[np.arange(150) % count], 0.15)

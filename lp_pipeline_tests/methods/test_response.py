@@ -98,6 +98,12 @@ def test_same_day_adjustment(preset, morning, expected):
     )
 
 
+def test_a_gap_in_a_baseline_does_not_spread_to_its_other_slots():
+    baseline = np.where(np.arange(96) == 58, np.nan, 100.0)[None]
+    adjusted = adjust_baseline(baseline, np.full((1, 96), 110), WINDOW, Baseline(preset="high_4_of_5"))
+    assert adjusted == pytest.approx(baseline + 10, nan_ok=True)
+
+
 def test_a_response_is_valid_only_if_low_enough_throughout_and_large_enough():
     actual = np.full((4, 96), 100.0)
     actual[:, WINDOW] = [[70], [71], [100], [40]]

@@ -1,6 +1,7 @@
 """Capacity cost shares under the allocation paper's two principles, their blend, and exact fees."""
 
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.ranking import entropy_weights
 from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Mask
 
-UNITS_IN_THE_WHOLE = 2**62  # shares become integers this fine, so that dividing cents among them is exact
+LARGEST_UNITS = 2**62  # shares become integers this fine, so that dividing cents among them is exact
 
 
 def above_mean(system_kw: ArrayLike) -> Mask:
@@ -233,14 +234,16 @@ def split_pool(pool: Decimal | float, shares: ArrayLike) -> list[Decimal]:
     Ours, by the largest remainder method.
     """
     as_number("pool", pool)
-    pool_cents = Decimal(str(pool)).scaleb(2)
-    if pool_cents != pool_cents.to_integral_value():
+    pool_cents = Fraction(str(pool)) * 100
+    if pool_cents.denominator != 1:
         raise ValueError(f"pool must be a whole number of cents, not {pool}")
     shares = as_numbers("shares", shares, ("customers",), at_least=0)
     if not shares.any():
         raise ValueError("shares must hold a value above 0")
 
-    units = [round(share * UNITS_IN_THE_WHOLE) for share in proportional_shares(shares).tolist()]
+    # Scaling by a power of two loses nothing, so remainders that are equal stay equal.
+    _, exponent = np.frexp(shares.max())
+    units = [round(share * LARGEST_UNITS) for share in np.ldexp(shares, -exponent).tolist()]
     total_units = sum(units)
     cents = []
     remainders = []

@@ -53,7 +53,7 @@ class Allocation(Parameters):
     """The same for industrial customers."""
     groups: PositiveInt | Literal["auto"] = 4
     """Fuzzy groups in each category. `auto` picks 2 to 8 by the Xie-Beni index."""
-    fuzzifier: Annotated[float, Field(ge=1.1)] = 2.0
+    fuzzifier: Annotated[float, Field(ge=1.1, lt=100)] = 2.0
     """The exponent of fuzzy c-means."""
     peak_hours: tuple[Period, ...] = ()
     """The slots that count as peak for the deviation principle. Empty: where the system is above its mean."""

@@ -34,7 +34,7 @@ class Baseline(Parameters):
     highest_rest_days: PositiveInt | None = None
     """The same for rest days."""
     min_days: PositiveInt = 2
-    """With fewer usable days than this there is no baseline."""
+    """With fewer usable days than this, or than the rule takes if that is less, there is no baseline."""
     skip_days: NonNegativeInt = 1
     """Days left out just before the event. 1 leaves out the invitation day."""
     look_back_days: PositiveInt = 30
@@ -110,7 +110,7 @@ class Selection(Parameters):
 
     policy: Literal["auto", "reliable", "ranked"] = "auto"
     """`auto` is `reliable` once the forecasts are learned from past responses, and the published `ranked` otherwise."""
-    tolerance_step: Annotated[float, Field(ge=1e-6)] = 0.005
+    tolerance_step: Annotated[float, Field(ge=1e-6, lt=1000)] = 0.005
     """`ranked`: the overshoot allowed at first, and its growth, as a share of the gap."""
     confidence: Probability = 0.95
     """`reliable`: the probability with which the plan must close the gap."""

@@ -62,6 +62,7 @@ def load_indices(
         avoidable_kw     = max(P_peak - safety_kw, 0)
 
     P_earlier and P_later are P_peak with the period moved back and on by the length of its longest stretch.
+    Ours: ``volatility``, ``peak_valley_rate`` and ``peak_excess`` count export as 0.
 
     Parameters
     ----------
@@ -89,7 +90,7 @@ def load_indices(
     customers = len(workday_kw)
     rest_day_kw = as_numbers("rest_day_kw", rest_day_kw, (customers, SLOTS), allow_nan=True)
     peak = as_mask("peak", peak, (SLOTS,))
-    safety_kw = as_numbers("safety_kw", one_or_each(safety_kw, customers), (customers,), allow_nan=True)
+    safety_kw = as_numbers("safety_kw", one_or_each(safety_kw, customers), (customers,), allow_nan=True, at_least=0)
     safety_quantile = as_share("safety_quantile", safety_quantile)
     if not peak.any():
         raise ValueError("peak must mark at least one slot")

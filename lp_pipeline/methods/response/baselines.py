@@ -118,7 +118,7 @@ def adjust_baseline(
         change = np.nan_to_num(ratio(actual_before_kw, expected_before_kw, 1.0) - 1)
         change = np.clip(change, -rule.adjustment_cap, rule.adjustment_cap)
         return baseline_kw * (1 + change)[:, None]
-    cap_kw = rule.adjustment_cap * np.abs(baseline_kw[:, window].mean(axis=1))
+    cap_kw = rule.adjustment_cap * np.abs(np.nan_to_num(mean_where(baseline_kw[:, window])))
     change_kw = np.clip(np.nan_to_num(actual_before_kw - expected_before_kw), -cap_kw, cap_kw)
     floor_kw = np.minimum(baseline_kw, 0)  # an adjustment must not invent export
     return np.maximum(baseline_kw + change_kw[:, None], floor_kw)

@@ -22,6 +22,8 @@ TUNING_ROWS = 500
 CALIBRATION_EVENTS = 12
 CALIBRATION_ROWS = 4000
 PREDICTION_ROWS = 2000  # at a time, which bounds memory
+FIRST_DOUBT = 1.2  # about a new customer's offer; a long record takes away 1 of it
+OFFER_VARIANCE = 1 / 8  # of the share of an offer that is delivered, for each unit of that doubt
 
 # Sums split over threads round differently, and the optimiser would carry that into the results.
 _one_thread = ThreadpoolController().wrap(limits=1)
@@ -80,7 +82,7 @@ class ResponseModel:
         """The process learns the first guess's error, and trusts a row less if it is noisy or the customer is new."""
         errors = actual - features.expected_share.to_numpy()
         known_variance = features.baseline_noise**2 + features.own_sd**2 / 2
-        known_variance += features.offer**2 * (1.2 - features.experience) / 8
+        known_variance += features.offer**2 * (FIRST_DOUBT - features.experience) * OFFER_VARIANCE
         # Without these, one hot day's poor showing would be put down to whatever features that day had.
         exposures = features[["grid_exposure", "expected_share"]].to_numpy() * PRIOR_LOADINGS
         return Observations(self._scaled(features), errors, events, known_variance.to_numpy(), exposures)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
-from lp_pipeline.methods.arguments import as_numbers, as_whole_number
+from lp_pipeline.methods.arguments import as_number, as_numbers, as_whole_number
 from lp_pipeline.methods.parameters import Selection
 from lp_pipeline.methods.slots import Ints
 
@@ -40,6 +40,8 @@ class Offers:
         self.sd_kw = as_numbers("sd_kw", sd_kw, self.mean_kw.shape, at_least=0)
         self.shared_sd_kw = as_numbers("shared_sd_kw", shared_sd_kw, self.mean_kw.shape)
         self.cost = as_numbers("cost", cost, self.mean_kw.shape)
+        if (np.abs(self.shared_sd_kw) > self.sd_kw * (1 + 1e-6)).any():
+            raise ValueError("shared_sd_kw is a part of sd_kw, so it must not be larger")
         if (self.cost <= 0).any():
             raise ValueError("cost must be above 0 for every customer")
         self.own_variance = np.maximum(self.sd_kw**2 - self.shared_sd_kw**2, 0)
@@ -51,6 +53,7 @@ class Offers:
 
     def margin_sds(self, confidence: float) -> float:
         """z: how many standard deviations below its mean a total stays above, with the given confidence."""
+        confidence = as_number("confidence", confidence, above=0, below=1)
         return float(stdtrit(self._degrees_of_freedom, confidence))
 
     def firm_kw(self, rows: Ints, confidence: float) -> float:

@@ -58,7 +58,7 @@ def ranked_rounds(
     all_capacities_kw = as_capacities_kw(capacities_kw)
     gap_kw = as_number("gap_kw", gap_kw, below=MOST_KW)
     refuses = as_refusals(refuses, len(all_capacities_kw))
-    tolerance_step = as_number("tolerance_step", tolerance_step, above=0)
+    tolerance_step = as_number("tolerance_step", tolerance_step, above=0, below=1000)
     if all_capacities_kw[:, HIGH].sum() >= 1000 * MOST_KW:
         raise ValueError("capacities_kw is too large to be in kW")
 

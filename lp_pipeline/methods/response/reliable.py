@@ -159,7 +159,8 @@ class _Problem:
         """CP-SAT's choice among the marginal customers, and whether it is proved best.
 
         In the solver's integers, the constraint is surplus ** 2 >= z ** 2 * variance, where surplus = mean - gap.
-        Rounding always errs toward safety.
+        Every sum is rounded up, which overstates risk. So the surplus is summed as its negative, the shortage, and
+        rounding errs toward safety there too.
         """
         offers = self.offers
         unit_kw = max(self.gap_kw, offers.mean_kw[marginal].max(), offers.sd_kw[marginal].max()) / SOLVER_UNITS

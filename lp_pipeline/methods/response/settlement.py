@@ -77,7 +77,7 @@ def satisfaction(
 ) -> Floats:
     """Score how satisfied each customer should be with one event day.
 
-    R = w * comfort + (1 - w) * bill, with comfort = 1 - sum(|actual - baseline|) / sum(baseline) and
+    R = w * comfort + (1 - w) * bill, with comfort = 1 - sum(|actual - baseline|) / sum(baseline), at least 0, and
     bill = 1 - (new bill - old bill) / old bill.
 
     In the new bill, the window's load has the within-comfort price if the reduction was at most ``comfort_kw``, and
@@ -99,7 +99,8 @@ def satisfaction(
     Returns
     -------
     (customers,) array
-        R. It is 1 for a day with no change, and NaN for a customer with an unknown value or no baseline load.
+        R. At the default prices it is 1 for a day with no change, and more if the bill falls enough. It is NaN for a
+        customer with an unknown value or no baseline load.
 
     References
     ----------
