@@ -105,7 +105,7 @@ def _share_category(build: Build, category: str, rows: pd.DataFrame) -> pd.DataF
     return rows.assign(pay_share=pay_share, deviation_share=deviation_share, pay_weight=weight, blended=blended)
 
 
-def _with_determinants(build: Build, rows: pd.DataFrame) -> pd.DataFrame:
+def _with_share_inputs(build: Build, rows: pd.DataFrame) -> pd.DataFrame:
     """Add what the shares are worked out from: each customer's output, and its mean day against the grid's."""
     peak_hours = build.settings.allocation.peak_hours
     typical = build.read("typical_days", ["customer_id", "mean_day_kw"])
@@ -143,7 +143,7 @@ def allocation_shares(build: Build) -> pd.DataFrame | None:
     if rows.empty:
         build.note(Message("allocation.no_customers"))
         return None
-    by_category = _with_determinants(build, rows).groupby("category")
+    by_category = _with_share_inputs(build, rows).groupby("category")
     shared = [_share_category(build, str(category), members) for category, members in by_category]
     rows = pd.concat(shared).sort_index()
 

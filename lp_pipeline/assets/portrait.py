@@ -151,7 +151,7 @@ def topsis_scores(build: Build) -> pd.DataFrame | None:
 def portrait_clusters(build: Build) -> pd.DataFrame | None:
     """Group the businesses by affinity propagation on their scores. A group's tags are its exemplar's levels.
 
-    The method is in ``methods.portrait.scores.group_customers``.
+    The method is in ``methods.portrait.groups.group_customers``.
     """
     rows = build.frame("topsis_scores")
     if rows.empty:

@@ -23,7 +23,7 @@ RECENT_DAYS = 7
 
 
 def _usable_before(path: Path, ids: IdRange, today: pa.Table, meters: pa.Table, least_slots: float) -> Ints:
-    """An earlier day's count of usable meters: others, then chargers."""
+    """An earlier day's ``[usable meters that are not chargers, usable chargers]``."""
     rows = read_range(path, "meter_id", ids, ["slots_read"])
     is_same = as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
     kinds = today if is_same else look_up_meters(rows["meter_id"], meters)
