@@ -1,5 +1,6 @@
 """Messages and progress, on standard error. Users' text is never read as markup."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,13 +12,20 @@ from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 
 LONG_TASK_STEPS = 200
+# Control characters other than the line break, and those that reverse the direction of text.
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
+def printable(text: str) -> str:
+    """Text with its control characters written out as JSON and TOML write them, so that a terminal obeys none."""
+    return CONTROL_CHARACTERS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
 def worded(message: Message | str) -> str:
-    """A message in the language of this command."""
-    return Message.from_data(message).worded(language_choice.spoken)
+    """A message in the language of this command, safe to print."""
+    return printable(Message.from_data(message).worded(language_choice.spoken))
 
 
 def say(message: Message | str, style: str | None = None) -> None:
@@ -41,7 +49,7 @@ class _Bar(Progress):
         self._display.reset(self._task, total=total, description=self._name, visible=total > 0, step="")
 
     def begin(self, step: str) -> None:
-        self._display.update(self._task, step=step)
+        self._display.update(self._task, step=printable(step))
 
     def advance(self) -> None:
         self._done += 1

@@ -13,7 +13,7 @@ import typer
 
 from lp_pipeline.cli.console import say, worded
 from lp_pipeline.cli.options import FileArgument, SiteOption, open_site
-from lp_pipeline.cli.output import Format, print_rows, print_table
+from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, print_table
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, name_in_inbox, source_pattern
 from lp_pipeline.ingest.inspection import inspect_file
@@ -54,7 +54,7 @@ def _read_whole(path: Path, spec: Spec) -> pd.DataFrame:
     return rows.to_pandas().sort_values("line", kind="stable")
 
 
-def portrait(file: FileArgument) -> None:
+def portrait(file: FileArgument, escape_formulas: EscapeFormulasOption = False) -> None:
     """Score and group customers from a table of indices. Writes CSV."""
     from lp_pipeline.methods.portrait.groups import group_customers, number_groups
     from lp_pipeline.methods.portrait.scores import score_potentials
@@ -81,7 +81,7 @@ def portrait(file: FileArgument) -> None:
     columns |= {f"{name}_level": potentials[name].levels if name in potentials else None for name in POTENTIALS}
     result = pd.DataFrame(columns).assign(cluster=number_groups(scores, grouping.exemplars))
     in_file_order = result.iloc[table.line.argsort(kind="stable")]
-    print_rows(pa.Table.from_pandas(in_file_order, preserve_index=False), Format.csv)
+    print_rows(pa.Table.from_pandas(in_file_order, preserve_index=False), Format.csv, escape_formulas)
 
 
 def select(
@@ -90,6 +90,7 @@ def select(
     refused: Annotated[
         list[str] | None, typer.Option(metavar="ID,ID", help="Customers that refuse when asked.")
     ] = None,
+    escape_formulas: EscapeFormulasOption = False,
 ) -> None:
     """Choose whom to call, from a table of capacities in rank order. Writes CSV."""
     from lp_pipeline.methods.response.ranked import ranked_rounds
@@ -112,7 +113,7 @@ def select(
         ],
         columns=["round", "customer_id", "level", "kw", "accepted"],
     )
-    print_rows(pa.Table.from_pandas(calls), Format.csv)
+    print_rows(pa.Table.from_pandas(calls), Format.csv, escape_formulas)
     accepted_kw = float(calls.kw[calls.accepted.astype(bool)].sum())
     say(Message("file_command.accepted", accepted_kw=accepted_kw, gap_kw=gap_kw))
     if plans and plans[-1].status == "shortfall":

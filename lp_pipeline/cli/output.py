@@ -7,19 +7,26 @@ import sys
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any
+from typing import Annotated, Any
 
 import pyarrow as pa
+import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from lp_pipeline.cli.console import say, worded
+from lp_pipeline.cli.console import printable, say, worded
 from lp_pipeline.messages import Message
 
 SHOWN_ROWS = 1000
 SHOWN_ITEMS = 4
 UNLIMITED_WIDTH = 10_000
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+EscapeFormulasOption = Annotated[
+    bool,
+    typer.Option("--escape-formulas", help="In CSV, put ' before text that a spreadsheet would run as a formula."),
+]
 
 
 class Format(StrEnum):
@@ -54,7 +61,7 @@ def _jsonable(value: Any) -> Any:
 
 
 def _json(value: Any) -> str:
-    return json.dumps(_jsonable(value), ensure_ascii=False, default=str)
+    return printable(json.dumps(_jsonable(value), ensure_ascii=False, default=str))
 
 
 def _cell(value: Any) -> str:
@@ -65,7 +72,7 @@ def _cell(value: Any) -> str:
         return f"[{', '.join(map(_cell, value[:SHOWN_ITEMS]))}{more}]"
     if isinstance(value, float):
         return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "" if value is None else str(value)
+    return "" if value is None else printable(str(value))
 
 
 def print_table(
@@ -87,11 +94,23 @@ def print_table(
     print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
-def _print_csv(table: pa.Table) -> None:
+def _print_csv(table: pa.Table, escape_formulas: bool) -> None:
+    """A file or a pipe gets text exactly as it is stored, unless formulas are to be escaped."""
+    is_terminal = sys.stdout.isatty()
+
+    def written(cell: Any) -> Any:
+        if isinstance(cell, list | dict | bool):
+            return _json(cell)
+        if not isinstance(cell, str):
+            return cell
+        if escape_formulas and cell.lstrip().startswith(FORMULA_STARTS):
+            cell = f"'{cell}"
+        return printable(cell) if is_terminal else cell
+
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(table.column_names)
+    writer.writerow(map(written, table.column_names))
     for row in _rows(table):
-        writer.writerow(_json(cell) if isinstance(cell, list | dict | bool) else cell for cell in row)
+        writer.writerow(map(written, row))
 
 
 def _print_json(table: pa.Table) -> None:
@@ -106,9 +125,9 @@ def _print_json(table: pa.Table) -> None:
     sys.stdout.write("]\n")
 
 
-def print_rows(table: pa.Table, form: Format) -> None:
+def print_rows(table: pa.Table, form: Format, escape_formulas: bool = False) -> None:
     if form is Format.csv:
-        _print_csv(table)
+        _print_csv(table, escape_formulas)
     elif form is Format.json:
         _print_json(table)
     else:

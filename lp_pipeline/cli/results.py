@@ -7,9 +7,9 @@ from typing import Annotated
 import pyarrow as pa
 import typer
 
-from lp_pipeline.cli.console import progress_bar, say, worded
+from lp_pipeline.cli.console import printable, progress_bar, say, worded
 from lp_pipeline.cli.options import LatestDayOption, SiteOption, open_site
-from lp_pipeline.cli.output import Format, print_rows, print_table
+from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, print_table
 from lp_pipeline.errors import UserError
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.messages import Message
@@ -45,9 +45,10 @@ def query(
     sql: Annotated[str, typer.Argument(metavar="SQL", show_default=False)],
     site: SiteOption = None,
     form: Annotated[Format, typer.Option("--format", help="json is one array of objects.")] = Format.table,
+    escape_formulas: EscapeFormulasOption = False,
 ) -> None:
     """Run read-only SQL on the tables."""
-    print_rows(catalog.query(open_site(site).store, sql), form)
+    print_rows(catalog.query(open_site(site).store, sql), form, escape_formulas)
 
 
 def report(site: SiteOption = None, day: LatestDayOption = None, language: LanguageOption = None) -> None:
@@ -83,7 +84,7 @@ def explain(
     path, title, sections = write_explanation(Day(opened, day, language), customer)
     points = [(section.title, point) for section in sections for point in section.attention]
     print_table(["", ""], points, title)
-    print(path)
+    print(printable(str(path)))
 
 
 def evaluate(
