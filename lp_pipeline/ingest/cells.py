@@ -12,7 +12,8 @@ from lp_pipeline.methods.slots import Ints
 from lp_pipeline.store.columns import as_array, to_numpy
 
 TOTAL_WORDS = "合计 总计 小计 总和 汇总 平均 平均值 total totals grandtotal subtotal sum average".split()
-TOTAL_PATTERN = rf"(?i)^\s*(?:{'|'.join(' *'.join(word) for word in TOTAL_WORDS)})\s*[:：]?\s*$"
+MARKS = r"[^\pL\pN]*"  # spacing and punctuation, in the syntax of Arrow's regular expressions
+TOTAL_PATTERN = rf"(?i)^{MARKS}(?:{'|'.join(MARKS.join(word) for word in TOTAL_WORDS)}){MARKS}$"
 ROUNDED_ID = r"(?i)^\d(?:[.,]\d+)?e\+\d+$"
 MAX_ID_LENGTH = 200
 PLAIN_ID = rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$"

@@ -9,7 +9,7 @@ from lp_pipeline.ingest.containers.sheet import Block
 from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, shown
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints, Mask
-from lp_pipeline.store.columns import to_numpy
+from lp_pipeline.store.columns import as_array, to_numpy
 
 SAMPLED_COLUMNS = 6  # how many of a row's cells are looked at to tell whether it is data
 
@@ -57,15 +57,13 @@ class RowFilter:
             return
         name = self._header[column]
         sampled = dict.fromkeys([column, *list(self._block.columns)[:SAMPLED_COLUMNS]])
-        cells_by_column = [self._block.columns[other].take(positions).to_pylist() for other in sampled]
-        lines = []
-        bad_cells = []
-        for line, *row in zip(self._block.lines[positions], *cells_by_column, strict=True):
-            texts = ["" if cell is None else str(cell).strip(PADDING) for cell in row]
-            repeats_header = texts[0] == name.strip(PADDING)
-            if any(texts) and not repeats_header and not any(map(is_total, texts)):
-                lines.append(line)
-                bad_cells.append(shown(texts[0]))
+        texts = [self._texts(other, positions) for other in sampled]
+        has_text = np.any([to_numpy(pc.not_equal(cells, "")) for cells in texts], axis=0)
+        has_total = np.any([to_numpy(pc.match_substring_regex(cells, TOTAL_PATTERN)) for cells in texts], axis=0)
+        repeats_header = to_numpy(pc.equal(texts[0], name.strip(PADDING)))
+        is_data = has_text & ~has_total & ~repeats_header
+        lines = self._block.lines[positions[is_data]]
+        bad_cells = [shown(cell) for cell in texts[0].filter(is_data).to_pylist()]
 
         def reason_for(cell: object) -> Message:
             return Message("row.bad_cell", column=name.strip(), cell=cell, fault=fault)
@@ -73,6 +71,10 @@ class RowFilter:
         self._problems.reject_each(lines, bad_cells, reason_for)
         if whole_row:
             self.skip(rows)
+
+    def _texts(self, column: int, positions: Ints) -> pa.Array:
+        cells = as_array(self._block.columns[column].take(positions))
+        return pc.utf8_trim(cells.cast(pa.string()).fill_null(""), PADDING)
 
     def ids(self, column: int) -> tuple[pa.Array, Ints]:
         """A column's distinct ids and each row's position among them. Rows without one are dropped."""
