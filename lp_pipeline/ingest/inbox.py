@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from lp_pipeline.ingest.containers import file_stem, is_ignored
+from lp_pipeline.ingest.containers.names import file_stem, is_ignored
 from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.settings import Settings, Source

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from lp_pipeline.ingest.containers import file_stem
+from lp_pipeline.ingest.containers.names import file_stem
 from lp_pipeline.ingest.delivery import parse_delivery
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, reference_name, scan_inbox

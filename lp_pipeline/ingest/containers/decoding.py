@@ -122,13 +122,14 @@ class Decoder:
         encoding = "utf-8" if self.encoding.startswith(WIDE_ENCODINGS) else self.encoding
         return lines.decode(encoding, "replace").encode()
 
-    def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
-        """UTF-8 blocks that each end with a line break."""
+    def blocks(self, stream: IO[bytes], has_rows: bool = True) -> Iterator[bytes]:
+        """UTF-8 blocks that each end with a line break or, in markup that has no rows, with a tag."""
         rest = b""
         for chunk in self._chunks(stream):
             data = rest + chunk
-            _check_line_lengths(data)
-            cut = _end_of_last_row(data)
+            if has_rows:
+                _check_line_lengths(data)
+            cut = _end_of_last_row(data) if has_rows else data.rfind(b">") + 1
             rest = data[cut:]
             if cut:
                 yield self._as_utf8(data[:cut])

@@ -8,11 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
+from lp_pipeline.ingest.containers.sheet import Block, Origin, Request, Sheet
 from lp_pipeline.ingest.limits import check_columns
+from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
-BLOCK_CELLS = 4_000_000
+SPARK_FOOTER_KEY = b"org.apache.spark.version"
+JAVA_WRITER = "parquet-mr"  # under Spark and Hive
 
 
 def _as_text(column: pa.Array) -> pa.Array:
@@ -20,21 +22,40 @@ def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_temporal(column.type):
         coded = pc.dictionary_encode(column)
         return coded.dictionary.cast(pa.string()).take(coded.indices).fill_null("")
-    return column.cast(pa.string()).fill_null("")
+    if pa.types.is_nested(column.type):
+        return pa.repeat("", len(column))
+    text = column.cast(pa.string()).fill_null("")
+    if pa.types.is_decimal(column.type):
+        # A database's whole number may come with ten decimals, which are no part of an id.
+        return pc.replace_substring_regex(text, r"\.0*$|(\.\d*[1-9])0+$|^(0)E-\d+$", r"\1\2")
+    return text
+
+
+def _utc_columns(file: pq.ParquetFile) -> frozenset[int]:
+    """INT96 timestamps carry no zone. Spark and Hive write UTC instants in them, and Impala wall-clock times."""
+    footer = file.metadata
+    if SPARK_FOOTER_KEY not in (footer.metadata or {}) and not (footer.created_by or "").startswith(JAVA_WRITER):
+        return frozenset()
+    int96_names = {column.path for column in file.schema if column.physical_type == "INT96"}
+    return frozenset(position for position, name in enumerate(file.schema_arrow.names) if name in int96_names)
 
 
 class ParquetSheet(Sheet):
     """A Parquet file as a sheet, whose header is its column names."""
 
     format = Message("file_format.parquet")
+    has_column_names = True
 
-    def __init__(self, source: Path | bytes, name: str, stem: str) -> None:
+    def __init__(self, source: Path | bytes, origin: Origin) -> None:
         self._source = source
-        self.name = name
-        self.stem = stem
+        self.origin = origin
         with self._open() as file:
             self.preview = [file.schema_arrow.names]
-        check_columns(len(self.preview[0]))
+            self.utc_columns = _utc_columns(file)
+        names = self.preview[0]
+        check_columns(len(names))
+        if len(set(names)) < len(names):
+            raise Refusal(Message("cause.parquet_repeats_names"), Message("remedy.correct_header"))
 
     def _open(self) -> pq.ParquetFile:
         source = self._source if isinstance(self._source, Path) else pa.BufferReader(self._source)
@@ -45,7 +66,7 @@ class ParquetSheet(Sheet):
         line = 1
         with self._open() as file:
             wanted = [names[position] for position in request.columns]
-            for batch in file.iter_batches(BLOCK_CELLS // request.width, columns=wanted):
+            for batch in file.iter_batches(request.block_cells // request.width + 1, columns=wanted):
                 columns = {}
                 for position in request.columns:
                     column = batch[names[position]]

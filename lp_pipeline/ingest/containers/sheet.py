@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,19 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints
 
 MISSING_WORDS = ("", *r"null - -- --- n/a na nan none #n/a \n (null) / — – 空 无".split())
+BLOCK_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a sheet is within the delivered file."""
+
+    stem: str
+    """The name of the file that holds it, without suffixes."""
+    member: str = ""
+    """That file's path within an archive."""
+    title: str = ""
+    """The worksheet's name."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +39,10 @@ class Request:
     """These come back as numbers if every cell in the block is a plain number, and otherwise as text."""
     number_type: pa.DataType = field(default_factory=pa.float64)
     decimal: str = "."
-    pad_short_rows: bool = False
+    optional_cells: int = 0
+    """How many of its last cells a row may leave off. They are read as empty."""
+    block_cells: int = BLOCK_CELLS
+    """The size of a block, where the kind of file leaves a choice."""
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -45,14 +62,31 @@ class Block:
 class Sheet(ABC):
     """A table in a file. Its first rows are at hand for finding the header, and the rest is read in blocks."""
 
-    name: Message | str
-    """The sheet or archive member; empty for a plain file."""
-    stem: str
-    """The name of the file that holds it, without suffixes."""
+    origin: Origin
     preview: list[list[str]]
     """The first rows, as text."""
     may_use_decimal_comma = False
     """Whether unquoted numbers may have a decimal comma, so that "1.234" could mean 1234."""
+    is_hidden = False
+    has_column_names = False
+    """Whether the kind of file fixes the header. The preview then holds only that."""
+    utc_columns: frozenset[int] = frozenset()
+    """The columns whose times are in UTC, though their cells don't say so."""
+
+    @property
+    def name(self) -> Message | str:
+        """The worksheet or archive member, for messages; empty for a plain file."""
+        member = self.origin.member
+        title = self.origin.title.rstrip()
+        if not title:
+            return member
+        if member:
+            return Message("sheet.in_archive", member=member.lstrip(), title=title)
+        return Message("sheet.named", title=title)
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line and cells, for layouts whose rows differ in width. Sheets that can be longer override it."""
+        return enumerate(self.preview, 1)
 
     def header_at(self, row: int) -> list[str]:
         """A row of the preview, up to its last cell that is not blank."""
@@ -80,7 +114,7 @@ class Sheet(ABC):
         """The data rows, read from the start on every call."""
 
 
-def block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> Block:
+def _block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> Block:
     """Gather ``(line, cells)`` rows as text. Blank rows are skipped, and empty cells past the last column ignored."""
     kept = []
     lines = []
@@ -88,7 +122,7 @@ def block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> 
     for line, cells in rows:
         if not any(cell.strip() for cell in cells):
             continue
-        if request.pad_short_rows:
+        if len(cells) >= request.width - request.optional_cells:
             cells = cells + [""] * (request.width - len(cells))
         if len(cells) < request.width or any(cell.strip() for cell in cells[request.width :]):
             broken.append((line, cells))
@@ -97,3 +131,10 @@ def block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> 
             lines.append(line)
     columns = {n: pa.chunked_array([[cells[n] for cells in kept]], pa.string()) for n in request.columns}
     return Block(columns, np.array(lines, dtype=np.int64), broken)
+
+
+def blocks_from_rows(rows: Iterator[tuple[int, list[str]]], request: Request) -> Iterator[Block]:
+    """``(line, cells)`` rows in blocks of text."""
+    for row in rows:
+        more_rows = islice(rows, request.block_cells // request.width)
+        yield _block_from_rows(chain([row], more_rows), request)

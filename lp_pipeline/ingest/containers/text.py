@@ -8,7 +8,7 @@ import csv
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lp_pipeline.ingest.containers.decoding import QUOTED_CELL_LINES, Decoder
-from lp_pipeline.ingest.containers.sheet import MISSING_WORDS, Block, Request, Sheet, block_from_rows
+from lp_pipeline.ingest.containers.sheet import MISSING_WORDS, Block, Origin, Request, Sheet, blocks_from_rows
 from lp_pipeline.ingest.limits import MAX_LINE_BYTES, PREVIEW_ROWS, check_columns
 from lp_pipeline.ingest.problems import EMPTY_FILE, Refusal
 from lp_pipeline.messages import Message
@@ -29,7 +29,6 @@ DELIMITERS = {
 }
 NULL_SPELLINGS = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper())} | {"NaN", "None"})
 SMALL_BLOCK_BYTES = 1 << 18
-SLOW_BLOCK_CELLS = 2_000_000
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -89,11 +88,10 @@ def _guess_delimiter(lines: list[str]) -> str:
 class TextSheet(Sheet):
     """A file of delimited text. Its delimiter is guessed from its first lines."""
 
-    def __init__(self, open_stream: Callable[[], IO[bytes]], name: str, stem: str, decoder: Decoder) -> None:
+    def __init__(self, open_stream: Callable[[], IO[bytes]], origin: Origin, decoder: Decoder) -> None:
         self._open = open_stream
         self._decoder = decoder
-        self.name = name
-        self.stem = stem
+        self.origin = origin
         with open_stream() as stream:
             start = b"".join(islice(decoder.blocks(stream), 2))
         lines = start.split(b"\n", PREVIEW_ROWS)[:-1]
@@ -117,6 +115,13 @@ class TextSheet(Sheet):
     def guessed_encoding(self) -> str | None:
         # Bytes are hardly ever valid UTF-8 by chance.
         return self._decoder.encoding if self._decoder.is_guessed and self._decoder.encoding != "utf-8" else None
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        first_line = 1
+        with self._open() as stream:
+            for block in self._decoder.blocks(stream):
+                yield from ((line, cells) for line, cells, _ in _rows(block, self._delimiter, first_line))
+                first_line += block.count(b"\n")
 
     def blocks(self, request: Request) -> Iterator[Block]:
         to_skip = self._lines_before[request.first_row]
@@ -150,15 +155,16 @@ class TextSheet(Sheet):
                 line = line + part_count
         else:
             rows = ((first, cells) for first, cells, _ in _rows(block, self._delimiter, line))
-            for row in rows:
-                more_rows = islice(rows, SLOW_BLOCK_CELLS // request.width)
-                yield block_from_rows(chain([row], more_rows), request)
+            yield from blocks_from_rows(rows, request)
 
     def _parse_regular(self, block: bytes, line: int, count: int, request: Request) -> Block | None:
         """The block as PyArrow parses it, or None unless every line is one row of the right width."""
         first_line = block[: block.index(b"\n")].decode().rstrip("\r")
         ends_with_delimiter = first_line.count(self._delimiter) == request.width and first_line[-1] == self._delimiter
         width = request.width + ends_with_delimiter
+        left_off = request.width - len(_split(first_line, self._delimiter) or ())
+        if 0 < left_off <= request.optional_cells:
+            width -= left_off
         is_too_short = count * width > len(block)
         has_space_before_quote = f'{self._delimiter} "' in first_line  # PyArrow would keep such quotes as text
         if is_too_short or has_space_before_quote:
@@ -177,7 +183,7 @@ class TextSheet(Sheet):
                     ),
                     pyarrow.csv.ConvertOptions(
                         column_types=types,
-                        include_columns=list(types),
+                        include_columns=[name for name in types if int(name) < width] or names[:1],
                         null_values=NULL_SPELLINGS,
                         decimal_point=request.decimal,
                         check_utf8=False,
@@ -186,5 +192,7 @@ class TextSheet(Sheet):
                 overflows = width > request.width and any(table[names[-1]].cast(pa.string()).unique().to_pylist())
                 if len(table) != count or overflows:
                     return None
-                return Block({n: table[str(n)] for n in request.columns}, np.arange(line, line + count))
+                blanks = pa.chunked_array([pa.repeat("", count if width < request.width else 0)])
+                columns = {n: table[str(n)] if n < width else blanks for n in request.columns}
+                return Block(columns, np.arange(line, line + count))
         return None

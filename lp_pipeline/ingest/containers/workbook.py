@@ -1,19 +1,18 @@
 """Excel workbooks, through calamine."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from lp_pipeline.ingest import limits
-from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet, block_from_rows
+from lp_pipeline.ingest.containers.sheet import Block, Origin, Request, Sheet, blocks_from_rows
+from lp_pipeline.ingest.containers.workbook_size import check_extent, check_size
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
-BLOCK_CELLS = 2_000_000
 EXACT_DIGITS_BELOW = 1e15  # Excel keeps 15 digits of a number
 
 
@@ -34,13 +33,18 @@ class WorkbookSheet(Sheet):
 
     format = Message("file_format.workbook")
 
-    def __init__(self, sheet: CalamineSheet, name: Message, stem: str) -> None:
+    def __init__(self, sheet: CalamineSheet, origin: Origin, is_hidden: bool) -> None:
         self._sheet = sheet
-        self.name = name
-        self.stem = stem
+        self.origin = origin
+        self.is_hidden = is_hidden
         limits.check_columns(sheet.total_width)
+        check_extent(sheet.total_height, sheet.total_width, filled_cells=sheet.height * sheet.width)
         first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.PREVIEW_ROWS)
         self.preview = [[_cell_text(cell) for cell in row] for row in first_rows]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        for line, row in enumerate(self._sheet.to_python(skip_empty_area=False), 1):
+            yield line, [_cell_text(cell) for cell in row]
 
     def blocks(self, request: Request) -> Iterator[Block]:
         rows = self._sheet.to_python(skip_empty_area=False)
@@ -49,56 +53,25 @@ class WorkbookSheet(Sheet):
             if top >= request.first_row and left in request.text_columns:
                 for row in rows[top + 1 : bottom + 1]:
                     row[left] = rows[top][left]
-        size = BLOCK_CELLS // request.width + 1
-        for start in range(request.first_row, len(rows), size):
-            numbered = enumerate(rows[start : start + size], start + 1)
-            texts = ((line, [_cell_text(cell) for cell in row[: request.width]]) for line, row in numbered)
-            yield block_from_rows(texts, request)
+        numbered = enumerate(rows[request.first_row :], request.first_row + 1)
+        texts = ((line, [_cell_text(cell) for cell in row[: request.width]]) for line, row in numbered)
+        yield from blocks_from_rows(texts, request)
 
 
-def _column_number(letters: bytes) -> int:
-    """1 for column A, 27 for AA."""
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number
-
-
-def _check_size(content: bytes) -> None:
-    """Refuse an xlsx file that would take too much memory. calamine allocates every cell up to a sheet's last."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        limits.check_unpacked(unpacked, len(content), limits.MAX_WORKBOOK_BYTES)
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', member.read(4096))
-            if corner and _column_number(corner[1]) * int(corner[2]) > limits.MAX_SHEET_CELLS:
-                last_cell = (corner[1] + corner[2]).decode()
-                raise Refusal(
-                    Message("cause.sheet_too_large", cell=last_cell, limit=limits.MAX_SHEET_CELLS),
-                    Message("remedy.delete_stray_cells"),
-                )
-
-
-def _sheet_name(member: str, title: str) -> Message:
-    """``member`` is the workbook's name within an archive, or empty."""
-    if member:
-        return Message("sheet.in_archive", member=member.lstrip(), title=title.rstrip())
-    return Message("sheet.named", title=title.rstrip())
-
-
-def workbook_sheets(content: bytes, name: str, stem: str) -> list[Sheet]:
+def workbook_sheets(content: bytes, origin: Origin) -> list[Sheet]:
     """The sheets that hold any cells."""
     try:
         if content.startswith(b"PK"):
-            _check_size(content)
+            check_size(content)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        titles = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        sheets = [workbook.get_sheet_by_name(title) for title in titles]
+        listed = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        hidden = {sheet.name for sheet in listed if sheet.visible != SheetVisibleEnum.Visible}
+        sheets = [workbook.get_sheet_by_name(sheet.name) for sheet in listed]
     except (KeyboardInterrupt, SystemExit, Refusal):
         raise
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise Refusal(
             Message("cause.workbook_unreadable", error=error), Message("remedy.save_without_password")
         ) from None
-    return [WorkbookSheet(sheet, _sheet_name(name, sheet.name), stem) for sheet in sheets if sheet.height]
+    filled = [sheet for sheet in sheets if sheet.height]
+    return [WorkbookSheet(sheet, replace(origin, title=sheet.name), sheet.name in hidden) for sheet in filled]

@@ -47,7 +47,7 @@ class BlockReader:
     def meters(self) -> tuple[pa.Array, Ints]:
         """The distinct ids, and each row's position among them. With no id column, the file's name is the id."""
         if self._layout.meter is None:
-            return pa.array([self._layout.sheet.stem]), np.zeros(len(self.lines), dtype=np.int32)
+            return pa.array([self._layout.sheet.origin.stem]), np.zeros(len(self.lines), dtype=np.int32)
         return self.rows.ids(self._layout.meter)
 
     def keep_total_active(self) -> None:

@@ -51,7 +51,9 @@ def read_readings(
         try:
             for sheet in sheets:
                 problems.place = sheet.name
-                if layout := find_layout(sheet, context.source):
+                if sheet.is_hidden:
+                    problems.note(Message("delivery.hidden_sheet", sheet=sheet.name))
+                elif layout := find_layout(sheet, context.source):
                     layouts.append(layout)
                 else:
                     problems.note(Message("delivery.sheet_without_header", sheet=sheet.name))

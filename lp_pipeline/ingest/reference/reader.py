@@ -82,7 +82,7 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
     if _is_row_of_units(below, columns[spec.fields[0]], numbers):
         header = with_units(header, below)
         row = row + 1
-    request = Request(row + 1, len(header), texts, numbers, pad_short_rows=True)
+    request = Request(row + 1, len(header), texts, numbers, optional_cells=len(header))
     dates = tuple(n for field, n in columns.items() if field.kind == "date")
     return _Table(Region(sheet, request, dates), header, columns)
 
@@ -140,6 +140,9 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
         tables = []
         refusals = []
         for sheet in sheets:
+            if sheet.is_hidden:
+                problems.note(Message("delivery.hidden_sheet", sheet=sheet.name))
+                continue
             try:
                 tables.append(_find_table(sheet, spec, problems))
             except Refusal as refusal:
