@@ -16,7 +16,7 @@ from lp_pipeline.store.message_columns import MessageColumn
 CATEGORIES = ("residential", "commercial", "industrial")
 
 
-@stage("typical_days", Read("customer_curves", window_back))
+@stage("typical_days", Read("customer_curves", window_back), files=["customers", "calendar"])
 def behavior_labels(build: Build) -> pd.DataFrame | None:
     """Six labels of each customer's behaviour, from its mean day and its daily summaries over the window.
 
@@ -131,7 +131,7 @@ def _category_parts(build: Build, present: list[str]) -> pd.Series:
     return parts / parts.sum()
 
 
-@stage("fuzzy_clusters", "typical_days", Read("system_load", window_back))
+@stage("fuzzy_clusters", "typical_days", Read("system_load", window_back), files=["customers"])
 def allocation_shares(build: Build) -> pd.DataFrame | None:
     """Each customer's share of the pool and its fee, from its peak energy and its annual output.
 

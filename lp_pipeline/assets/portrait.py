@@ -77,7 +77,11 @@ def _reasons_for_no_score(build: Build, workdays: pd.Series) -> MessageColumn:
     return MessageColumn.where(too_few, reason, workdays.to_numpy())
 
 
-@stage("typical_days", *(Read(source, window_back) for source in ("system_load", "customer_curves", EVENTS)))
+@stage(
+    "typical_days",
+    *(Read(source, window_back) for source in ("system_load", "customer_curves", EVENTS)),
+    files=["customers", "calendar", "weather"],
+)
 def potential_indices(build: Build) -> pd.DataFrame | None:
     """Each business's nine load-control indices, from its typical days, the grid's peak, the weather and its output.
 

@@ -16,6 +16,7 @@ from lp_pipeline.store.registry import TABLES
     *map(as_planned, ("dr_features", "dr_potential")),
     Read("dr_settlement", lambda _: LAST_EVENT_DAYS - 1, only=last_event_days),
     Read(EVENTS, lambda _: LAST_EVENT_DAYS - 1, DAYS_AHEAD),
+    files=["meters", "customers"],
     version=2,
 )
 def reports(build: Build) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from lp_pipeline.days import ONE_DAY, days_back
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
+from lp_pipeline.site.references import EVENT_FILES
 from lp_pipeline.store.provenance import Input, Provenance
 from lp_pipeline.store.registry import TABLES, Table
 
@@ -54,13 +55,15 @@ class Read:
 
 
 class Build:
-    """One stage's work on one day. Its ``site`` and ``store`` give only what the stage has declared."""
+    """One stage's work on one day. Its ``site``, ``store`` and ``references`` give only what the stage has declared."""
 
-    def __init__(self, site: Site, day: date, provenance: Provenance, map_batches: MapBatches) -> None:
-        self.site = site.restricted_to(provenance.inputs)
+    def __init__(
+        self, site: Site, day: date, provenance: Provenance, map_batches: MapBatches, files: Iterable[str] = ()
+    ) -> None:
+        self.site = site.restricted_to(provenance.inputs, files)
         self.store = self.site.store
         self.settings = site.settings
-        self.references = site.references
+        self.references = self.site.references
         self.day = day
         self.map_batches = map_batches
         self._provenance = provenance
@@ -103,6 +106,8 @@ class Stage:
     table: Table
     make: Callable[[Build], Rows]
     reads: tuple[Read, ...]
+    files: tuple[str, ...]
+    """The reference files that it reads."""
     code_version: str
 
     @property
@@ -110,14 +115,16 @@ class Stage:
         return self.table.name
 
 
-def stage(*reads: Read | str, version: int = 1) -> Callable[[Callable[[Build], Any]], Stage]:
+def stage(*reads: Read | str, files: Sequence[str] = (), version: int = 1) -> Callable[[Callable[[Build], Any]], Stage]:
     """Declare the function that makes the table of its own name. A plain name reads that source's same day.
 
+    ``files`` names the reference files that it reads, such as ``customers``. A read of ``EVENTS`` brings their three.
     Raise ``version`` whenever a change to the code changes the results.
     """
+    declared = tuple(Read(read) if isinstance(read, str) else read for read in reads)
+    event_files = EVENT_FILES if any(read.source == EVENTS for read in declared) else ()
 
     def declare(make: Callable[[Build], Rows]) -> Stage:
-        declared = tuple(Read(read) if isinstance(read, str) else read for read in reads)
-        return Stage(TABLES[make.__name__], make, declared, str(version))
+        return Stage(TABLES[make.__name__], make, declared, (*files, *event_files), str(version))
 
     return declare

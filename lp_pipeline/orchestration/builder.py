@@ -79,7 +79,7 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
             if not passed:
                 raise CheckFailed(partition, check, found)
 
-    rows = stage.make(Build(site, day, provenance, map_batches))
+    rows = stage.make(Build(site, day, provenance, map_batches, stage.files))
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
     planner.forget(partition)
 

@@ -1,9 +1,11 @@
 """What the reference files say, as last taken in."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from copy import copy
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache, wraps
 from pathlib import Path
+from typing import Any, TypeVar
 
 import holidays
 import numpy as np
@@ -23,6 +25,26 @@ from lp_pipeline.store.ledger import Ledger
 from lp_pipeline.store.store import REFERENCE_ROWS, Store
 
 UNLISTED_CATEGORY = "industrial"
+EVENT_FILES = ("dr_events", "dr_bids", "dr_feedback")
+SATURDAY = 5
+
+Value = TypeVar("Value")
+
+
+def _made_from(*names: str) -> Callable[[Callable[["References"], Value]], Callable[["References"], Value]]:
+    """Work a value out once for all the views of the same files. Each view must still be allowed to read them."""
+
+    def decorate(make: Callable[["References"], Value]) -> Callable[["References"], Value]:
+        @wraps(make)
+        def get(references: "References") -> Value:
+            references._require(*names)
+            if make.__name__ not in references._values:
+                references._values[make.__name__] = make(references)
+            return references._values[make.__name__]
+
+        return get
+
+    return decorate
 
 
 class References:
@@ -33,8 +55,22 @@ class References:
         self.hashes = {name: sha256 for name, _, sha256 in files}
         self._site = site
         self._tables: dict[str, pa.Table] = {}
+        self._values: dict[str, Any] = {}
+        self._declared: frozenset[str] | None = None
+
+    def restricted_to(self, names: Iterable[str]) -> "References":
+        """A view of the same files, in which reading any other is an error. That keeps a stage's lineage true."""
+        view = copy(self)
+        view._declared = frozenset(names)
+        return view
+
+    def _require(self, *names: str) -> None:
+        if self._declared is not None and not self._declared.issuperset(names):
+            undeclared = sorted(set(names) - self._declared)
+            raise LookupError(f"the stage reads {undeclared} without declaring it in @stage(files=...)")
 
     def table(self, name: str) -> pa.Table:
+        self._require(name)
         if name not in self._tables:
             path = self._paths.get(name)
             rows = pq.read_table(path) if path else schema_of(SPECS[name]).empty_table()
@@ -44,7 +80,8 @@ class References:
     def frame(self, name: str) -> pd.DataFrame:
         return self.table(name).to_pandas()
 
-    @cached_property
+    @property
+    @_made_from("customers")
     def customers(self) -> pd.DataFrame:
         """Listed customers other than chargers, indexed by id."""
         listed = self.table("customers")
@@ -57,7 +94,8 @@ class References:
         frame = rows.set_column(0, "customer_id", ids).to_pandas()
         return frame.fillna({"category": UNLISTED_CATEGORY}).set_index("customer_id")
 
-    @cached_property
+    @property
+    @_made_from("meters", "customers")
     def meters(self) -> pa.Table:
         """Every meter that either file lists, sorted, with its customer's category and contract capacity."""
         meters = self.table("meters")
@@ -79,11 +117,13 @@ class References:
         }
         return pa.table(columns).combine_chunks()
 
-    @cached_property
+    @property
+    @_made_from()
     def _holidays(self) -> holidays.HolidayBase:
         return holidays.country_holidays(self._site.country, self._site.subdivision)
 
-    @cached_property
+    @property
+    @_made_from("calendar")
     def _calendar(self) -> dict[date, bool]:
         return {row["date"]: row["is_workday"] for row in self.table("calendar").to_pylist()}
 
@@ -96,6 +136,20 @@ class References:
     def are_workdays(self, days: Iterable[date]) -> Mask:
         return np.array([self.is_workday(day) for day in days], dtype=bool)
 
+    def years_without_make_up_days(self, days: Iterable[date]) -> list[int]:
+        """In China, those of the days' years in which neither calendar has a weekend day that is worked.
+
+        The State Council announces them each autumn, so no release of the holidays library knows them further ahead.
+        """
+        if self._site.country != "CN":
+            return []
+        years = {day.year for day in days}
+        for year in years:
+            _ = date(year, 1, 1) in self._holidays  # makes the library load that year
+        listed = [day for day, is_workday in self._calendar.items() if is_workday and day.weekday() >= SATURDAY]
+        known = {day.year for day in (*self._holidays.weekend_workdays, *listed)}
+        return sorted(years - known)
+
     def temperatures_c(self, regions: pd.Series, days: list[date]) -> Floats:
         """``(customers, days)`` maxima: the region's, else the row with no region, else the regions' mean."""
         weather = self.frame("weather").dropna(subset="temp_max_c").fillna({"region": ""})
@@ -105,7 +159,8 @@ class References:
         regional = table.reindex(regions.fillna("")).to_numpy()
         return np.where(np.isnan(regional), general, regional)
 
-    @cached_property
+    @property
+    @_made_from(*EVENT_FILES)
     def events(self) -> Events:
         return Events(self.frame("dr_events"), self.frame("dr_bids"), self.frame("dr_feedback"))
 

@@ -44,10 +44,11 @@ class Site:
     def reopened(self) -> "Site":
         return Site(self.root, self.settings)
 
-    def restricted_to(self, inputs: Iterable[Input]) -> "Site":
-        """The same view, in which reading any other partition is an error."""
+    def restricted_to(self, inputs: Iterable[Input], files: Iterable[str]) -> "Site":
+        """The same view, in which reading any other partition or reference file is an error."""
         view = copy(self)
         view.store = Store(self.store.root, tuple(inputs))
+        view.references = self.references.restricted_to(files)
         return view
 
     @property

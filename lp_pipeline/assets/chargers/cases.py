@@ -88,7 +88,7 @@ def _look_back(settings: Settings) -> int:
     return settings.chargers.cleared_days + settings.chargers.case_window_days
 
 
-@stage(Read("charger_flags", _look_back, only=_case_days))
+@stage(Read("charger_flags", _look_back, only=_case_days), files=["inspections"])
 def charger_cases(build: Build) -> list[pa.Table]:
     """The visit list: chargers flagged on enough days of the window, less those that an inspection has cleared.
 

@@ -81,7 +81,7 @@ def _has_chargers(meters: pa.Table) -> bool:
     return "charger" in pc.unique(meters["category"]).to_pylist()
 
 
-@stage("clean_curves")
+@stage("clean_curves", files=["meters", "customers"])
 def charger_evidence(build: Build) -> Iterator[pa.Table]:
     """What each charger in use drew today that charging does not explain, from its clean curve.
 

@@ -86,7 +86,7 @@ def _history_days(settings: Settings) -> int:
     return max(settings.cleaning.history_days, RECENT_DAYS)
 
 
-@stage(Read("raw_readings", _history_days))
+@stage(Read("raw_readings", _history_days), files=["meters", "customers"])
 def clean_curves(build: Build) -> Iterator[pa.Table]:
     """Validate each meter's raw day and fill its gaps, with its earlier raw days as history.
 

@@ -78,7 +78,11 @@ def _first_rows(sorted_ids: pa.Array) -> Ints:
     return np.flatnonzero(is_first)
 
 
-@stage("clean_curves", Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped))
+@stage(
+    "clean_curves",
+    Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped),
+    files=["meters", "customers"],
+)
 def customer_curves(build: Build) -> Iterator[pa.Table]:
     """Each customer's curve, as the sum of its meters' clean curves, with the day's mean, extremes and spread.
 

@@ -31,7 +31,7 @@ def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Ta
     return pa.table(columns), raw.unplaced
 
 
-@stage(READINGS)
+@stage(READINGS, files=["meters", "customers"])
 def raw_readings(build: Build) -> Iterator[pa.Table]:
     """Each meter's day in 96 slots of kW, from every delivered file that covers it. Later files correct earlier ones.
 

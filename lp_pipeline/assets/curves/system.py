@@ -7,6 +7,8 @@ import pandas as pd
 
 from lp_pipeline.assets.stage import GRID_READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import merge_parts
+from lp_pipeline.ingest.reference.reader import schema_of
+from lp_pipeline.ingest.reference.specs import METERS
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.cleaning.day import REJECTED, clean_day
 from lp_pipeline.methods.slots import Floats
@@ -27,7 +29,7 @@ def system_load(build: Build) -> pd.DataFrame:
     A delivered curve is cleaned as a meter's is, by ``methods.cleaning.day.clean_day``.
     """
     if parts := build.site.grid_readings.parts(build.day):
-        no_meters = build.references.meters.slice(0, 0)
+        no_meters = schema_of(METERS).empty_table()
         raw = merge_parts(parts, IdRange(), no_meters)
         day = clean_day(raw.kw, build.settings.cleaning, interval_minutes=raw.interval_minutes, gap_kw=raw.gap_kw)
         if len(day.kw) and day.status[0] != REJECTED:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import SLOTS
+from lp_pipeline.site.comparable_days import calendar_warnings
 from lp_pipeline.site.window import window_back, window_days
 from lp_pipeline.store.columns import list_column, matrix, positions, sorted_unique, text_array, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
@@ -58,7 +59,7 @@ def _typical_batch(days: list[tuple[Path, bool, pa.Array]], workday_share: float
     )
 
 
-@stage(Read("customer_curves", window_back), Read(EVENTS, window_back))
+@stage(Read("customer_curves", window_back), Read(EVENTS, window_back), files=["calendar"])
 def typical_days(build: Build) -> Iterator[pa.Table]:
     """Each customer's typical workday, rest day and mean day: slot-wise means of its curves over the window.
 
@@ -66,6 +67,8 @@ def typical_days(build: Build) -> Iterator[pa.Table]:
     """
     references = build.references
     window = window_days(build.site, build.day)
+    for warning in calendar_warnings(build.site, build.day, build.day):
+        build.warn(warning)
     days = [
         (path, references.is_workday(day), text_array(references.events.called_on(day)))
         for day in window

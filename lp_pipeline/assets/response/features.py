@@ -180,6 +180,7 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
     Read("system_load", _system_look_back, only=_days_if_anyone_takes_part),
     PAST_SETTLEMENTS,
     ALL_EVENTS,
+    files=["customers", "calendar", "dr_capacities"],
 )
 def dr_features(build: Build) -> pd.DataFrame | None:
     """What is known of each invited customer before the coming events, and of each enrolled one for the outlook.

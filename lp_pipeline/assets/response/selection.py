@@ -105,7 +105,12 @@ def _unasked(event: Event, rounds: list[dict[str, Any]]) -> int:
     return len(event.answers.index.difference(called))
 
 
-@stage(*map(as_planned, ("dr_features", "dr_potential", "dr_models")), PAST_SETTLEMENTS, ALL_EVENTS)
+@stage(
+    *map(as_planned, ("dr_features", "dr_potential", "dr_models")),
+    PAST_SETTLEMENTS,
+    ALL_EVENTS,
+    files=["dr_capacities"],
+)
 def dr_plans(build: Build) -> pd.DataFrame | None:
     """For each coming event, whom to call to close its gap: a first round, and another after each set of refusals.
 

@@ -85,7 +85,11 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     )
 
 
-@stage(Read("customer_curves", _look_back, only=_days_needed), Read(EVENTS, _look_back))
+@stage(
+    Read("customer_curves", _look_back, only=_days_needed),
+    Read(EVENTS, _look_back),
+    files=["customers", "calendar", "dr_capacities"],
+)
 def dr_settlement(build: Build) -> Iterator[pa.Table]:
     """What each called customer delivered in the day's events: its baseline less its load in the window.
 
