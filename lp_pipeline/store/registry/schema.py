@@ -14,6 +14,7 @@ ARROW_TYPES = {
     "BIGINT": pa.int64(),
     "DOUBLE": pa.float64(),
     "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),
     "DECIMAL(18,2)": pa.decimal128(18, 2),
     "FLOAT[]": pa.list_(pa.float32()),
     "DOUBLE[]": pa.list_(pa.float64()),
@@ -47,6 +48,21 @@ class Table:
         return pa.schema([(column.name, ARROW_TYPES[column.type]) for column in self.columns])
 
 
+@dataclass(frozen=True)
+class Record(Table):
+    """Something that people issue, kept by ``store.issued``. Its key is the subject, the issue and the customer."""
+
+    amounts: tuple[str, ...] = ()
+    """Columns that add up over a subject's issues: a later issue holds their change."""
+    terms: tuple[str, ...] = ()
+    """Columns that don't add up, such as a price, but whose change is also worth a row."""
+
+    @property
+    def subject(self) -> str:
+        """The column that says what an issue is about, such as the month."""
+        return self.key[0]
+
+
 DAY = Column("day", "DATE", "The date of the readings.")
 METER_ID = Column("meter_id", "VARCHAR", "The meter, as text.")
 CUSTOMER_ID = Column("customer_id", "VARCHAR", "The customer, as text.")
@@ -57,6 +73,29 @@ CATEGORY = Column("category", "VARCHAR", "`residential`, `commercial` or `indust
 def daily(name: str, group: str, description: str, key: tuple[Column, ...], *columns: Column) -> Table:
     """A table with one partition for each day."""
     return Table(name, group, description, tuple(column.name for column in key), (DAY, *key, *columns))
+
+
+def record(
+    name: str,
+    group: str,
+    description: str,
+    subject: Column,
+    amounts: tuple[Column, ...],
+    terms: tuple[Column, ...] = (),
+    details: tuple[Column, ...] = (),
+) -> Record:
+    """A record with a row for each customer. ``details`` explain a row, and never cause one."""
+    issue = Column("issue", "INTEGER", "1, then 2 and up for differences.")
+    issued_at = Column("issued_at", "TIMESTAMP", "When it was issued, in UTC.")
+    return Record(
+        name,
+        group,
+        description,
+        key=(subject.name, issue.name, CUSTOMER_ID.name),
+        columns=(subject, issue, CUSTOMER_ID, *amounts, *terms, *details, issued_at),
+        amounts=tuple(column.name for column in amounts),
+        terms=tuple(column.name for column in terms),
+    )
 
 
 def number(name: str, meaning: str, derived_from: str = "") -> Column:
