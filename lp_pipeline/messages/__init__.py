@@ -2,5 +2,6 @@
 
 from lp_pipeline.messages.catalogue import Language, translations
 from lp_pipeline.messages.message import Message, StoredMessage, examples, term
+from lp_pipeline.messages.money import money_text
 
-__all__ = ["Language", "Message", "StoredMessage", "examples", "term", "translations"]
+__all__ = ["Language", "Message", "StoredMessage", "examples", "money_text", "term", "translations"]

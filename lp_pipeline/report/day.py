@@ -3,11 +3,14 @@
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from lp_pipeline.days import days_back
+from lp_pipeline.messages import money_text
+from lp_pipeline.report.blocks import NO_VALUE, Figure
 from lp_pipeline.report.words import Words
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
@@ -61,6 +64,15 @@ class Day:
         """What every page and sheet must say about its data; empty if it is real."""
         is_synthetic = self.site.settings.site.synthetic
         return self.words("Synthetic data: none of these customers or readings are real.") if is_synthetic else ""
+
+    @property
+    def currency(self) -> str:
+        """The ISO code, for the header of a column of money."""
+        return self.site.settings.site.currency_code
+
+    def money(self, amount: Any, signed: bool = False) -> Figure:
+        """An amount with its currency, for a sentence or a cell."""
+        return Figure(NO_VALUE if pd.isna(amount) else money_text(amount, self.currency, signed))
 
     def read(self, name: str, columns: list[str] | None = None) -> pa.Table:
         """A table as it is stored, for SQL."""
