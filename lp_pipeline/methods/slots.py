@@ -43,6 +43,11 @@ def only_measured(kw: Floats, quality: Ints) -> Floats:
     return np.where(is_imputed(quality), np.float32(np.nan), kw)
 
 
+def slots_per_reading(interval_minutes: Ints) -> Ints:
+    """How many slots repeat each of a meter's readings: 4 for an hourly one, and 1 if they fill no whole slots."""
+    return np.where(np.isin(interval_minutes, WHOLE_SLOT_INTERVALS), interval_minutes // SLOT_MINUTES, 1)
+
+
 def clock(slot: int) -> str:
     """The time at which a zero-based slot starts, such as ``09:15``."""
     hour, minute = divmod(slot * SLOT_MINUTES, 60)

@@ -16,11 +16,11 @@ from lp_pipeline.methods.slots import (
     DAY_MINUTES,
     SLOT_MINUTES,
     SLOTS,
-    WHOLE_SLOT_INTERVALS,
     Floats,
     Ints,
     Mask,
     Quality,
+    slots_per_reading,
 )
 
 STATUSES = ("complete", "imputed", "idle", "rejected")
@@ -104,8 +104,7 @@ def clean_day(
     if gap_kw is not None:
         gap_kw = _as_curves("gap_kw", gap_kw, (meters, SLOTS))
 
-    fills_whole_slots = np.isin(interval_minutes, WHOLE_SLOT_INTERVALS)
-    reading_slots = np.where(fills_whole_slots, interval_minutes // SLOT_MINUTES, 1)
+    reading_slots = slots_per_reading(interval_minutes)
     short_gap_slots = rules.short_gap_minutes // SLOT_MINUTES
     uses_similar_days = rules.method == "similar_days" and history is not None
 
