@@ -15,13 +15,7 @@ def cluster_1d(values: Floats, k: int) -> Ints:
     values = np.asarray(values, dtype=float)
     ordered = np.sort(values)
     k = min(k, len(np.unique(ordered)))
-    prefixes = len(values) + 1
-    sums = np.empty((2, prefixes))
-    costs = np.empty((k, prefixes))
-    starts = np.zeros((k, prefixes), dtype=np.int64)
-    _prefix_sums(ordered, sums)
-    for cluster in range(k):
-        _add_cluster(sums, costs, starts, cluster)
+    _, starts = _solve(ordered, k)
 
     # Walk back from the last cluster: each one ends where the next starts.
     lowest_values: list[float] = []
@@ -36,6 +30,24 @@ def clusters_needed(rows: Floats, tolerance: float, most: int) -> Ints:
     """For each row, the smallest k up to ``most`` whose sum of squared distances is within ``tolerance``."""
     ordered = np.sort(rows, axis=1).astype(float, order="C")
     return _count_clusters(ordered, float(tolerance), most)
+
+
+def least_costs(values: Floats, most: int) -> Floats:
+    """The sum of squared distances with 1 to ``most`` clusters: the k-means elbow."""
+    costs, _ = _solve(np.sort(values).astype(float), most)
+    return np.maximum(costs[:, -1], 0)
+
+
+def _solve(ordered: Floats, k: int) -> tuple[Floats, Ints]:
+    """For 1 to ``k`` clusters and each prefix, the least cost, and where the last cluster starts."""
+    prefixes = len(ordered) + 1
+    sums = np.empty((2, prefixes))
+    costs = np.empty((k, prefixes))
+    starts = np.zeros((k, prefixes), dtype=np.int64)
+    _prefix_sums(ordered, sums)
+    for cluster in range(k):
+        _add_cluster(sums, costs, starts, cluster)
+    return costs, starts
 
 
 @kernel

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lp_pipeline.methods.kmeans_1d import cluster_1d, clusters_needed
+from lp_pipeline.methods.kmeans_1d import cluster_1d, clusters_needed, least_costs
 
 
 def cost(groups):
@@ -21,6 +21,11 @@ def test_clusters_are_optimal(values, k):
     values = np.array(values) / 3
     labels = cluster_1d(values, k)
     assert cost(values[labels == label] for label in set(labels)) == pytest.approx(brute_force(values, k), abs=1e-9)
+
+
+def test_the_elbow_is_the_least_cost_for_each_k():
+    values = np.random.default_rng(0).normal(size=11)
+    assert least_costs(values, 4) == pytest.approx([brute_force(values, k) for k in range(1, 5)])
 
 
 def test_the_count_is_the_least_within_tolerance():
