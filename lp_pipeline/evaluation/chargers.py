@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 from scipy.stats import binomtest
 
-from lp_pipeline.days import days_back
+from lp_pipeline.assets.chargers.inspections import flags_before_visits
 from lp_pipeline.evaluation.finding import Finding
 from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
@@ -22,20 +22,17 @@ def _precision(name: str, confirmed: pd.Series) -> dict:
 def evaluate_chargers(site: Site, last_day: date) -> Finding:
     rules = site.settings.chargers
     visits = site.references.frame("inspections")
-    parts = []
-    for visit_day, group in visits[visits.date <= last_day].groupby("date"):
-        days = days_back(visit_day, rules.case_window_days)
-        flags = site.store.frame_of(group.meter_id, "charger_flags", days, ["flagged", "rule_flag"])
-        days_flagged = flags.set_index("meter_id").eq(True).groupby("meter_id").sum()
-        parts.append(group.join(days_flagged, on="meter_id", how="inner"))
-    if all(part.empty for part in parts):
+    found = flags_before_visits(site, visits[visits.date <= last_day])
+    if found.empty:
         return Finding("chargers", Message("backtest.chargers.needs"))
-    found = pd.concat(parts)
+    was_case = found.flagged >= rules.least_case_days
     screens = {
-        f"flagged on {rules.case_min_days} days or more": found.flagged >= rules.case_min_days,
+        f"flagged on {rules.case_min_days} days or more": was_case,
         "flagged on any day": found.flagged > 0,
         "published rule on any day": found.rule_flag > 0,
     }
+    for kind in sorted(found.kind[was_case].dropna().unique()):
+        screens[f"cases of the kind {kind}"] = was_case & (found.kind == kind)
     method = Message("backtest.chargers.method", days=rules.case_window_days, visits=len(found))
     table = pd.DataFrame(_precision(name, found.confirmed[hit]) for name, hit in screens.items())
     return Finding("chargers", method, table)

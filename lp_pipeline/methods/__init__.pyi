@@ -8,8 +8,9 @@ from .allocation.shares import (
     proportional_shares,
     split_pool,
 )
-from .chargers.evidence import Evidence, misuse_score, weigh_evidence
+from .chargers.evidence import Evidence, weigh_evidence
 from .chargers.rule import RuleResult, published_rule
+from .chargers.verdict import Verdict, misuse_score, screen_chargers
 from .cleaning.day import CleanDay, clean_day
 from .fuzzy import FuzzyGroups, fuzzy_c_means
 from .parameters import Baseline, Chargers, Cleaning, Portrait, Response
@@ -46,6 +47,7 @@ __all__ = [
     "Response",
     "RuleResult",
     "Settlement",
+    "Verdict",
     "above_mean",
     "adjust_baseline",
     "blend",
@@ -69,6 +71,7 @@ __all__ = [
     "reliable_rounds",
     "satisfaction",
     "score_potentials",
+    "screen_chargers",
     "select_baseline",
     "settle",
     "split_pool",

@@ -86,7 +86,7 @@ def _dispatch(day: Day) -> WorkList:
 
 def _visits(day: Day) -> WorkList:
     t = day.words
-    rows = day.table("charger_cases").sort_values("rank")
+    rows = day.table("charger_cases").sort_values(["region", "rank"])
     references = day.site.references
     owner_ids = look_up_meters(text_array(rows.meter_id), references.meters)["customer_id"]
     owners = references.describe(owner_ids).reset_index()
@@ -94,6 +94,10 @@ def _visits(day: Day) -> WorkList:
         (t("Meter"), rows.meter_id, TEXT),
         (t("Rank"), rows["rank"], WHOLE),
         *_customer(day, owners),
+        (t("Region"), rows.region, TEXT),
+        (t("To visit today"), rows.visit_today.map({True: t("yes"), False: t("no")}), TEXT),
+        (t("Kind"), t.terms(rows.kind), TEXT),
+        (t("Since the last inspection"), t.terms(rows.history), TEXT),
         (t("Days flagged"), rows.days_flagged, WHOLE),
         (t("Other load (kWh)"), rows.foreign_kwh, ONE_PLACE),
         (t("To recover (currency)"), rows.recoverable, MONEY),

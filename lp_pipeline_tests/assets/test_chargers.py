@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -30,3 +33,61 @@ def test_cases_need_persistence_and_a_cleared_meter_returns_only_if_it_changes(t
     assert "idle" not in flags.index
     assert (flags.rule_flag["hourly"], flags.flagged["hourly"]) == (None, False)
     assert "not screened" in flags.reason["hourly"]
+
+
+def misused_site(root, foreign_kw, settings="", regions=None, inspections=None):
+    """Each meter charges a car, beside a constant load that is given for each day."""
+    ids = list(foreign_kw)
+    daily_kw = np.array(list(foreign_kw.values()), float)
+    days = days_from(MONDAY, daily_kw.shape[1])
+    write_settings(root, MONDAY, f"[chargers]\n{settings}")
+    write_load(root, ids, days, np.where(np.arange(96) < 12, 7.03, 0.003) + daily_kw[:, :, None])
+    write_reference(root, customers={"customer_id": ids, "category": "charger", "region": regions})
+    if inspections:
+        meter_id, number, confirmed = zip(*inspections, strict=True)
+        visits = {"meter_id": meter_id, "date": [days[n] for n in number], "confirmed": confirmed}
+        write_reference(root, inspections=visits)
+    return root, days
+
+
+def test_each_region_gets_a_days_visits_by_the_money_to_recover(tmp_path):
+    loads = {"a": [0.2] * 5, "b": [0, 0, 2, 2, 2], "c": [0.5] * 5, "d": [0.3] * 5, "e": [0.1] * 5}
+    root, days = misused_site(tmp_path, loads, "visits_per_day = 2", ["north", "north", "north", "south", None])
+    cases = sql(build(root, ["charger_cases"]), f"FROM charger_cases WHERE day = '{days[-1]}' ORDER BY rank")
+    assert list(cases.meter_id) == ["b", "c", "d", "a", "e"]
+    assert list(cases.region_rank) == [1, 2, 1, 3, 1]
+    assert list(cases.visit_today) == [True, True, True, False, True]
+    assert set(cases.kind) == {"always_on"}
+    assert list(cases.recoverable) == pytest.approx(0.25 * 24 * np.array([6, 2.5, 1.5, 1, 0.5]), rel=0.04)
+
+
+def test_a_confirmed_meter_leaves_the_list_until_it_is_put_right_and_is_then_watched(tmp_path, cli):
+    loads = {
+        "goes on": [0.5] * 20,
+        "stops": [0.5] * 6 + [0] * 14,
+        "relapses": [0.5] * 6 + [0] * 8 + [0.5] * 6,
+        "pauses": [0.5] * 6 + [0] * 2 + [0.5] * 12,
+        "checked": [0.5] * 6 + [0] * 2 + [0.5] * 12,
+        "honest": [0.5] * 20,
+    }
+    inspections = [(meter, 5, meter != "honest") for meter in loads] + [("checked", 7, False)]
+    root, days = misused_site(tmp_path, loads, "put_right_days = 11", inspections=inspections)
+    site = build(root, ["charger_cases"])
+    listed = sql(
+        site, f"SELECT meter_id, history, min(day) AS back FROM charger_cases WHERE day >= '{days[5]}' GROUP BY ALL"
+    )
+    assert sorted(listed.itertuples(index=False, name=None)) == [
+        ("checked", "relapsed", days[9]),
+        ("goes on", "not_put_right", days[19]),
+        ("pauses", "not_put_right", days[19]),
+        ("relapses", "relapsed", days[15]),
+    ]
+
+    build(root, days=days[-1:])
+    page = (root / "reports" / f"{days[-1]}.html").read_text()
+    hit_rate = re.search(r"(?s)What inspections found.*?</table>", page)[0]
+    # The second visit to "checked" was no answer to a case.
+    assert re.findall(r"<td[^>]*>([^<]*)", hit_rate) == ["a load that is always on", "6", "5", "83%", "44%", "97%"]
+    page = Path(cli("explain", "relapses", "--site", root)[1].splitlines()[-1]).read_text()
+    assert "The k-means elbow" in page
+    assert "The signs of the slope" in page

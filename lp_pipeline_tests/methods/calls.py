@@ -92,6 +92,11 @@ def valid_calls(seed):
             "parameters": methods.Portrait(),
             "weights": methods.weigh_indices(indices),
         },
+        "screen_chargers": {
+            "measured_kw": whole(ROWS, 4, 96, low=0, high=8),
+            "rules": methods.Chargers(),
+            "interval_minutes": np.full(ROWS, 15.0),
+        },
         "select_baseline": {
             "history_kw": whole(ROWS, 7, 96),
             "window": WINDOW,
@@ -108,6 +113,7 @@ def valid_calls(seed):
             "rules": methods.Chargers(),
             "phases": whole(ROWS, high=4),
             "coarse": some_rows,
+            "interval_minutes": np.full(ROWS, 15.0),
         },
         "weigh_indices": {"indices": indices, "parameters": methods.Portrait()},
     }

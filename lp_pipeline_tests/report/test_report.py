@@ -87,7 +87,7 @@ def test_the_workbooks_figures_are_the_tables(demo):
         ("Load control", "Rest score"): ("score", "topsis_scores", "AND potential = 'rest' ORDER BY customer_id"),
         ("Fees", "Fee (currency)"): ("fee::DOUBLE", "allocation_shares", "ORDER BY customer_id"),
         ("Dispatch", "Planned (kW)"): ("kw", "dr_selection", "ORDER BY round, customer_id"),
-        ("Visits", "Other load (kWh)"): ("foreign_kwh", "charger_cases", "ORDER BY rank"),
+        ("Visits", "Other load (kWh)"): ("foreign_kwh", "charger_cases", "ORDER BY region, rank"),
     }
     for (sheet, column), (stored, table, rest) in pairs.items():
         statement = f"SELECT {stored} FROM {table} WHERE {LAST} {rest}"

@@ -1,108 +1,126 @@
-"""Which slots of a charger's day honest use explains, and which spells at charging power no car would draw.
-
-Each kernel takes one day of 96 readings in kW, with NaN for those that were not measured.
-"""
+"""Which readings of a charger's day honest use explains. Each kernel sets them in ``explained``."""
 
 import numpy as np
 
+from lp_pipeline.methods.chargers.day import ChargerDay
 from lp_pipeline.methods.compiled import kernel
-from lp_pipeline.methods.slots import SLOTS, Floats, Mask
+from lp_pipeline.methods.slots import Floats, Mask
 
 STEADY_SHARE = 0.05  # two readings this close, with 1% noise on each, are the same level
 TAPER_SLOTS = 8  # how long the current may keep falling as a battery fills
 WARMING_MIN_KW = 0.2
 WARMING_SPELLS = 3
+TOP_UP_SLOTS = 2  # a parked car wakes for this long to top up its batteries
+TOP_UPS = 4
 
-LONG_SPELL_SLOTS = 16
-NOISE_STEP_SHARE = 0.035  # a smaller step between readings is noise
-MANAGED_STEP_SHARE = 0.2  # a larger one is load management; between the two, the load drifts
-LEAST_DRIFTING_SHARE = 0.3
-TOP_LEVEL_SHARE = 0.96  # readings this near a spell's highest are at its top level
-MOST_AT_TOP_SHARE = 0.1
+DAYLIGHT_SLOTS = (20, 80)  # 05:00 to 20:00
+NOON_SLOTS = (40, 60)  # some of a solar charge is between 10:00 and 15:00
+HIGH_SUN_SLOTS = (32, 70)  # and it is near its peak only between 08:00 and 17:30
+EDGE_SLOTS = 3
+SOLAR_EDGE_SHARE = 0.7  # solar charging begins or ends at no more than this share of its peak
 
 
 @kernel
-def explain_charging(kw: Floats, charging_kw: float, explained: Mask) -> None:
-    """Set ``explained`` for charging, for the slots beside it or beside a gap that may hide it, and for tapers."""
+def explain_charging(day: ChargerDay, explained: Mask) -> None:
+    """Charging, the readings beside it or beside a gap that may hide it, and tapers. All else is set to False."""
+    kw = day.kw
+    taper_readings = TAPER_SLOTS // day.reading_slots + 1
     since_charge = 0  # the day may open in the middle of a taper
     taper_kw = np.inf
-    for at in range(SLOTS):
+    for at in range(len(kw)):
         before = kw[at - 1] if at else np.nan
-        after = kw[at + 1] if at + 1 < SLOTS else np.nan
+        after = kw[at + 1] if at + 1 < len(kw) else np.nan
         is_missing = np.isnan(kw[at])
-        is_charging = kw[at] >= charging_kw
+        is_charging = kw[at] >= day.charging_kw
         if is_charging or (is_missing and np.isnan(before)):
             since_charge = 0
             taper_kw = np.inf
         since_charge += 1
-        is_tapering = since_charge <= TAPER_SLOTS + 1 and kw[at] < (1 - STEADY_SHARE) * taper_kw
-        is_beside_charging = before >= charging_kw or after >= charging_kw
+        # Through a coarse register, a falling load can seem to stand still or rise by a step.
+        is_falling = kw[at] < (1 - STEADY_SHARE) * taper_kw + 1.2 * day.step_kw
+        is_tapering = since_charge <= taper_readings and is_falling
+        is_beside_charging = before >= day.charging_kw or after >= day.charging_kw
         explained[at] = is_charging or is_missing or is_tapering or is_beside_charging
         if is_tapering:
             taper_kw = kw[at]
         elif not is_missing:
-            since_charge = TAPER_SLOTS + 1
+            since_charge = taper_readings
 
 
 @kernel
-def explain_warming(kw: Floats, most_slots: int, explained: Mask) -> None:
-    """Add to ``explained`` a few steady spells of low load, each with the partly filled slots at its ends."""
+def explain_warming(day: ChargerDay, most_slots: int, explained: Mask) -> None:
+    """A few steady spells of low load, each with the partly filled readings at its ends."""
+    kw = day.kw
+    most_readings = most_slots // day.reading_slots
     start = 0
     spells = 0
-    while start < SLOTS and spells < WARMING_SPELLS:
+    while start < len(kw) and spells < WARMING_SPELLS:
         end = start + 1
         readings = 1
+        tolerance_kw = STEADY_SHARE * kw[start] + day.step_kw
         if not explained[start] and kw[start] >= WARMING_MIN_KW:
-            while end < SLOTS and (np.isnan(kw[end]) or _is_same_level(kw[start], kw[end])):
+            while end < len(kw) and not (abs(kw[end] - kw[start]) > tolerance_kw or kw[end] <= day.standby_kw):
                 readings += not np.isnan(kw[end])
                 end += 1
-        if 2 <= readings <= most_slots:
-            for at in range(max(start - 1, 0), min(end + 1, SLOTS)):
-                explained[at] |= kw[at] <= (1 + STEADY_SHARE) * kw[start]
-            most_slots -= readings
+        if 2 <= readings <= most_readings:
+            for at in range(max(start - 1, 0), min(end + 1, len(kw))):
+                explained[at] |= kw[at] <= kw[start] + tolerance_kw
+            most_readings -= readings
             spells += 1
         start = end
 
 
 @kernel
-def drifting_load(kw: Floats, charging_kw: float, spell_kw: Floats) -> tuple[int, float]:
-    """The slots in long spells at charging power that hold no level, and the sum of their load.
+def explain_top_ups(day: ChargerDay, explained: Mask) -> None:
+    """The day's first few brief draws from standby."""
+    kw = day.kw
+    top_ups = 0
+    start = 0
+    while start < len(kw) and top_ups < TOP_UPS:
+        end = start
+        while end < len(kw) and kw[end] > day.standby_kw:
+            end += 1
+        if 0 < end - start <= TOP_UP_SLOTS and not explained[start:end].all():
+            explained[start:end] = True
+            top_ups += 1
+        start = end + 1
 
-    ``spell_kw`` is scratch space for 96 values.
+
+@kernel
+def solar_span(day: ChargerDay) -> tuple[int, int]:
+    """The readings, from and up to, over which the charger may have followed a solar panel. Empty if it did not.
+
+    Such charging is in daylight, takes in the middle of the day, and rises or falls with the sun. Passing clouds may
+    stop and start it in between. Other loads, and cars on the mains, start and end at a level of their own.
     """
-    slots = 0
-    total_kw = 0.0
-    length = 0
-    for at in range(SLOTS + 1):
-        if at < SLOTS and np.isnan(kw[at]):
-            continue
-        if at < SLOTS and kw[at] >= charging_kw:
-            spell_kw[length] = kw[at]
-            length += 1
-            continue
-        if length >= LONG_SPELL_SLOTS:
-            inner_kw = spell_kw[1 : length - 1]  # the slots at its ends are only partly in the spell
-            if _drifts(inner_kw):
-                slots += len(inner_kw)
-                total_kw += inner_kw.sum()
-        length = 0
-    return slots, total_kw
+    kw = day.kw
+    dawn = DAYLIGHT_SLOTS[0] // day.reading_slots
+    dusk = DAYLIGHT_SLOTS[1] // day.reading_slots
+    # A charge that runs through dawn or dusk is the night's.
+    while dawn < dusk and not kw[dawn] < day.charging_kw:
+        dawn += 1
+    while dusk > dawn and not kw[dusk - 1] < day.charging_kw:
+        dusk -= 1
+    charging = dawn + np.flatnonzero(kw[dawn:dusk] >= day.charging_kw)
+    if len(charging) < 2:
+        return 0, 0
+    start = charging[0]
+    end = charging[-1] + 1
+    if start * day.reading_slots >= NOON_SLOTS[1] or end * day.reading_slots <= NOON_SLOTS[0]:
+        return 0, 0
+    edge = max(EDGE_SLOTS // day.reading_slots, 1)
+    peak_kw = kw[charging].max()
+    near_peak = charging[kw[charging] > SOLAR_EDGE_SHARE * peak_kw] * day.reading_slots
+    if near_peak[0] < HIGH_SUN_SLOTS[0] or near_peak[-1] >= HIGH_SUN_SLOTS[1]:
+        return 0, 0
+    # The very first and last readings are only partly in the charge.
+    inner = charging[1:-1] if day.reading_slots == 1 and len(charging) > 2 else charging
+    if _is_low_and_changing(kw[inner[:edge]], peak_kw) or _is_low_and_changing(kw[inner[-edge:]], peak_kw):
+        return start, end
+    return 0, 0
 
 
 @kernel
-def _drifts(spell_kw: Floats) -> bool:
-    """A car holds a level, and load management keeps returning it to its top one. Other loads do neither."""
-    top_kw = spell_kw.max()
-    at_top = 0
-    for value in spell_kw:
-        at_top += value >= TOP_LEVEL_SHARE * top_kw
-    drifting = 0
-    for i in range(1, len(spell_kw)):
-        step_share = abs(spell_kw[i] - spell_kw[i - 1]) / max(spell_kw[i], spell_kw[i - 1])
-        drifting += NOISE_STEP_SHARE < step_share <= MANAGED_STEP_SHARE
-    return drifting > LEAST_DRIFTING_SHARE * len(spell_kw) and at_top <= MOST_AT_TOP_SHARE * len(spell_kw)
-
-
-@kernel
-def _is_same_level(first_kw: float, second_kw: float) -> bool:
-    return abs(first_kw - second_kw) <= STEADY_SHARE * max(first_kw, second_kw)
+def _is_low_and_changing(edge_kw: Floats, peak_kw: float) -> bool:
+    is_held = len(edge_kw) > 1 and edge_kw.min() > (1 - STEADY_SHARE) * edge_kw.max()
+    return edge_kw.mean() <= SOLAR_EDGE_SHARE * peak_kw and not is_held

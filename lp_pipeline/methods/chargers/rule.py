@@ -9,7 +9,7 @@ from lp_pipeline.methods.arguments import as_numbers, as_parameters
 from lp_pipeline.methods.compiled import for_kernel, kernel
 from lp_pipeline.methods.kmeans_1d import clusters_needed
 from lp_pipeline.methods.parameters import Chargers
-from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
+from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,31 @@ def published_rule(amps: ArrayLike, rules: Chargers | None = None) -> RuleResult
     return RuleResult(clusters, changes, flag)
 
 
+def as_amps(kw: Floats, phases: Ints) -> Floats:
+    """The current on each phase, from ``(chargers, 96)`` power."""
+    kw_per_amp = np.asarray(KW_PER_AMP * phases, dtype=np.float32)
+    return kw / kw_per_amp[:, None]
+
+
+@kernel
+def slope_signs(amps: Floats, dead_band_amps: float) -> Ints:
+    """The sign of one day's least-squares slope over each three points. It is 0 in the dead band, and at the ends."""
+    signs = np.zeros(len(amps), dtype=np.int8)
+    for at in range(1, len(amps) - 1):
+        slope = (amps[at + 1] - amps[at - 1]) / 2
+        if abs(slope) >= dead_band_amps:
+            signs[at] = np.sign(slope)
+    return signs
+
+
 @kernel
 def slope_changes(amps: Floats, dead_band_amps: float) -> Ints:
-    """For each row, how often the least-squares slope over three points changes sign."""
+    """For each row, how often the slope changes sign."""
     changes = np.zeros(len(amps), dtype=np.int32)
     for row in range(len(amps)):
-        previous = 0.0
-        for at in range(1, amps.shape[1] - 1):
-            slope = (amps[row, at + 1] - amps[row, at - 1]) / 2
-            if slope != 0 and abs(slope) >= dead_band_amps:
-                changes[row] += slope * previous < 0
-                previous = slope
+        previous = 0
+        for sign in slope_signs(amps[row], dead_band_amps):
+            if sign != 0:
+                changes[row] += sign == -previous
+                previous = sign
     return changes

@@ -46,8 +46,8 @@ class Chargers(Parameters):
     dead_band_amps: NonNegativeFloat = 0.25
     """Slopes under this, per slot, are ignored. 0 gives the rule as printed."""
     min_charging_amps: PositiveFloat = 6.0
-    """The least current at which a car charges."""
-    standby_kw: PositiveFloat = 0.1
+    """The least current at which a car charges. A meter that never charges faster may draw half this power."""
+    standby_kw: PositiveFloat = 0.075
     """The most that a charger's own electronics draw."""
     rated_kw: PositiveFloat = 25.0
     """Readings up to this are plausible for any charger, so are never treated as spikes."""
@@ -55,8 +55,18 @@ class Chargers(Parameters):
     """How many minutes of steady low load in a day count as battery warming."""
     evidence_slots: PositiveInt = 10
     """How many unexplained slots in one day raise a flag."""
-    persistent_slots: PositiveFloat = 5.0
+    persistent_slots: PositiveFloat = 6.0
     """A mean of this many unexplained slots a day also raises a flag, if there are some today or yesterday."""
+    most_daily_kwh: PositiveFloat = 85.0
+    """The most that a household's cars use a day, on average over the case window."""
+    most_daily_sessions: PositiveFloat = 4.5
+    """The most charges that they begin a day, likewise."""
+    usual_daily_kwh: NonNegativeFloat = 15.0
+    """What they use on a usual day. Where a meter is used more than cars could, the rest is foreign energy."""
+    battery_kwh: PositiveFloat = 100.0
+    """The most that one unbroken charge delivers."""
+    learning_days: PositiveInt = 14
+    """A meter's charging level, standby and resolution are learned from this many days."""
     case_window_days: PositiveInt = 7
     """How many days a case looks back over."""
     case_min_days: PositiveInt = 3
@@ -64,6 +74,21 @@ class Chargers(Parameters):
     cleared_change_share: Share = 0.5
     """A cleared meter returns when its daily foreign energy has grown by this share."""
     cleared_days: PositiveInt = 365
-    """How long an inspection that cleared a meter is remembered."""
+    """How long an inspection is remembered."""
     tariff_gap_per_kwh: NonNegativeFloat = 0.25
     """The ordinary tariff less the charger tariff. A placeholder: set your own."""
+    visits_per_day: PositiveInt = 10
+    """How many chargers can be visited in a day, in each region."""
+    quiet_days: PositiveInt = 4
+    """A meter with confirmed misuse counts as put right after this many days in a row without a flag."""
+    put_right_days: PositiveInt = 90
+    """One that is not put right within this many days of the inspection returns to the visit list."""
+
+    @property
+    def least_case_days(self) -> int:
+        return min(self.case_min_days, self.case_window_days)
+
+    @property
+    def days_judged(self) -> int:
+        """How many days, today's included, bear on a verdict."""
+        return max(self.learning_days, self.case_window_days)

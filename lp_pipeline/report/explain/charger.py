@@ -1,9 +1,12 @@
 """The evidence on a customer's charger."""
 
+import numpy as np
 import pandas as pd
 
 from lp_pipeline.days import days_back
-from lp_pipeline.report.blocks import Section, TableBlock, amount, figures
+from lp_pipeline.methods.chargers.rule import as_amps, slope_signs
+from lp_pipeline.methods.kmeans_1d import least_costs
+from lp_pipeline.report.blocks import Block, Chart, Row, Section, Series, TableBlock, amount, figure, figures
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.customer import Customer
 
@@ -17,6 +20,10 @@ FLAG_COLUMNS = [
     "rule_flag",
     "clusters",
     "slope_changes",
+    "kind",
+    "charging_kw",
+    "standby_kw",
+    "resolution_kw",
 ]
 
 
@@ -27,6 +34,7 @@ def _flag_table(day: Day, flags: pd.DataFrame) -> TableBlock:
         t("Day"): figures(flags.day, "%Y-%m-%d"),
         t("Meter"): flags.meter_id,
         t("Flagged"): map(verdicts.get, flags.flagged),
+        t("Kind"): t.terms(flags.kind).fillna(""),
         t("Score"): figures(flags.score, ".2f"),
         t("Other load (kWh)"): map(amount, flags.foreign_kwh),
         t("Evidence"): t.column(flags, "reason"),
@@ -58,6 +66,65 @@ def _standing(day: Day, customer: Customer) -> list[str]:
     return points
 
 
+def _what_was_learned(day: Day, latest: pd.Series) -> list[str]:
+    if pd.isna(latest.charging_kw):
+        return []
+    learned = day.words(
+        "From its own recent days, {meter} charges at up to {charging} kW, stands by at {standby} W, and reads in"
+        " steps of {step} W. A 0 means that none was seen.",
+        meter=latest.meter_id,
+        charging=amount(latest.charging_kw),
+        standby=figure(1000 * latest.standby_kw),
+        step=figure(1000 * latest.resolution_kw),
+    )
+    return [learned]
+
+
+def _rule_pictures(day: Day, flags: pd.DataFrame) -> list[Block]:
+    """The paper's two pictures, of the meter's last flagged day, or else its last day in use."""
+    t = day.words
+    rules = day.site.settings.chargers
+    screened = flags.dropna(subset="clusters").sort_values(["flagged", "day"])
+    if screened.empty:
+        return []
+    shown = screened.iloc[-1]
+    curves = day.site.store.frame_of([shown.meter_id], "clean_curves", [shown.day], ["kw", "phases"])
+    if curves.empty:
+        return []
+    (amps,) = as_amps(np.stack(curves.kw), curves.phases.to_numpy())
+
+    # The first cost is often thousands of times the tolerance, so the roots are drawn.
+    costs = least_costs(amps, rules.max_clusters)
+    tolerance = np.full(len(costs), rules.cluster_tolerance_amps2)
+    elbow = Chart(
+        t("The k-means elbow: {meter} on {day}", meter=shown.meter_id, day=shown.day),
+        t("Root of the squared distances (A)"),
+        [Series(t("With k levels"), np.sqrt(costs)), Series(t("Tolerance"), np.sqrt(tolerance), "dashed")],
+        [f"k = {k}" for k in range(1, len(costs) + 1)],
+        t(
+            "Levels needed: {count}. More than {limit} are suspect.",
+            count=figure(shown.clusters),
+            limit=rules.cluster_limit,
+        ),
+    )
+    signs = slope_signs(amps, rules.dead_band_amps)
+    slopes = Chart(
+        t("The signs of the slope: {meter} on {day}", meter=shown.meter_id, day=shown.day),
+        "A",
+        [
+            Series(t("Current"), amps),
+            Series(t("Rising"), np.where(signs > 0, amps, np.nan), "dots"),
+            Series(t("Falling"), np.where(signs < 0, amps, np.nan), "dots"),
+        ],
+        caption=t(
+            "Changes of sign: {count}. More than {limit} are suspect.",
+            count=figure(shown.slope_changes),
+            limit=rules.slope_change_limit,
+        ),
+    )
+    return [Row([elbow, slopes])]
+
+
 def evidence_section(day: Day, customer: Customer) -> Section | None:
     if customer.details.category != "charger":
         return None
@@ -67,4 +134,7 @@ def evidence_section(day: Day, customer: Customer) -> Section | None:
     flags = day.site.store.frame_of(customer.meter_ids, "charger_flags", dates, FLAG_COLUMNS)
     summary = t("Days flagged in the last {window}: {count}.", window=window, count=flags.day[flags.flagged].nunique())
     section = Section("charger", t("Charger evidence"), attention=[summary, *_standing(day, customer)])
-    return section.add(_flag_table(day, flags), t("A flag is a reason for a visit, not a finding of guilt."))
+    section.add(_flag_table(day, flags))
+    for _, own in flags.groupby("meter_id"):
+        section.add(*_what_was_learned(day, own.iloc[-1]), *_rule_pictures(day, own))
+    return section.add(t("A flag is a reason for a visit, not a finding of guilt."))
