@@ -1,96 +1,94 @@
-"""Screen a simulated fleet in which 7% of chargers have a SimBench household or shop wired in."""
+"""Screen a simulated fleet, with a row for each honest habit and each kind of load wired in."""
 
 import argparse
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.fleet.kinds import KINDS, Sample, simulate
+from benchmarks.fleet.measured import Half, MeasuredLoads
+from benchmarks.fleet.timeline import DAYS
 from benchmarks.output import show
-from benchmarks.simbench import Profiles
-from lp_pipeline.demo.chargers import HonestFleet
-from lp_pipeline.demo.climate import between
-from lp_pipeline.methods.chargers.evidence import FLAG_SCORE, misuse_score, weigh_evidence
-from lp_pipeline.methods.chargers.rule import published_rule
-from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, clean_day
-from lp_pipeline.methods.parameters import Chargers
-from lp_pipeline.methods.slots import KW_PER_AMP, Floats, only_measured
+from lp_pipeline.methods import Chargers, clean_day, published_rule, weigh_evidence
+from lp_pipeline.methods.chargers.rule import as_amps
+from lp_pipeline.methods.chargers.verdict import RecentDays, judge
+from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED
+from lp_pipeline.methods.slots import SLOT_MINUTES, only_measured
 
-MISUSE_SHARE = 0.07
-PART_DAY_SHARE = 0.3
-MOST_MISSING = 0.25
-LEAST_KW = 0.1
-MOST_KW = 5.0
-Half = Literal["tuning", "held-out"]
+MISUSE_SHARES = (0.01, 0.07)
 
 
-def _lose_slots(kw: Floats, random: np.random.Generator) -> Floats:
-    """Half of the chargers lose scattered slots, and half one stretch."""
-    missing = random.uniform(0, MOST_MISSING, len(kw))
-    outage = random.uniform(0, 24, len(kw))
-    scattered = random.random(kw.shape).argsort(axis=1) < (missing[:, None] * kw.shape[1]).astype(int)
-    lost = np.where(random.random((len(kw), 1)) < 0.5, scattered, between(outage, outage + 24 * missing))
-    return np.where(lost, np.nan, kw)
-
-
-def screen_fleet(profiles: Profiles, half: Half, count: int = 50_000) -> pd.DataFrame:
-    """Each charger's truth, and each screen's verdict after a week. The halves share no profile or seed."""
+def screen(sample: Sample, days: int = DAYS) -> pd.DataFrame:
+    """Each charger's standing after its last ``days`` nights, cleaned and judged as the pipeline would."""
     rules = Chargers()
-    is_held_out = int(half == "held-out")
-    random = np.random.default_rng(100 + is_held_out)
-    load = profiles.load[is_held_out::2]
-    fleet = HonestFleet(count, random)
-    week = rules.case_window_days
-    misused = random.random(count) < MISUSE_SHARE
-    part_day = random.random(count) < PART_DAY_SHARE
-    profile = random.integers(len(load), size=count)
-    first_day = random.integers(load.shape[1] - week, size=count)
-    mean_kw = LEAST_KW * (MOST_KW / LEAST_KW) ** random.random(count)
-    start = random.uniform(6, 19, count)
-    connected = misused[:, None] & (~part_day[:, None] | between(start, start + random.uniform(6, 12, count)))
-    scale = connected * (mean_kw / load.mean(axis=(1, 2))[profile])[:, None]
+    evidence = []
+    verdicts = []
+    rule_flags = []
+    for day in range(DAYS - days, DAYS):
+        intervals = sample.interval_minutes
+        clean = clean_day(sample.kw[:, day], interval_minutes=intervals, plausible_kw=rules.rated_kw, can_stick=False)
+        in_use = np.isin(clean.status, (COMPLETE, IMPUTED))
+        measured_kw = np.where(in_use[:, None], only_measured(clean.kw, clean.quality), np.nan)
+        evidence.insert(0, weigh_evidence(measured_kw, interval_minutes=intervals))
+        verdicts.append(judge(RecentDays.of(evidence[: rules.days_judged]), rules))
+        amps = as_amps(np.nan_to_num(clean.kw), sample.phases)
+        rule_flags.append(published_rule(amps).flag & in_use & (intervals <= SLOT_MINUTES))
 
-    points = np.empty((2, count, week))
-    for day in range(week):
-        kw = (fleet.day_kw(noise=0) + scale * load[profile, first_day + day]) * random.normal(1, 0.01, scale.shape)
-        clean = clean_day(_lose_slots(kw.round(3), random), plausible_kw=rules.rated_kw, can_stick=False)
-        screened = np.isin(clean.status, (COMPLETE, IMPUTED))
-        measured_kw = only_measured(clean.kw, clean.quality)
-        for case, phases in enumerate((fleet.phases, 1)):
-            points[case, :, week - 1 - day] = np.where(
-                screened, weigh_evidence(measured_kw, phases=phases).points, np.nan
-            )
-    amps = np.nan_to_num(clean.kw) / (KW_PER_AMP * fleet.phases[:, None])
-    verdicts = {
-        "ours": misuse_score(points[0]) >= FLAG_SCORE,
-        "ours, phases unknown": misuse_score(points[1]) >= FLAG_SCORE,
-        "ours, with no earlier days": misuse_score(points[0, :, :1]) >= FLAG_SCORE,
-        "published rule": published_rule(amps).flag,
-        "published rule, no dead band": published_rule(amps, Chargers(dead_band_amps=0)).flag,
-    }
-    truth = {"misused": misused, "part_day": part_day, "mean_kw": mean_kw}
-    return pd.DataFrame(truth | {name: flag & screened for name, flag in verdicts.items()})
-
-
-def score(fleet: pd.DataFrame) -> pd.DataFrame:
-    """A misused charger that was idle or rejected counts as missed."""
-    misused = fleet[fleet.misused]
+    window = slice(-rules.case_window_days, None)
+    is_case = sum(verdict.flagged for verdict in verdicts[window]) >= rules.case_min_days
+    is_rule_case = sum(rule_flags[window]) >= rules.case_min_days
     return pd.DataFrame(
         {
-            "screen": name,
-            "precision": fleet.misused[fleet[name]].mean(),
-            "recall": misused[name].mean(),
-            "recall, under 200 W": misused[name][misused.mean_kw < 0.2].mean(),
-            "recall, part of the day": misused[name][misused.part_day].mean(),
+            "case": is_case,
+            "rule_case": is_rule_case,
+            "estimated_kwh": is_case * sum(verdict.foreign_kwh for verdict in verdicts[window]),
+            "true_kwh": is_case * sample.foreign_kwh[:, window].sum(axis=1),
         }
-        for name in fleet.columns[3:]
     )
+
+
+def screen_fleet(profiles: Path, small_loads: Path, half: Half, count: int, days: int = DAYS) -> pd.DataFrame:
+    """``count`` chargers of each kind. The halves share no measured day and no seed."""
+    loads = MeasuredLoads(profiles, small_loads, half)
+    parts = []
+    for number, kind in enumerate(KINDS):
+        random = np.random.default_rng([half == "held-out", number])
+        standing = screen(simulate(kind, count, loads, random), days)
+        parts.append(standing.assign(kind=kind.name, truth=kind.truth, is_always_on=kind.is_always_on))
+    return pd.concat(parts, ignore_index=True)
+
+
+def by_kind(fleet: pd.DataFrame) -> pd.DataFrame:
+    """The share that became cases, and the foreign energy estimated for those against their whole week's."""
+    totals = [
+        fleet.assign(kind="all"),
+        fleet[fleet.is_always_on].assign(kind="all always-on loads"),
+    ]
+    groups = pd.concat([fleet, *totals]).groupby(["truth", "kind"], sort=False)
+    table = groups[["case", "rule_case"]].mean()
+    table["energy_found"] = groups.estimated_kwh.sum() / groups.true_kwh.sum().replace(0, np.nan)
+    return table.reset_index()
+
+
+def precision(fleet: pd.DataFrame) -> pd.DataFrame:
+    """What follows if misuse, in equal parts of each kind, is so common among chargers with every honest habit."""
+    rates = fleet.groupby("truth")[["case", "rule_case"]].mean()
+    rows = {}
+    for share in MISUSE_SHARES:
+        found = share * rates.loc["misuse"]
+        rows[share] = found / (found + (1 - share) * rates.loc["honest"])
+    return pd.DataFrame(rows).T.rename_axis("misuse").reset_index()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("profiles", type=Path)
+    parser.add_argument("small_loads", type=Path)
     parser.add_argument("--half", choices=["tuning", "held-out"], default="held-out")
-    arguments = parser.parse_args()
-    show(f"The {arguments.half} half", score(screen_fleet(Profiles.read(arguments.profiles), arguments.half)))
+    parser.add_argument("--count", type=int, default=1000, help="chargers of each kind")
+    parser.add_argument("--days", type=int, choices=range(7, DAYS + 1), default=DAYS, help="days of readings")
+    options = parser.parse_args()
+    screened = screen_fleet(options.profiles, options.small_loads, options.half, options.count, options.days)
+    show(f"Cases in the {options.half} half", by_kind(screened))
+    show("Precision", precision(screened))

@@ -28,10 +28,14 @@ def test_validation_catches_faults_and_nothing_else(profiles):
     assert (rates["drops to zero kept"], rates["negative fills"]) == (1, 0)
 
 
-def test_charger_flags_on_held_out_profiles(profiles):
-    ours = chargers.score(chargers.screen_fleet(profiles, "held-out", 20_000)).set_index("screen").loc["ours"]
-    assert ours.precision >= 0.98
-    assert ours.recall >= 0.95
+def test_charger_cases_on_held_out_loads(outside_data):
+    loads = (outside_data / "simbench" / "profiles.csv", outside_data / "small_loads" / "kw.csv.gz")
+    table = chargers.by_kind(chargers.screen_fleet(*loads, "held-out", count=50)).set_index(["truth", "kind"])
+    assert table.case["misuse", "all"] >= 0.93
+    assert table.case["misuse"].min() >= 0.75
+    assert table.case["misuse", "all always-on loads"] >= 0.97
+    assert table.case["honest", "all"] < 0.01
+    assert table.energy_found["misuse", "all"] == pytest.approx(1, abs=0.2)
 
 
 def test_potential_is_calibrated_and_beats_the_other_methods(tmp_path):
