@@ -15,7 +15,7 @@ from lp_pipeline.cli.console import say, worded
 from lp_pipeline.cli.options import FileArgument, SiteOption, open_site
 from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, print_table
 from lp_pipeline.errors import UserError
-from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, name_in_inbox, source_pattern
+from lp_pipeline.ingest.inbox import READINGS_FOLDER, context_for, name_in_inbox, pattern_for
 from lp_pipeline.ingest.inspection import inspect_file
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.reference.reader import read_reference
@@ -140,6 +140,6 @@ def inspect(file: FileArgument, site: SiteOption = None) -> None:
         context = context_for(name, opened.settings, opened.today)
     else:
         context = context_for(name, NO_SITE, date.today())
-    with _naming(file, source_pattern(name)):
+    with _naming(file, pattern_for(name)):
         facts = inspect_file(file, context)
     print_table(["", ""], [(worded(label), worded(value)) for label, value in facts])

@@ -23,6 +23,8 @@ class Context:
     first_day: date
     last_day: date
     """Later readings are in the future."""
+    folder: str = ""
+    """The name of the folder that holds the file, within ``readings``."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Parse one inbox file into a folder of the store."""
 
-import glob
 import shutil
 from contextlib import ExitStack
 from datetime import date
@@ -11,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lp_pipeline.ingest.conventions import Context
-from lp_pipeline.ingest.inbox import InboxFile, reference_name, source_pattern
+from lp_pipeline.ingest.inbox import InboxFile, pattern_for, reference_name
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.reference.reader import read_reference
@@ -21,6 +20,9 @@ from lp_pipeline.store.files import digest, sync
 from lp_pipeline.store.ledger import Delivery, Kind
 from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS, parquet_options
 from lp_pipeline.store.store import REFERENCE_ROWS, REJECTED_LINES, Store, part_name
+
+READER_VERSION = 2
+"""Raise this when the same bytes may give other rows, so that a file that is read again gets a folder of its own."""
 
 
 class _FolderWriter:
@@ -60,8 +62,10 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
             rows = read_reference(file.path, SPECS[reference_name(file.name)], context, problems)
             pq.write_table(rows, folder / REFERENCE_ROWS)
         else:
-            sink = read_readings(file.path, context, problems, writer.write_part, folder).sink
-            delivery.named_by_file = sink.named_by_file
+            read = read_readings(file.path, context, problems, writer.write_part, folder)
+            sink = read.sink
+            delivery.named_by_file = read.named_by_file
+            delivery.id_samples = read.layouts[0].id_samples
             delivery.spill_day = sink.spill_day
             delivery.first_future_day = sink.first_future_day
     delivery.rejected_rows = problems.rejected
@@ -84,13 +88,13 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
         _parse(file, delivery, context, staging)
         for path in [*staging.iterdir(), staging]:
             sync(path)
-        delivery.folder = digest(delivery.sha256, delivery.rule, delivery.file, delivery.first_future_day)
+        identity = (delivery.sha256, delivery.rule, delivery.file, delivery.first_future_day)
+        delivery.folder = digest(*identity, READER_VERSION)
         if not store.delivery_folder(delivery.folder).exists():
             staging.rename(store.delivery_folder(delivery.folder))
             sync(staging.parent)
     except Refusal as refusal:
-        pattern = glob.escape(source_pattern(file.name)) if blank.stream == "readings" else file.name
-        return blank.model_copy(update={"refusal": refusal.explain(pattern)})
+        return blank.model_copy(update={"refusal": refusal.explain(pattern_for(file.name))})
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return delivery

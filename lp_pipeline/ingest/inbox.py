@@ -1,5 +1,6 @@
 """What is in the inbox, and what the settings say about each file."""
 
+import glob
 import os
 from dataclasses import dataclass
 from datetime import date
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from lp_pipeline.ingest.containers.names import file_stem, is_ignored
+from lp_pipeline.ingest.containers.names import file_stem, folder_name, is_ignored
 from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.settings import Settings, Source
@@ -58,6 +59,11 @@ def source_pattern(name: str) -> str:
     return name.removeprefix(READINGS_FOLDER)
 
 
+def pattern_for(name: str) -> str:
+    """The ``[[sources]]`` pattern that matches this file and no other."""
+    return glob.escape(source_pattern(name)) if name.startswith(READINGS_FOLDER) else name
+
+
 def scan_inbox(inbox: Path) -> list[InboxFile]:
     """Every file that is not hidden or unfinished, in name order."""
     files = []
@@ -78,27 +84,30 @@ def scan_inbox(inbox: Path) -> list[InboxFile]:
     return sorted(files, key=lambda file: file.name)
 
 
-def source_for(name: str, settings: Settings) -> Source:
-    """The ``[[sources]]`` entries that match a file, merged so that later ones win.
-
-    Wildcards match only files under ``readings``. Any other file must be named exactly.
-    """
+def matches(source: Source, name: str) -> bool:
+    """Whether an entry is about a file. Wildcards match only under ``readings``; other files must be named exactly."""
     pattern = source_pattern(name)
+    wildcard = source.pattern.lower().replace("**/", "*")
+    return source.pattern == pattern or (name.startswith(READINGS_FOLDER) and fnmatchcase(pattern.lower(), wildcard))
+
+
+def source_for(name: str, settings: Settings) -> Source:
+    """The ``[[sources]]`` entries that match a file, merged so that later ones win."""
     keys: dict[str, Any] = {}
     for source in settings.sources:
-        wildcard = source.pattern.lower().replace("**/", "*")
-        matches_wildcard = name.startswith(READINGS_FOLDER) and fnmatchcase(pattern.lower(), wildcard)
-        if source.pattern == pattern or matches_wildcard:
+        if matches(source, name):
             keys |= source.model_dump(exclude_none=True, exclude={"pattern"})
     return Source(**keys)
 
 
 def context_for(name: str, settings: Settings, last_day: date) -> Context:
     """The settings under which a file is read. Readings after ``last_day`` are rejected as being in the future."""
-    return Context(source_for(name, settings), ZoneInfo(settings.site.timezone), settings.site.first_day, last_day)
+    zone = ZoneInfo(settings.site.timezone)
+    folder = folder_name(source_pattern(name))
+    return Context(source_for(name, settings), zone, settings.site.first_day, last_day, folder)
 
 
 def reading_rule(name: str, settings: Settings) -> str:
-    """A fingerprint of the settings that decide how a file is read."""
+    """A fingerprint of the settings that decide how a file is read. A key that is not set leaves it unchanged."""
     source_keys = source_for(name, settings).model_dump(exclude_none=True)
     return digest(source_keys, settings.site.timezone, settings.site.first_day)

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.inbox import reference_name
+from lp_pipeline.ingest.layouts.interface import Layout
 from lp_pipeline.ingest.problems import Problems
 from lp_pipeline.ingest.readings.file_reader import read_readings
-from lp_pipeline.ingest.readings.layout import Layout
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS, Spec
 from lp_pipeline.ingest.time_reader import ORDER_WORDS
@@ -22,41 +22,23 @@ Fact = tuple[Message | str, Message | str]
 """A label and a value. The value is an empty string where there is nothing to say."""
 
 SHOWN_UNUSED_COLUMNS = 10
-FORM_WORDS = {
-    "long": Message("inspect.form.long"),
-    "wide": Message("inspect.form.wide"),
-    "meters as columns": Message("inspect.form.meters_as_columns"),
-}
 
 
 def _listed(items: list[str] | list[Message]) -> Message | str:
     return Message("inspect.list", items=items) if items else ""
 
 
-def _describe_layout(layout: Layout, header: list[str]) -> Message:
-    """The table's form, and where its ids, times and values come from."""
-    ids: Message | str
-    if layout.meter is not None:
-        ids = header[layout.meter]
-    elif layout.form == "meters as columns":
-        ids = Message("inspect.ids_in_headers")
-    else:
-        ids = Message("inspect.id_in_file_name")
-    values: Message | str = header[layout.values[0]]
-    if len(layout.values) > 1:
-        values = Message("inspect.column_range", first=values, last=header[layout.values[-1]])
-    return Message("inspect.layout", form=FORM_WORDS[layout.form], ids=ids, times=header[layout.time], values=values)
-
-
 def _layout_facts(layout: Layout) -> list[Fact]:
-    header = [name.strip() for name in layout.header]
+    sheet = layout.candidate.sheet
+    description = layout.describe()
     return [
-        (Message("inspect.label.sheet"), layout.sheet.name),
-        (Message("inspect.label.format"), layout.sheet.format),
-        (Message("inspect.label.layout"), _describe_layout(layout, header)),
-        (Message("inspect.label.unit"), layout.quantity.description),
-        (Message("inspect.label.multiplier"), " x ".join(header[column] for column in layout.multipliers)),
-        (Message("inspect.label.unused_columns"), _listed(layout.unused_columns[:SHOWN_UNUSED_COLUMNS])),
+        (Message("inspect.label.sheet"), sheet.name),
+        (Message("inspect.label.format"), sheet.format),
+        (Message("inspect.label.layout"), description.layout),
+        (Message("inspect.label.unit"), description.unit),
+        (Message("inspect.label.multiplier"), description.multiplier),
+        (Message("inspect.label.export"), description.export),
+        (Message("inspect.label.unused_columns"), _listed(description.unused_columns[:SHOWN_UNUSED_COLUMNS])),
     ]
 
 

@@ -1,5 +1,6 @@
 """Parse cells as numbers, with one decimal mark for the whole file."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -7,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lp_pipeline.ingest.cells import distinct
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.messages import Message
@@ -18,6 +20,7 @@ LARGEST = 1e15
 GROUPED = r"[1-9]\d{{0,2}}(?:[{0} ']\d{{3}})+"
 ONE_GROUP = r"^[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"  # such as 1,234, which reads under either decimal mark
 SMALL_WHOLE_NUMBER = r"^[1-9]\d{0,2}$"
+FRACTION = re.compile(r"(?i)\s*(\d+(?:[.,]\d\d?)?)\s*(k?)[av]?\s*[/:]\s*(\d+(?:[.,]\d\d?)?)\s*(k?)[av]?\s*")
 DOUBTFUL_SAMPLE = 50
 DECISIVE_VOTE_RATIO = 20
 
@@ -58,7 +61,9 @@ class DecimalMark:
         doubtful: dict[str, list[str]] = {".": [], ",": []}
         has_whole_numbers = False
         for column in self._columns:
-            cells = _tidy(pc.unique(column).cast(pa.string()), r"[^-+\d.,' ]")
+            cells = pc.unique(column).cast(pa.string())
+            is_fraction = pc.match_substring_regex(cells, "[/:]")
+            cells = _tidy(cells.filter(pc.invert(is_fraction)), r"[^-+\d.,' ]")
             fits = {mark: pc.match_substring_regex(cells, _number_pattern(mark)) for mark in votes}
             has_whole_numbers |= pc.match_substring_regex(cells, SMALL_WHOLE_NUMBER).true_count > 0
             for mark, other in ((".", ","), (",", ".")):
@@ -80,7 +85,7 @@ class DecimalMark:
             raise Refusal(
                 Message("cause.ambiguous_decimal_mark", example=shown(example)),
                 Message("remedy.set_decimal"),
-                decimal="." if doubtful[","] else ",",
+                choices=[{"decimal": "."}, {"decimal": ","}],
             )
         return "."
 
@@ -117,3 +122,26 @@ def parse_numbers(column: pa.ChunkedArray, decimal: DecimalMark, unit_pattern: s
         unreadable |= np.abs(values) > LARGEST
         values = np.where(unreadable, np.nan, values)
     return values, unreadable
+
+
+def _fraction(cell: str) -> float:
+    """The ratio in a transformer's rating, such as ``200/5`` or ``10kV/100V``. NaN for any other cell."""
+    found = FRACTION.fullmatch(unicodedata.normalize("NFKC", cell))
+    if not found:
+        return np.nan
+    primary = float(found[1].replace(",", ".")) * (1000 if found[2] else 1)
+    secondary = float(found[3].replace(",", ".")) * (1000 if found[4] else 1)
+    # In 10/0.1kV, the one unit stands for both.
+    if found[4] and not re.search(r"(?i)[av]\s*[/:]", cell):
+        primary *= 1 if found[2] else 1000
+    return primary / secondary if secondary else np.nan
+
+
+def parse_ratios(column: pa.ChunkedArray, decimal: DecimalMark) -> tuple[Floats, Mask]:
+    """As ``parse_numbers``, for cells that may also be fractions."""
+    values, unreadable = parse_numbers(column, decimal)
+    if not unreadable.any() or pa.types.is_floating(column.type):
+        return values, unreadable
+    cells, rows = distinct(column)
+    fractions = np.array([_fraction(cell) for cell in cells.to_pylist()])[rows]
+    return np.where(unreadable, fractions, values), unreadable & np.isnan(fractions)

@@ -17,29 +17,61 @@ EMPTY_FILE = (Message("cause.empty"), Message("remedy.deliver_or_remove"))
 # Marks a field in a worded reason. It is a lone surrogate, which no decoded file can contain.
 PLACEHOLDER = "\ud800"
 
+Choices = list[dict[str, Any]]
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
 
 class Refusal(Exception):
-    """The file can't be read safely. ``settings`` are the ``[[sources]]`` keys that would make it readable."""
+    """The file can't be read safely.
 
-    def __init__(self, cause: Message, remedy: Message, **settings: Any) -> None:
+    ``settings`` are ``[[sources]]`` keys that people will paste unread, so they must be beyond doubt. Whatever the file
+    can't tell goes in ``choices``: alternative sets of keys, which are shown commented out.
+    """
+
+    def __init__(self, cause: Message, remedy: Message, choices: Choices | None = None, **settings: Any) -> None:
         super().__init__(cause)
         self.cause = cause
         self.remedy = remedy
+        self.choices = choices or []
         self.settings = settings
+
+    def in_sheet(self, sheet_name: Message | str) -> "Refusal":
+        """The same refusal, naming its sheet if the file has named sheets."""
+        if not sheet_name:
+            return self
+        cause = Message("cause.in_sheet", sheet=sheet_name, cause=self.cause)
+        return Refusal(cause, self.remedy, self.choices, **self.settings)
 
     def explain(self, pattern: str | None) -> Message:
         """The cause and the remedy, then any suggested settings as TOML.
 
         ``pattern`` is how ``[[sources]]`` names the file. It is None where there is no site to hold settings.
         """
-        if not self.settings:
+        if not self.settings and not self.choices:
             return Message("refusal.plain", cause=self.cause, remedy=self.remedy)
         if pattern is None:
             return Message("refusal.without_site", cause=self.cause)
-        toml_lines = ["  [[sources]]"]
-        for key, value in {"pattern": pattern, **self.settings}.items():
-            toml_lines.append(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
-        return Message("refusal.with_settings", cause=self.cause, remedy=self.remedy, toml="\n".join(toml_lines))
+        lines = ["[[sources]]"]
+        lines += [f"{key} = {_toml(value)}" for key, value in {"pattern": pattern, **self.settings}.items()]
+        has_long_choice = any(len(choice) > 1 for choice in self.choices)
+        for choice in self.choices:
+            lines += ["#"] * has_long_choice
+            lines += [f"# {key} = {_toml(value)}" for key, value in choice.items()]
+        toml = "\n".join(f"  {line}" for line in lines)
+        if self.choices:
+            return Message("refusal.with_choices", cause=self.cause, remedy=self.remedy, toml=toml)
+        return Message("refusal.with_settings", cause=self.cause, remedy=self.remedy, toml=toml)
+
+
+class NoCurves(Refusal):
+    """The sheet can't hold load curves. If others in its file do, it is only left out."""
 
 
 def shown(value: object) -> str:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from lp_pipeline.ingest.problems import Refusal, shown
-from lp_pipeline.ingest.times import ANY_ORDER, DAY_SECONDS, EPOCH, Clock, clock_of, day_of, split_timestamp
+from lp_pipeline.ingest.times import ANY_ORDER, DAY_SECONDS, EPOCH, Clock, clock_of, day_of, split_span, split_timestamp
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES
 
@@ -36,7 +36,7 @@ class TimeReader:
         """``years`` are those that a two-digit year could mean. ``all_cells`` lazily yields the file's dates."""
         self.order = order
         self._is_given = order is not None
-        self._zone = zone
+        self.zone = zone
         self._years = years
         self._all_cells = all_cells
 
@@ -51,7 +51,7 @@ class TimeReader:
         possible = set(ORDER_WORDS)
         example = ""
         for cell in self._all_cells:
-            days = self._believable(split_timestamp(cell)[0])
+            days = self._believable(split_timestamp(split_span(cell)[0])[0])
             if days and ANY_ORDER not in days and possible & set(days):
                 possible &= set(days)
                 if len(possible) == 1:
@@ -59,13 +59,13 @@ class TimeReader:
                 if len({days[order] for order in possible}) > 1:
                     example = example or cell
         if len(possible) > 1 and example:
-            choices = [
+            orders = [
                 Message("date_order.choice", order=order, meaning=ORDER_WORDS[order]) for order in sorted(possible)
             ]
             raise Refusal(
                 Message("cause.ambiguous_date_order", example=shown(example)),
-                Message("remedy.set_date_order", choices=choices),
-                date_order=min(possible),
+                Message("remedy.set_date_order", choices=orders),
+                choices=[{"date_order": order} for order in sorted(possible)],
             )
         return min(possible)
 
@@ -78,28 +78,29 @@ class TimeReader:
             raise Refusal(
                 Message("cause.mixed_date_orders", order=ORDER_WORDS[self.order], example=shown(cell)),
                 Message("remedy.iso_dates_or_order"),
-                date_order=self.order,
+                choices=[{"date_order": order} for order in (self.order, *days)],
             )
         return days.get(self.order)
 
-    def day(self, cell: str) -> date | None:
+    def day(self, cell: str, zone: tzinfo | None = None) -> date | None:
         """The date of a cell that names a whole day. A local midnight written in UTC is that local day."""
         days, clock = split_timestamp(cell)
         day = self._choose(days, cell)
-        if day and clock and clock.offset is not None and clock.seconds:
-            return day_of(self._local_minute(day, clock) // DAY_MINUTES)
+        if day and clock and clock.seconds and (clock.offset is not None or zone):
+            return day_of(self._local_minute(day, clock, zone) // DAY_MINUTES)
         return day
 
-    def _local_minute(self, day: date, clock: Clock) -> int:
+    def _local_minute(self, day: date, clock: Clock, zone: tzinfo | None) -> int:
         """Wall-clock minutes since 1970 in the site's time zone, to the nearest minute."""
         moment = datetime(day.year, day.month, day.day) + timedelta(seconds=clock.seconds)
         if clock.offset is not None:
-            moment = moment.replace(tzinfo=timezone(clock.offset))
-            moment = moment.astimezone(self._zone).replace(tzinfo=None)
+            zone = timezone(clock.offset)
+        if zone is not None:
+            moment = moment.replace(tzinfo=zone).astimezone(self.zone).replace(tzinfo=None)
         return int((moment - EPOCH).total_seconds() + 30) // 60
 
-    def moment(self, cell: str, clock_cell: str | None = None, offset: timedelta | None = None) -> Moment | None:
-        """A timestamp, whose time of day may be in a cell of its own. ``offset`` is for one that has none."""
+    def moment(self, cell: str, clock_cell: str | None = None, zone: tzinfo | None = None) -> Moment | None:
+        """A timestamp, whose time of day may be in a cell of its own. ``zone`` is for one that has no offset."""
         days, clock = split_timestamp(cell)
         if clock_cell is not None:
             own_days, clock = split_timestamp(clock_cell)
@@ -114,7 +115,5 @@ class TimeReader:
         if day is None:
             return None
         time = clock or Clock(0, None)
-        if time.offset is None:
-            time = Clock(time.seconds, offset)
-        minute = self._local_minute(day, time)
+        minute = self._local_minute(day, time, zone)
         return Moment(minute, is_2400=time.seconds >= DAY_SECONDS, has_clock=clock is not None)

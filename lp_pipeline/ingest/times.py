@@ -3,26 +3,38 @@
 import re
 import unicodedata
 from datetime import date, datetime, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
+
+from babel.dates import get_month_names
+
+from lp_pipeline.ingest.zones import ABBREVIATIONS
 
 EPOCH = datetime(1970, 1, 1)
 EXCEL_EPOCH = datetime(1899, 12, 30)
 DAY_SECONDS = 86_400
 ANY_ORDER = ""  # the key of a date that reads the same whatever the file's order of day and month
 MONTHS = ("january february march april may june july august september october november december").split()
+MONTH_LANGUAGES = "de de_AT fr es it pt nl sv da nb fi pl cs hu ro tr ru uk el id".split()
 WEEKDAY = re.compile(r"\(?(?:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周)[一二三四五六日天])\)?[,.]?")
 CLOCK = re.compile(
     r"(?P<lead>上午|下午)?\s*(?P<hour>\d\d?)(?:[:.时点h](?P<minute>\d\d?)?(?:[:.分](?P<second>\d\d?)?(?:[.,:]\d+)?秒?)?)?"
-    r"\s*(?P<half>[ap]\.?m\.?|上午|下午)?\s*(?P<zone>z|(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|utc|gmt)?(?:\[[\w/]+\])?"
+    r"\s*(?P<half>[ap]\.?m\.?|上午|下午)?\s*"
+    r"(?P<zone>z|(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|utc|gmt|"
+    rf"{'|'.join(ABBREVIATIONS).lower()})?(?:\[[\w/]+\])?"
 )
 SERIAL_OR_UNIX = re.compile(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:\d{3})?(?:\.\d+)?", re.ASCII)
 # 20250713 or 202507130015, then whatever follows.
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?(?:[ t_]?(\d\d)(\d\d)(\d\d)?(?![:\d]))?(.*)")
 # Three separated parts, as in 2025-07-13, 13 Jul 25 or 2025年7月13日, then whatever follows.
 SPELLED = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. 年]+(\d\d?月(?= ?-)|\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,"
-    r" 月]+(\d{4}|\d\d?)(?!\d)日?(.*)"
+    r"(\d{1,4}|[^\W\d_]{3,12})(?:st|nd|rd|th)?[-/. 年년]+(\d\d?月(?= ?-)|\d\d?|[^\W\d_]{3,12})(?:st|nd|rd|th)?"
+    r"[-/., 月월]+(\d{4}|\d\d?)(?!\d)[日일]?(.*)"
+)
+# Something that ends in a time of day, a dash or a short word, and something else that holds one.
+SPAN = re.compile(
+    r"(?i)(.*?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[-+]\d\d:?\d\d)?)"
+    r"(?:\s*[-~～–—/至到]\s*|\s+[^\W\d]{1,5}\s+)(.*\d:\d\d.*)"
 )
 
 
@@ -35,6 +47,8 @@ class Clock(NamedTuple):
 
 def _zone_offset(zone: str) -> timedelta:
     """The UTC offset of ``z``, ``utc``, ``+08:00``, ``gmt-5`` and the like."""
+    if zone.upper() in ABBREVIATIONS:
+        return timedelta(hours=ABBREVIATIONS[zone.upper()])
     shift = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
     if not shift:
         return timedelta()
@@ -70,11 +84,23 @@ def parse_clock(text: str) -> Clock | None:
     return Clock(seconds, offset) if abs(offset) <= timedelta(hours=14) else None
 
 
+@cache
+def _foreign_months() -> dict[str, int]:
+    """Months' names in other languages, without any that two languages use for different months."""
+    numbers: dict[str, set[int]] = {}
+    for language in MONTH_LANGUAGES:
+        for names in (get_month_names("wide", locale=language), get_month_names("abbreviated", locale=language)):
+            for number, name in names.items():
+                numbers.setdefault(name.lower().rstrip("."), set()).add(number)
+    return {name: min(found) for name, found in numbers.items() if len(found) == 1}
+
+
 def _month(word: str) -> int | None:
-    """The number of a month written as ``7月``, ``jul`` or ``july``."""
-    if word.endswith("月"):
+    """The number of a month written as ``7月``, ``jul``, ``july`` or ``juillet``."""
+    if word.endswith("月") and word[:-1].isdecimal():
         return int(word[:-1])
-    return next((n for n, name in enumerate(MONTHS, 1) if name.startswith(word)), None)
+    english = next((n for n, name in enumerate(MONTHS, 1) if name.startswith(word)), None)
+    return english or _foreign_months().get(word)
 
 
 def _valid_date(year: str, month: int | None, day: str) -> date | None:
@@ -121,6 +147,7 @@ def _from_number(number: float) -> tuple[dict[str, date], Clock | None]:
     return {ANY_ORDER: moment.date()}, Clock(seconds, offset)
 
 
+@lru_cache(maxsize=1 << 14)
 def split_timestamp(cell: str) -> tuple[dict[str, date], Clock | None]:
     """The dates that a cell could mean, by order, and its time if it has one. No dates means unreadable."""
     text = unicodedata.normalize("NFKC", cell).lower()
@@ -140,6 +167,15 @@ def split_timestamp(cell: str) -> tuple[dict[str, date], Clock | None]:
         return days, None
     clock = parse_clock(rest)
     return (days, clock) if clock else ({}, None)
+
+
+def split_span(cell: str) -> tuple[str, str]:
+    """The two halves of ``00:00-00:15`` or ``2025-07-13 00:00 to 01:00``. Any other cell is all first half.
+
+    ``04:00-05:00`` may also be a time with an offset from UTC. Only the rest of its column can tell.
+    """
+    found = SPAN.fullmatch(cell.strip()) if cell.count(":") > 1 and len(cell) < 100 else None
+    return (found[1], found[2]) if found else (cell, "")
 
 
 def day_of(day_number: int) -> date:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lp_pipeline.days import ONE_DAY
 from lp_pipeline.ingest.readings.merge import Part
-from lp_pipeline.store.ledger import Delivery, Kind, Ledger, Stream
+from lp_pipeline.store.ledger import EXPORT_KINDS, REGISTER_KINDS, Delivery, Kind, Ledger, Stream
 from lp_pipeline.store.store import Store, part_name
 
 
@@ -31,7 +31,7 @@ class DeliveredDays:
             for kind, days in delivery.parts.items():
                 for day in days:
                     self._add(day, delivery, kind, closes_day=False)
-                    if kind == "register":
+                    if kind in REGISTER_KINDS:
                         self._add(day - ONE_DAY, delivery, kind, closes_day=True)
 
     def _add(self, day: date, delivery: Delivery, kind: Kind, closes_day: bool) -> None:
@@ -45,15 +45,16 @@ class DeliveredDays:
         """The days that have readings, in order."""
         found: set[date] = set()
         for delivery in self._deliveries:
-            for days in delivery.parts.values():
-                found.update(day for day in days if day != delivery.spill_day)
+            for kind, days in delivery.parts.items():
+                if kind not in EXPORT_KINDS:
+                    found.update(day for day in days if day != delivery.spill_day)
         return sorted(found)
 
     def _sources(self, day: date) -> dict[_Source, Delivery]:
         """In the order delivered. The next day's registers matter only to a day with registers of its own."""
         sources = self._by_day.get(day, {})
-        has_registers = any(source.kind == "register" and not source.closes_day for source in sources)
-        return {source: delivery for source, delivery in sources.items() if has_registers or not source.closes_day}
+        own_kinds = {source.kind for source in sources if not source.closes_day}
+        return {source: delivery for source, delivery in sources.items() if source.kind in own_kinds}
 
     def deliveries(self, day: date) -> list[Delivery]:
         """The deliveries that a day is read from, each once."""

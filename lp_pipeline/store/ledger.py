@@ -12,8 +12,11 @@ from lp_pipeline.store.files import write_text
 
 Stream = Literal["readings", "system", "reference"]
 """What a file holds: meters' readings, the grid's total load, or reference data."""
-Kind = Literal["power", "phase", "register"]
-"""How readings are stored: as a meter's power, as the power of each phase, or as register readings."""
+Kind = Literal["power", "phase", "register", "export_power", "export_register"]
+"""How readings are stored: as a meter's power, the power of each phase, or register readings; and so for export."""
+REGISTER_KINDS: tuple[Kind, ...] = ("register", "export_register")
+EXPORT_KINDS: dict[Kind, Kind] = {"export_power": "power", "export_register": "register"}
+"""Each kind of export, and the kind of load that is stored in the same way."""
 
 
 class Delivery(BaseModel):
@@ -33,6 +36,10 @@ class Delivery(BaseModel):
     withdrawn: bool = False
     named_by_file: bool = False
     """Whether the file's name gave the meter's id."""
+    id_samples: dict[str, list[str]] = {}
+    """If several columns could be the id: a few values of each, by header. The one in use is first."""
+    read_again: bool = False
+    """Whether the user has asked for it to be parsed again."""
     parts: dict[Kind, dict[date, int]] = {}
     """For each kind of reading and each day, how many Parquet files in ``folder`` hold it."""
     spill_day: date | None = None

@@ -57,6 +57,21 @@ def read_back(root, files, settings="", first_day=DAYS[0]):
     }
 
 
+def suggestions(site):
+    """The lines that each refusal ends with, exactly as a user would paste them."""
+    texts = [str(delivery.refusal) for delivery in site.ledger.refused()]
+    return "".join(f"\n{text[text.index('[[sources]]') :]}\n" for text in texts if "[[sources]]" in text)
+
+
+def read_pasting(root, files, settings="", first_day=DAYS[0]):
+    """As ``read_back``, pasting suggested lines unchanged for as long as they add something."""
+    site, found = read_back(root, files, settings, first_day)
+    while (lines := suggestions(site)) and lines not in settings:
+        settings += lines
+        site, found = read_back(root, {}, settings, first_day)
+    return site, found
+
+
 @dataclass
 class Export:
     """A file, and the kW that reading it should give for each meter and day."""

@@ -20,8 +20,10 @@ BAD_CELL = "meter_id,timestamp,功率\na,2025-07-12 00:00,1\na,2025-07-12 00:15,
 def test_a_refusal_comes_in_chinese_with_the_users_text_untouched(tmp_path):
     site, _ = read_back(tmp_path, {"x.csv": NO_UNIT})
     (refused,) = site.ledger.refused()
-    assert refused.refusal.worded("zh").startswith("未注明 'is empty {0}' 列的单位。请将 unit 设为")
-    assert refused.refusal.worded("en").startswith("nothing gives the unit of its column 'is empty {0}'. Set unit to")
+    assert refused.refusal.worded("zh").startswith("未注明 'is empty {0}' 列的单位。请指明单位")
+    assert refused.refusal.worded("en").startswith(
+        "nothing gives the unit of its column 'is empty {0}'. Say which unit"
+    )
     stored = (tmp_path / "store" / "ledger.json").read_text()
     assert "cause.no_unit_for_column" in stored
     assert "nothing gives" not in stored
@@ -32,6 +34,8 @@ def test_the_suggested_settings_are_valid_toml_and_cure_the_refusal(tmp_path, la
     site, _ = read_back(tmp_path, {'一号 "站" {a}.csv': NO_UNIT})
     text = site.ledger.refused()[0].refusal.worded(language)
     suggestion = text[text.index("[[sources]]") :]
+    assert tomllib.loads(suggestion) == {"sources": [{"pattern": '一号 "站" {a}.csv'}]}
+    suggestion = suggestion.replace('# unit = "kW"', 'unit = "kW"')
     assert tomllib.loads(suggestion) == {"sources": [{"pattern": '一号 "站" {a}.csv', "unit": "kW"}]}
     site, found = read_back(tmp_path, {}, suggestion)
     assert site.ledger.refused() == []

@@ -22,6 +22,7 @@ MARKS = (
 )
 WIDE_ENCODINGS = ("utf-16", "utf-32")
 CHINESE_PAIR = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
+FOUR_BYTE_LETTER = re.compile(rb"[\x81-\x84]\d[\x81-\xfe]\d")  # how GB18030 writes other scripts
 PAIR_INSIDE_WORD = re.compile(rb"[a-z][\xc0-\xff]{2}[a-z]")
 
 
@@ -51,6 +52,7 @@ def guess_encoding(lines: bytes) -> str:
     if undecodable <= non_ascii / 4:
         return "utf-8"
     chinese_pairs = len(CHINESE_PAIR.findall(sample)) - len(PAIR_INSIDE_WORD.findall(sample))
+    chinese_pairs += len(FOUR_BYTE_LETTER.findall(sample))
     high_bytes = sum(byte > 0x7F for byte in sample)
     return "gb18030" if 2 * chinese_pairs > 0.6 * high_bytes else "cp1252"
 

@@ -1,6 +1,6 @@
-"""Files of readings in any supported layout, turned into one row for each meter and day.
+"""Readings on their way from a layout to the store, and back as raw curves.
 
-``file_reader`` drives the steps: ``detection`` finds a sheet's layout, ``sheet_reader`` turns its blocks into day
-rows (through ``points`` where readings carry timestamps), and ``sink`` sorts them for the store. Later, ``merge``
+``file_reader`` drives the steps: a layout gives a sheet's readings to the ``collector``, which turns them into day
+rows (through ``points`` where they carry timestamps), and ``sink`` sorts those for the store. Later, ``merge``
 combines every file's rows for a day.
 """

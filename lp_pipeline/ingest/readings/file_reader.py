@@ -4,17 +4,19 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pyarrow as pa
 
 from lp_pipeline.ingest.containers import open_sheets
+from lp_pipeline.ingest.containers.sheet import Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions
+from lp_pipeline.ingest.layouts import find_layout
+from lp_pipeline.ingest.layouts.interface import Candidate, Layout
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
-from lp_pipeline.ingest.problems import Problems, Refusal
-from lp_pipeline.ingest.readings.detection import find_layout
-from lp_pipeline.ingest.readings.layout import Layout
-from lp_pipeline.ingest.readings.sheet_reader import SheetReader
+from lp_pipeline.ingest.problems import NoCurves, Problems, Refusal
+from lp_pipeline.ingest.readings.collector import Collector
 from lp_pipeline.ingest.readings.sink import RowSink
 from lp_pipeline.messages import Message
 from lp_pipeline.store.ledger import Kind
@@ -28,13 +30,50 @@ class ReadFile:
     sink: RowSink
     date_order: str | None
 
+    @property
+    def named_by_file(self) -> bool:
+        return any(layout.named_by_file for layout in self.layouts)
 
-def _in_sheet(refusal: Refusal, sheet_name: Message | str) -> Refusal:
-    """The same refusal, naming its sheet if the file has named sheets."""
-    if not sheet_name:
-        return refusal
-    cause = Message("cause.in_sheet", sheet=sheet_name, cause=refusal.cause)
-    return Refusal(cause, refusal.remedy, **refusal.settings)
+
+def _wanted_sheets(sheets: list[Sheet], context: Context, problems: Problems) -> list[Sheet]:
+    """Those that the ``sheets`` setting names, or else all that are not hidden."""
+    patterns = [pattern.lower() for pattern in context.source.sheets or ()]
+    wanted = []
+    for sheet in sheets:
+        name = (sheet.origin.title or sheet.origin.member).strip().lower()
+        if patterns and name:
+            if any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns):
+                wanted.append(sheet)
+        elif sheet.is_hidden:
+            problems.note(Message("delivery.hidden_sheet", sheet=sheet.name))
+        else:
+            wanted.append(sheet)
+    if patterns and not wanted:
+        names = [sheet.name for sheet in sheets]
+        raise Refusal(Message("cause.no_such_sheet", sheets=names), Message("remedy.correct_setting", key="sheets"))
+    return wanted
+
+
+def _find_layouts(sheets: list[Sheet], context: Context, problems: Problems) -> list[Layout]:
+    """Each sheet's layout. A sheet that can't hold curves, such as a glossary or daily totals, is left out."""
+    layouts = []
+    passed_over: list[Refusal] = []
+    for sheet in sheets:
+        try:
+            if layout := find_layout(Candidate(sheet, context, problems)):
+                layouts.append(layout)
+            else:
+                problems.note(Message("delivery.sheet_without_header", sheet=sheet.name))
+        except NoCurves as refusal:
+            problems.note(Message("delivery.sheet_left_out", sheet=sheet.name, cause=refusal.cause))
+            passed_over.append(refusal.in_sheet(sheet.name))
+        except Refusal as refusal:
+            raise refusal.in_sheet(sheet.name) from None
+    if layouts:
+        return layouts
+    if passed_over:
+        raise passed_over[0]
+    raise Refusal(Message("cause.no_header", rows=HEADER_SEARCH_ROWS), Message("remedy.add_header"))
 
 
 def read_readings(
@@ -47,32 +86,20 @@ def read_readings(
     """Stream a file's rows to ``write``. After a refusal, the caller must discard what it was given."""
     sink = RowSink(context, problems, write)
     with open_sheets(path, context.source.encoding) as sheets:
-        layouts = []
-        try:
-            for sheet in sheets:
-                problems.place = sheet.name
-                if sheet.is_hidden:
-                    problems.note(Message("delivery.hidden_sheet", sheet=sheet.name))
-                elif layout := find_layout(sheet, context.source):
-                    layouts.append(layout)
-                else:
-                    problems.note(Message("delivery.sheet_without_header", sheet=sheet.name))
-            conventions = Conventions([layout.region for layout in layouts], context)
-            for layout in layouts:
-                problems.place = layout.sheet.name
-                sink.named_by_file |= layout.meter is None and layout.form != "meters as columns"
-                if layout.quantity.assumed:
-                    problems.note(Message("delivery.unit_assumed", unit=layout.quantity.unit))
+        layouts = _find_layouts(_wanted_sheets(sheets, context, problems), context, problems)
+        conventions = Conventions([region for layout in layouts for region in layout.regions], context)
+        for layout in layouts:
+            problems.place = layout.candidate.sheet.name
+            sink.named_by_file |= layout.named_by_file
+            try:
                 with tempfile.TemporaryDirectory(dir=scratch) as spill_folder:
-                    SheetReader(layout, context, problems, sink, Path(spill_folder)).read(conventions)
-        except Refusal as refusal:
-            raise _in_sheet(refusal, problems.place) from None
+                    collector = Collector(context, problems, sink, Path(spill_folder))
+                    layout.read(collector, conventions)
+                    collector.finish(has_ids=not layout.named_by_file)
+            except Refusal as refusal:
+                raise refusal.in_sheet(problems.place) from None
         problems.place = ""
         sink.flush()
-    if not layouts:
-        raise Refusal(
-            Message("cause.no_header", rows=HEADER_SEARCH_ROWS), Message("remedy.add_header"), time_column="its name"
-        )
     if not sink.has_values and not sink.out_of_range:
         clues = problems.examples or problems.notes
         cause = Message("cause.no_readings_because", why=clues[0]) if clues else Message("cause.no_readings")

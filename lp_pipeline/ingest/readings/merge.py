@@ -1,6 +1,6 @@
 """Merge every delivery's rows for one day and one range of meters into raw curves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from lp_pipeline.methods.cleaning.registers import registers_to_kw
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
 from lp_pipeline.store.columns import positions, sorted_unique, to_numpy
-from lp_pipeline.store.ledger import Kind
+from lp_pipeline.store.ledger import EXPORT_KINDS, Kind
 from lp_pipeline.store.sorted_files import IdRange, read_range
 
 
@@ -37,6 +37,8 @@ class RawCurves:
     """For each slot, the ``Quality`` code of an error code or register glitch, and otherwise 0."""
     gap_kw: Floats | None
     """The mean power across each gap between two register readings. None if no file has registers."""
+    export_kw: Floats | None
+    """What is sent to the grid. None if no file has any."""
     unplaced: int
     """Rows of scattered corrections that were dropped, as their meter's interval is not 15, 30 or 60 minutes."""
 
@@ -178,6 +180,17 @@ class _Merger:
         return kw
 
 
+def _layer(part: Part, table: pa.Table, meter_id: pa.Array) -> _Layer:
+    return _Layer(
+        part,
+        positions(table["meter_id"], meter_id).astype(np.int64),
+        to_numpy(table["phase"]),
+        to_numpy(table["interval_minutes"]),
+        to_numpy(table["flags"]),
+        stored_values(table, part.kind),
+    )
+
+
 def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
     """Merge a day's parts for one range of meters.
 
@@ -185,18 +198,13 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
     """
     tables = [read_range(part.path, "meter_id", ids) for part in parts]
     meter_id = sorted_unique([table["meter_id"] for table in tables])
-    layers = [
-        _Layer(
-            part,
-            positions(table["meter_id"], meter_id).astype(np.int64),
-            to_numpy(table["phase"]),
-            to_numpy(table["interval_minutes"]),
-            to_numpy(table["flags"]),
-            stored_values(table, part.kind),
-        )
-        for part, table in zip(parts, tables, strict=True)
-        if len(table)
-    ]
+    layers = []
+    export_layers = []
+    for part, table in zip(parts, tables, strict=True):
+        if len(table) and part.kind in EXPORT_KINDS:
+            export_layers.append(_layer(replace(part, kind=EXPORT_KINDS[part.kind]), table, meter_id))
+        elif len(table):
+            layers.append(_layer(part, table, meter_id))
     listed = positions(meter_id, meters["meter_id"])
 
     def listed_values(name: str) -> Floats:
@@ -205,6 +213,13 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
 
     merger = _Merger(layers, listed_values("multiplier"), listed_values("phases"))
     kw = merger.merge()
+    export_kw = None
+    if export_layers:
+        export_merger = _Merger(export_layers, listed_values("multiplier"), listed_values("phases"))
+        # Export may be listed only where there is some, which is too seldom to show the meter's interval.
+        export_merger.interval = np.where(merger.interval > 0, merger.interval, export_merger.interval)
+        export_kw = export_merger.merge()
+        export_kw[export_kw == ERROR_CODE_MARK] = np.nan
 
     faults = (kw == ERROR_CODE_MARK) * np.uint8(Quality.SENTINEL)
     if faults.any():
@@ -223,5 +238,6 @@ def merge_parts(parts: list[Part], ids: IdRange, meters: pa.Table) -> RawCurves:
         merger.phases[keep],
         faults[keep],
         None if gap_kw is None else gap_kw[keep],
+        None if export_kw is None else export_kw[keep],
         merger.unplaced,
     )

@@ -1,48 +1,71 @@
-"""Refuse values that are clearly not what their header says: a register read as energy, or the reverse."""
+"""Refuse values that are clearly not what they are said to be: a register read as energy, or the reverse."""
+
+from collections import defaultdict
 
 import numpy as np
 
-from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.problems import Choices, Refusal
+from lp_pipeline.ingest.quantities import UNITS, Quantity
 from lp_pipeline.ingest.readings.rows import DayRows
-from lp_pipeline.ingest.readings.vocabulary import Quantity
+from lp_pipeline.ingest.shapes import rises_like_register
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import SLOTS
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats
 
 SAMPLE_ROWS = 500
 LEAST_STEPS = 20
-REGISTER_OVER_STEP = 1000
+LEAST_IDLE_REGISTER_KWH = 500
+ACCEPT = {"check_values": False}
+
+
+def _days_by_meter(rows: DayRows, is_register: bool) -> list[list[Floats]]:
+    """For each sampled meter, each day's readings: one for each interval, without the missing."""
+    days: dict[tuple[str, int], list[Floats]] = defaultdict(list)
+    ids = rows.meter_id[:SAMPLE_ROWS].to_pylist()
+    for row in np.argsort(rows.day[:SAMPLE_ROWS], kind="stable"):
+        stride = 1 if is_register else max(int(rows.interval_minutes[row]) // SLOT_MINUTES, 1)
+        values = rows.values[row, :SLOTS:stride]
+        days[ids[row], rows.phase[row]].append(values[np.isfinite(values)])
+    return list(days.values())
+
+
+def _check_register(meters: list[Floats]) -> None:
+    moving = [steps[steps != 0] for steps in map(np.diff, meters) if np.count_nonzero(steps) >= LEAST_STEPS]
+    falling = sum((steps < 0).mean() > 0.25 for steps in moving)
+    if falling > len(moving) / 2:
+        choices: Choices = [{"unit": "kWh"}, {"unit": "kW"}, ACCEPT]
+        raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), choices)
+
+
+def _counts_up(days: list[Floats], is_energy: bool) -> bool:
+    """Whether a meter's values count up through all its days or, for energy, afresh through each."""
+    if rises_like_register(np.concatenate(days), may_be_small=is_energy):
+        return True
+    return is_energy and 2 * sum(map(rises_like_register, days)) > len(days)
 
 
 def check_measure(rows: DayRows, quantity: Quantity) -> None:
-    """Refuse a register whose values often fall, and any other quantity whose values rise like a register's.
+    """Refuse a register whose values often fall, and any other quantity whose values behave as a register's do.
 
-    Only a sample of the first rows is judged. The caller skips this where the settings give the unit.
+    Only a sample of the first rows is judged.
     """
-    sample = rows.values[:SAMPLE_ROWS, :SLOTS]
-    ids = rows.meter_id[:SAMPLE_ROWS].to_pylist()
-    moving = 0  # rows that change often enough to judge
-    falling = 0
-    climbing = 0
-    last_seen: dict[str, float] = {}
-    for meter, row in zip(ids, sample, strict=True):
-        values = row[np.isfinite(row)]
-        steps = np.diff(values)
-        steps = steps[steps != 0]
-        if len(steps) >= LEAST_STEPS:
-            moving += 1
-            falling += (steps < 0).mean() > 0.25
-            # A load may rise all day too. A register also carries on from the day before, or is far larger
-            # than its uneven steps.
-            continues_last_row = 0 < last_seen.get(meter, np.inf) <= values[0]
-            dwarfs_steps = values[0] > REGISTER_OVER_STEP * steps.mean()
-            has_uneven_steps = steps.std() > 0.1 * steps.mean()
-            climbing += (steps > 0).all() and (continues_last_row or (dwarfs_steps and has_uneven_steps))
-            last_seen[meter] = values[-1]
-    if quantity.measure == "register" and falling > moving / 2:
-        raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), unit="kWh")
-    if quantity.measure != "register" and moving and climbing >= moving / 2:
-        raise Refusal(
-            Message("cause.looks_like_register", quantity=quantity.description),
-            Message("remedy.set_register_unit", unit=quantity.unit),
-            unit="register_kWh",
-        )
+    days_by_meter = _days_by_meter(rows, quantity.measure == "register")
+    meters = [np.concatenate(days) for days in days_by_meter]
+    if quantity.measure == "register":
+        _check_register(meters)
+        return
+    is_energy = quantity.measure == "energy"
+    moving = sum(np.diff(values).any() for values in meters)
+    counting = sum(_counts_up(days, is_energy) for days in days_by_meter)
+    register_unit = f"register_{quantity.unit}"
+    is_unit_known = register_unit in UNITS
+    choices: Choices = [{"unit": register_unit if is_unit_known else "register_kWh"}, ACCEPT]
+    if counting and counting >= moving / 2:
+        cause = Message("cause.looks_like_register", quantity=quantity.description)
+        if is_unit_known and counting == moving:
+            raise Refusal(cause, Message("remedy.confirm_register"), unit=register_unit)
+        raise Refusal(cause, Message("remedy.say_what_values_are"), choices)
+    # A charger that was not used all day has a register that never moves.
+    hours = int(rows.interval_minutes[0]) / 60
+    is_large = any(len(values) >= LEAST_STEPS and values[0] * hours >= LEAST_IDLE_REGISTER_KWH for values in meters)
+    if is_energy and not moving and is_large:
+        raise Refusal(Message("cause.may_be_idle_register"), Message("remedy.say_what_values_are"), choices)

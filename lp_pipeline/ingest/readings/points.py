@@ -4,7 +4,8 @@ Rows may come in any order, so a meter's interval is not known until the file en
 written to disk as they are read, and then converted in passes of a few million.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,8 +17,7 @@ from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.problems import Problems, Refusal
 from lp_pipeline.ingest.readings import series as kernels
 from lp_pipeline.ingest.readings.clock_changes import clock_changes
-from lp_pipeline.ingest.readings.layout import Layout
-from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, DayRows, RowFlag
+from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, Channel, DayRows, RowFlag
 from lp_pipeline.ingest.readings.series import POINT, PROOF_STEPS, Points
 from lp_pipeline.ingest.readings.sink import check_conflicts
 from lp_pipeline.messages import Message
@@ -29,12 +29,46 @@ PASS_POINTS = 4_000_000
 PASS_ROWS = 100_000
 
 
-class PointSpill:
-    """Holds one sheet's points in temporary files. Call ``add`` for each block, and then ``day_rows``."""
+@dataclass(frozen=True)
+class Readings:
+    """Timestamped readings. ``values`` has one for each row, or a row of them.
 
-    def __init__(self, folder: Path, layout: Layout, context: Context, problems: Problems) -> None:
+    The other arrays have an item for each row, or else broadcast to the shape of ``values``.
+    """
+
+    ids: pa.Array
+    id_rows: Ints
+    """Each reading's position among ``ids``."""
+    minutes: Ints
+    """On the site's wall clock, since 1970."""
+    values: Floats
+    lines: Ints
+    phases: Ints | int = 0
+    multipliers: Floats | float = np.nan
+    """The file's own, which only a register's values still lack. NaN leaves it to ``meters.csv``."""
+
+    def flat(self, array: np.ndarray | float, rows: Mask | slice) -> np.ndarray:
+        """One of the fields, with an item for each reading in some rows."""
+        if np.ndim(array) == 1 and self.values.ndim == 2:
+            array = np.asarray(array)[:, None]
+        return np.broadcast_to(array, self.values.shape)[rows].ravel()
+
+
+def _have_both_midnights(points: Points, starts: Ints) -> bool:
+    """Whether most series start and end at midnight, so that either their first or their last point is a spare."""
+    filled_starts = starts[:-1][np.diff(starts) > 0]
+    first = np.minimum.reduceat(points["minute"], filled_starts)
+    last = np.maximum.reduceat(points["minute"], filled_starts)
+    has_steps = np.diff([*filled_starts, len(points)]) > PROOF_STEPS
+    return bool(((first % DAY_MINUTES == 0) & (last % DAY_MINUTES == 0) & has_steps).mean() > 0.5)
+
+
+class PointSpill:
+    """Holds one channel's points in temporary files. Call ``add`` for each block, and then ``day_rows``."""
+
+    def __init__(self, folder: Path, channel: Channel, context: Context, problems: Problems) -> None:
         self._folder = folder
-        self._layout = layout
+        self._channel = channel
         self._context = context
         self._problems = problems
         self._ids = pa.array([], pa.string())
@@ -42,21 +76,26 @@ class PointSpill:
         """The number of points in each series."""
         self._blocks: list[tuple[Path, int, int]] = []
         """Each temporary file, with its lowest and highest series."""
-        self._series_per_meter = 1 if layout.phase is None else PHASES
-        self._labels: tuple[bool, bool] | None = None
-        self.stamp = layout.stamp
-        self.interval_minutes = context.source.interval_minutes
+        self._series_per_meter = PHASES if channel.by_phase else 1
+        self._is_register = channel.quantity.measure == "register"
+        self.labels: tuple[bool, bool] | None = None
+        """Whether times label the ends of intervals, and whether 00:00 means 24:00 of the date beside it."""
+        self.has_spare_midnight = False
+        """Whether the times could as well be ends, though they have been taken as starts."""
 
-    def add(self, ids: pa.Array, id_rows: Ints, phase: Ints, columns: dict[str, np.ndarray]) -> None:
-        """``id_rows`` places each point among ``ids``. ``columns`` are the other fields of ``POINT``."""
-        if len(id_rows) == 0:
-            return
-        self._ids = pc.unique(pa.concat_arrays([self._ids, ids]))
-        points = np.empty(len(id_rows), dtype=POINT)
-        first_series = (positions(ids, self._ids) * self._series_per_meter).astype(np.int32)
-        series = first_series[id_rows] + phase
-        for name, values in (columns | {"series": series}).items():
-            points[name] = values
+    def add(self, readings: Readings, rows: Mask | slice) -> None:
+        """Add the readings in some rows."""
+        self._ids = pc.unique(pa.concat_arrays([self._ids, readings.ids]))
+        first_series = (positions(readings.ids, self._ids) * self._series_per_meter).astype(np.int32)
+        series = first_series[readings.flat(readings.id_rows, rows)]
+        if self._channel.by_phase:
+            series += readings.flat(readings.phases, rows)
+        points = np.empty(len(series), dtype=POINT)
+        points["series"] = series
+        points["minute"] = readings.flat(readings.minutes, rows)
+        points["value"] = readings.flat(readings.values, rows)
+        points["multiplier"] = readings.flat(readings.multipliers, rows)
+        points["line"] = readings.flat(readings.lines, rows)
         counts = np.bincount(series, minlength=len(self._ids) * self._series_per_meter)
         counts[: len(self._counts)] += self._counts
         self._counts = counts
@@ -82,40 +121,43 @@ class PointSpill:
             if len(points):
                 yield points, starts
 
-    def _decide_labels(self, points: Points, starts: Ints) -> tuple[bool, bool]:
-        """Whether times label the ends of intervals, and whether 00:00 means 24:00 of the date beside it.
+    def _decide_labels(self, points: Points, starts: Ints, has_2400: bool) -> tuple[bool, bool]:
+        """Work out ``labels``. This is done on the first pass, and holds for the whole sheet."""
+        channel = self._channel
+        if channel.stamp == "start":
+            return False, False
+        ends, keeps_date = kernels.label_evidence(points, starts)
+        keeps_date &= not channel.has_exact_times
+        ends = ends or has_2400 or channel.stamp == "end"
+        if self._is_register:
+            return ends, keeps_date
+        if ends:
+            note = Message("delivery.end_labels_same_date") if keeps_date else Message("delivery.end_labels")
+            self._problems.note(note)
+        self.has_spare_midnight = not ends and not channel.starts_by_default and _have_both_midnights(points, starts)
+        return ends, keeps_date
 
-        This is decided on the first pass, and holds for the whole sheet.
-        """
-        if self._labels is None:
-            ends, keeps_date = kernels.label_evidence(points, starts)
-            keeps_date &= self.stamp != "start" and self._layout.slots is None
-            self.stamp = self.stamp or ("end" if ends else "start")
-            self._labels = self.stamp == "end", keeps_date
-            if self.stamp == "end" and self._layout.quantity.measure != "register":
-                note = Message("delivery.end_labels_same_date") if keeps_date else Message("delivery.end_labels")
-                self._problems.note(note)
-        return self._labels
-
-    def _tidy(self, points: Points, end_labels: bool, keeps_date: bool) -> Points:
-        """Put each series in time order, with one point for each minute."""
+    def _tidy(self, points: Points, end_labels: bool, keeps_date: bool) -> tuple[Points, Mask]:
+        """Put each series in time order, and say which points to keep: one for each minute."""
         context = self._context
         minutes = points["minute"]
         skipped, repeated = clock_changes(context.zone, context.first_day, context.last_day)
-        is_register = self._layout.quantity.measure == "register"
         if keeps_date:
             minutes[minutes % DAY_MINUTES == 0] += DAY_MINUTES
-        if end_labels and not is_register:
+        if end_labels and not self._is_register:
             for start, end in skipped:
                 minutes[minutes == end] = start  # the interval that ends as the clock jumps began before the jump
         if not kernels.is_ordered(points):
             series_then_minute = points["series"].astype(np.int64) << 32 | minutes
             points = points.take(np.argsort(series_then_minute, kind="stable"))
-        keep = kernels.settle_repeats(points, repeated, is_register)
-        superseded = points["line"][points["series"] == kernels.SUPERSEDED]
-        check_conflicts(len(superseded), len(points), self._layout.meter is not None)
-        self._problems.reject(superseded, Message("row.time_superseded"))
-        return points if keep.all() else points.take(np.flatnonzero(keep))
+        return points, kernels.settle_repeats(points, repeated, self._is_register)
+
+    def _reject_superseded(self, points: Points, has_ids: bool, check_repeats: Callable[[Ints, Ints], None]) -> None:
+        superseded = np.flatnonzero(points["series"] == kernels.SUPERSEDED)
+        lines = points["line"]
+        check_repeats(lines[superseded], lines[superseded + 1])
+        check_conflicts(len(superseded), len(points), has_ids)
+        self._problems.reject(lines[superseded], Message("row.time_superseded"))
 
     def _intervals(self, points: Points, end_labels: bool) -> tuple[Ints, Ints, Mask]:
         """For each point: the minutes to spread it over, its meter's interval, and whether it is sparse.
@@ -123,8 +165,8 @@ class PointSpill:
         A sparse point's series is too short to show an interval. It is put in one slot for now, and ``merge`` spreads
         it over the interval that the meter's other files show.
         """
-        if self.interval_minutes:
-            intervals: Ints = np.full(len(points), self.interval_minutes, dtype=np.uint8)
+        if self._channel.interval_minutes:
+            intervals: Ints = np.full(len(points), self._channel.interval_minutes, dtype=np.uint8)
             return intervals, intervals, np.zeros(len(points), dtype=bool)
         series = points["series"]
         starts = np.concatenate([[0], np.flatnonzero(series[1:] != series[:-1]) + 1, [len(points)]])
@@ -133,11 +175,12 @@ class PointSpill:
         is_proven = (proof >= PROOF_STEPS) | ((usual > 0) & (usual <= SLOT_MINUTES))
         if is_proven.all():
             return intervals, intervals, np.zeros(len(points), dtype=bool)
-        if not usual.any() and (sizes > PROOF_STEPS).any():
+        are_daily = (sizes > 1).any() and not (points["minute"] % DAY_MINUTES).any() and not self._is_register
+        if not usual.any() and ((sizes > PROOF_STEPS).any() or are_daily) and not self._channel.is_export:
             raise Refusal(
                 Message("cause.interval_too_long"),
                 Message("remedy.curve_or_interval"),
-                interval_minutes=SLOT_MINUTES,
+                choices=[{"interval_minutes": minutes} for minutes in WHOLE_SLOT_INTERVALS],
             )
         # A short series takes the commonest proven interval, else its own usual step, else 15 minutes.
         if is_proven.any():
@@ -156,7 +199,7 @@ class PointSpill:
 
         Each kernel is called twice: with empty outputs to count the rows, and then to fill them.
         """
-        measure = self._layout.quantity.measure
+        measure = self._channel.quantity.measure
         no_heads = np.empty((0, 2), dtype=np.int64)
         if measure == "register":
             count = kernels.sample_registers(points, spread, no_heads, np.empty((0, 0)))
@@ -175,11 +218,15 @@ class PointSpill:
         np.divide(sums, minutes, out=kw, where=minutes > SLOT_MINUTES // 2, casting="same_kind")
         return heads, kw
 
-    def day_rows(self, flags: RowFlag) -> Iterator[DayRows]:
-        """All the points as day rows, a pass at a time. Every row gets ``flags``, beside its own."""
+    def day_rows(self, has_2400: bool, has_ids: bool, check_repeats: Callable[[Ints, Ints], None]) -> Iterator[DayRows]:
+        """All the points as day rows, a pass at a time. The arguments are as ``Collector`` describes them."""
         for points, starts in self._passes():
-            end_labels, keeps_date = self._decide_labels(points, starts)
-            points = self._tidy(points, end_labels, keeps_date)
+            self.labels = self.labels or self._decide_labels(points, starts, has_2400)
+            end_labels, keeps_date = self.labels
+            points, keep = self._tidy(points, end_labels, keeps_date)
+            if not keep.all():
+                self._reject_superseded(points, has_ids, check_repeats)
+                points = points.take(np.flatnonzero(keep))
             if len(points) == 0:
                 continue
             spread, intervals, is_sparse = self._intervals(points, end_labels)
@@ -188,7 +235,7 @@ class PointSpill:
             first = points.take(first_points)
             meter, phase = np.divmod(first["series"], self._series_per_meter)
             row_flags = (
-                int(flags)
+                int(self._channel.flags)
                 + int(RowFlag.MULTIPLIED) * ~np.isnan(first["multiplier"])
                 + int(RowFlag.SPARSE) * is_sparse[first_points]
             )

@@ -1,16 +1,20 @@
 """The form in which a delivery is stored: one row for each meter and day, in sorted files."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntFlag
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.ingest.quantities import Quantity
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 from lp_pipeline.store.columns import as_array
 from lp_pipeline.store.ledger import Kind
 
 ERROR_CODE_MARK = -np.inf  # stands for an error code in a delivery, where NaN is an empty cell
+
+Stamp = Literal["start", "end"]
 
 
 class RowFlag(IntFlag):
@@ -25,6 +29,50 @@ class RowFlag(IntFlag):
     ENERGY = 8
     """Delivered as energy, so a sparse reading's power depends on the interval that it turns out to cover."""
     # Don't give 16 a meaning: existing stores may have that bit set.
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a layout knows of a set of readings. Their values are already scaled to kW or kWh."""
+
+    quantity: Quantity
+    is_export: bool = False
+    by_phase: bool = False
+    """Each reading is of one of its meter's phases, which are to be added."""
+    is_one_phase: bool = False
+    """Each reading is a single current, which stands for all its meter's phases."""
+    stamp: Stamp | None = None
+    """Whether times label the starts or the ends of intervals. None leaves that to be inferred from them."""
+    starts_by_default: bool = True
+    """Whether times that could be either are starts. Otherwise the user is asked."""
+    interval_minutes: int | None = None
+    """None leaves each meter's interval to be inferred from its times."""
+    has_exact_times: bool = False
+    """The layout worked the times out, so 00:00 never stands for 24:00."""
+    is_certain: bool = False
+    """The format fixes what the values measure, so their shape is not checked."""
+
+    @classmethod
+    def of_intervals(cls, quantity: Quantity, interval_minutes: int, is_export: bool = False) -> "Channel":
+        """For a format that gives each reading's start, length and unit."""
+        return cls(quantity, is_export, stamp="start", interval_minutes=interval_minutes, is_certain=True)
+
+    def as_export(self, quantity: Quantity | None = None) -> "Channel":
+        """The export that is timed as this load is."""
+        return replace(self, quantity=quantity or self.quantity, is_export=True)
+
+    @property
+    def kind(self) -> Kind:
+        if self.quantity.measure == "register":
+            return "export_register" if self.is_export else "register"
+        if self.is_export:
+            return "export_power"
+        return "phase" if self.by_phase else "power"
+
+    @property
+    def flags(self) -> RowFlag:
+        is_energy = self.quantity.measure == "energy"
+        return RowFlag(RowFlag.ENERGY * is_energy + RowFlag.ONE_PHASE * self.is_one_phase)
 
 
 @dataclass(frozen=True)

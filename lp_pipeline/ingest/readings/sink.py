@@ -1,6 +1,7 @@
 """Collect a file's day rows, check them, and hand them on in sorted parts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
 
@@ -15,7 +16,7 @@ from lp_pipeline.ingest.times import day_of, number_of
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Ints, Mask
 from lp_pipeline.store.columns import to_numpy
-from lp_pipeline.store.ledger import Kind
+from lp_pipeline.store.ledger import EXPORT_KINDS, REGISTER_KINDS, Kind
 
 BUFFER_BYTES = 48 << 20
 CONFLICT_SHARE = 0.25
@@ -28,11 +29,8 @@ def check_conflicts(conflicts: int, readings: int, has_id_column: bool) -> None:
     A few are corrections. Many suggest several meters or channels, told apart by a column that was not recognised.
     """
     if conflicts > CONFLICT_SHARE * readings and (conflicts >= LEAST_CONFLICTS or not has_id_column):
-        raise Refusal(
-            Message("cause.many_conflicts"),
-            Message("remedy.total_or_id_column"),
-            id_column="its name",
-        )
+        choices = [] if has_id_column else [{"id_from": "sheet"}, {"id_from": "folder"}]
+        raise Refusal(Message("cause.many_conflicts"), Message("remedy.total_or_id_column"), choices)
 
 
 class RowSink:
@@ -42,8 +40,8 @@ class RowSink:
         self._context = context
         self._problems = problems
         self._write = write
-        self._buffer: list[DayRows] = []
-        self._kind: Kind = "power"
+        self._buffer: dict[Kind, list[DayRows]] = defaultdict(list)
+        self._load_kind: Kind = "power"
         self.named_by_file = False
         self.first_future_day: date | None = None
         self.out_of_range = False
@@ -72,22 +70,24 @@ class RowSink:
             keep[bad] = False
 
         # A register's reading at the end of today is filed under tomorrow.
-        is_closing = (kind == "register") & (rows.day == number_of(self._context.last_day) + 1)
+        is_closing = (kind in REGISTER_KINDS) & (rows.day == number_of(self._context.last_day) + 1)
         self.check_days(rows.day - is_closing, reject)
-        if kind != self._kind:
+        if kind not in EXPORT_KINDS and kind != self._load_kind:
             self.flush()
-        self._kind = kind
+            self._load_kind = kind
         if keep.any():
-            self._buffer.append(rows if keep.all() else rows.take(np.flatnonzero(keep)))
-        if sum(part.values.nbytes for part in self._buffer) >= BUFFER_BYTES:
+            self._buffer[kind].append(rows if keep.all() else rows.take(np.flatnonzero(keep)))
+        if sum(part.values.nbytes for part in self._buffer[kind]) >= BUFFER_BYTES:
             self.flush()
 
     def flush(self) -> None:
-        """Write what is buffered: one part for each day, sorted by meter and phase."""
-        if not self._buffer:
-            return
-        rows = DayRows.join(self._buffer)
-        self._buffer = []
+        """Write what is buffered."""
+        for kind in list(self._buffer):
+            if self._buffer[kind]:
+                self._write_days(kind, DayRows.join(self._buffer.pop(kind)))
+
+    def _write_days(self, kind: Kind, rows: DayRows) -> None:
+        """Write one part for each day, sorted by meter and phase."""
         keys = pa.table({"day": rows.day, "meter_id": rows.meter_id, "phase": rows.phase})
         order = to_numpy(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
         day_starts = np.flatnonzero(np.diff(rows.day[order])) + 1
@@ -96,8 +96,9 @@ class RowSink:
             part = rows if in_order else rows.take(positions)
             day = day_of(rows.day[positions[0]])
             self._report_conflicts(part)
-            self._note_coverage(day, part)
-            self._write(day, self._kind, part.to_table())
+            if kind not in EXPORT_KINDS:
+                self._note_coverage(day, part)
+            self._write(day, kind, part.to_table())
 
     def _report_conflicts(self, rows: DayRows) -> None:
         """List as rejected each row that a later one for the same meter and day contradicts."""
@@ -125,5 +126,5 @@ class RowSink:
     def spill_day(self) -> date | None:
         """The last day, if all it has is the midnight that closes the day before."""
         last = max(self.days, default=None)
-        closes_a_day = len(self.days) > 1 or self._kind == "register"
+        closes_a_day = len(self.days) > 1 or self._load_kind == "register"
         return last if closes_a_day and last not in self._days_past_midnight else None

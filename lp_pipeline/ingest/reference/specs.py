@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from lp_pipeline.ingest.readings.vocabulary import (
+from lp_pipeline.ingest.columns.vocabulary import (
     CUSTOMER_NAMES,
     DATE_NAMES,
     END_NAMES,

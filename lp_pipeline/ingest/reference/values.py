@@ -12,7 +12,7 @@ from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
 from lp_pipeline.ingest.problems import Refusal, shown
-from lp_pipeline.ingest.readings.vocabulary import UNITS, unit_in
+from lp_pipeline.ingest.quantities import UNITS, unit_in
 from lp_pipeline.ingest.reference.specs import Field
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import clock_of, split_timestamp

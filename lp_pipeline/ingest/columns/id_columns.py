@@ -1,0 +1,77 @@
+"""Choose the column that names each row's meter."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+
+from lp_pipeline.ingest.columns import vocabulary as words
+from lp_pipeline.ingest.columns.profile import Column, Content, content_of
+from lp_pipeline.ingest.columns.table import Table
+from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.quantities import unit_in
+from lp_pipeline.messages import Message
+
+# Six digits or more, a leading zero, or letters with three digits or more. Shorter numbers may be codes or ratios.
+CODE = re.compile(
+    r"""(?a)['="]*(?:\d{6,}(?:\.0)?|0\d{3,}|\d[.,]\d+[eE]\+\d+|(?=.*[A-Za-z])(?=(?:.*\d){3})[\w-]{4,})"?"""
+)
+ROUND_NUMBER = re.compile(r"[1-9]\d{0,2}0{3,4}")
+LEAST_ROWS_PER_METER = 4
+MOST_NAMES_IN_RUNS = 200
+STATUS_LETTERS = set("AEFNRSY")  # actual, estimated, final, no, real, substituted, yes
+
+
+def named_id_column(table: Table) -> Column | None:
+    """The id column that the settings name or, unless they take the id from elsewhere, that a known header names."""
+    if table.source.id_from:
+        return None
+    return table.named("id_column") or table.find(words.ID_NAMES)
+
+
+def holds_codes(table: Table, column: Column) -> bool:
+    """Whether a column's values are written as meters' and accounts' numbers are."""
+    labels = table.labels(column) if all(map(CODE.fullmatch, column.distinct[:1])) else []
+    codes = [label for label in labels if CODE.fullmatch(label) and not ROUND_NUMBER.fullmatch(label)]
+    is_something_else = (
+        unit_in(column.header)
+        or words.flow_of(column.header) is words.Flow.OTHER_QUANTITY
+        or any(group.are_in(column.header) for group in (words.DESCRIPTIVE, words.STATUS, words.RATIO))
+    )
+    return len(codes) > 0.8 * len(labels) and not is_something_else
+
+
+def _names_meters(column: Column, row_times: Sequence[object]) -> bool:
+    """Whether a column of codes stays with its meter. A record's own number, or a large value, is new on each row."""
+    rows_per_code = median(Counter(column.cells).values() or [0])
+    if len(column.distinct) == 1 or rows_per_code >= LEAST_ROWS_PER_METER:
+        return True
+    # With few rows for each meter, there must be about as many codes as there are rows for one time.
+    most_rows_per_time = max(Counter(row_times).values(), default=0)
+    return 1 < len(column.distinct) <= 1.3 * most_rows_per_time
+
+
+def id_column_by_content(table: Table, columns: list[Column], row_times: Sequence[object]) -> Column | None:
+    """Of the columns of codes, the first of those that tell the most meters apart."""
+    candidates = [column for column in columns if holds_codes(table, column) and _names_meters(column, row_times)]
+    return max(candidates, key=lambda column: len(table.labels(column)), default=None)
+
+
+def check_one_meter(table: Table, columns: list[Column]) -> None:
+    """In a table with no ids, ask about a column whose values each have their own stretch of rows, as names would."""
+    for column in columns:
+        is_described = any(group.are_in(column.header) for group in (words.DESCRIPTIVE, words.STATUS, words.TARIFF))
+        if is_described or column.is_measurement or column.content not in (Content.TEXT, Content.NUMBER):
+            continue
+        labels = table.labels(column)
+        is_always_filled = all(content_of(cell) is not Content.EMPTY for cell in column.cells)
+        changes = sum(earlier != later for earlier, later in pairwise(column.cells))
+        is_in_stretches = changes < len(column.distinct) <= max(len(column.cells) / 2, 2)
+        is_status = any(words.STATUS.are_in(label) for label in labels) or set(labels) <= STATUS_LETTERS
+        if 1 < len(labels) <= MOST_NAMES_IN_RUNS and is_always_filled and is_in_stretches and not is_status:
+            raise Refusal(
+                Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3]))),
+                Message("remedy.choose_column_meaning"),
+                choices=[{"id_column": column.setting}, table.ignoring(column)],
+            )

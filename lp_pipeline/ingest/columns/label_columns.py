@@ -1,0 +1,71 @@
+"""Columns whose labels say what a row's values are: import or export, active or reactive."""
+
+from dataclasses import dataclass
+
+from lp_pipeline.ingest.columns import vocabulary as words
+from lp_pipeline.ingest.columns.profile import Column, Content
+from lp_pipeline.ingest.columns.table import Table
+from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS, Flow, flow_of
+from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.quantities import is_unit, unit_in
+from lp_pipeline.messages import Message
+
+MOST_CHANNELS = 12
+NAMES = words.Words("name address site 名 地址 行业", "industry category")
+
+
+@dataclass(frozen=True)
+class Channels:
+    """A column that labels rows, and the labels of those that are not load."""
+
+    column: Column
+    export_labels: frozenset[str]
+    other_labels: frozenset[str]
+
+
+def _holds_units(column: Column) -> bool:
+    labels = [label for label in column.distinct[:MOST_CHANNELS] if flow_of(label) is not Flow.OTHER_QUANTITY]
+    # A lone A is more often a status.
+    return bool(labels) and all(is_unit(label) and unit_in(label) and label.upper() != "A" for label in labels)
+
+
+def unit_column(table: Table) -> Column | None:
+    """The column that gives each row's unit."""
+    by_content = (column for column in table.free_columns if column.content is Content.TEXT and _holds_units(column))
+    return table.find(words.UNIT_NAMES) or next(by_content, None)
+
+
+def _flows(table: Table, column: Column) -> dict[str, Flow]:
+    """Each label's flow, if the column holds channels. Names and tariffs may have the same words in them."""
+    if column.content not in (Content.TEXT, Content.EMPTY) or column.position in table.wanted_labels:
+        return {}
+    labels = table.labels(column)
+    flows = {label: flow_of(label) for label in labels[: MOST_CHANNELS + 1]}
+    if len(flows) > MOST_CHANNELS or all(flow in MAYBE_LOAD for flow in flows.values()):
+        return {}
+    if any(flow in INFLOWS for flow in flows.values()) or _holds_units(column):
+        return flows
+    if NAMES.are_in(column.header) or words.TARIFF.are_in(column.header) or words.STATUS.are_in(column.header):
+        return {}
+    has_outflow = any(flow in OUTFLOWS for flow in flows.values())
+    has_units = any(unit_in(label) or words.LOAD.are_in(label) for label in labels)
+    return flows if has_units or (has_outflow and len(labels) <= 3) else {}
+
+
+def find_channels(table: Table, columns: list[Column]) -> list[Channels]:
+    """The columns whose labels mark some rows as not load. Refuses a table that has no other rows."""
+    found = []
+    for column in columns:
+        flows = _flows(table, column)
+        if not flows:
+            continue
+        has_blanks = any(not cell.strip() for cell in column.cells)
+        if not has_blanks and not any(flow in MAYBE_LOAD for flow in flows.values()):
+            cause = Message("cause.rows_not_load", column=column.shown, labels=list(map(repr, flows)))
+            choices = [table.keeping(column, [label]) for label in flows]
+            raise Refusal(cause, Message("remedy.export_load"), choices)
+        outflow = next((flow for flow in OUTFLOWS if flow in flows.values()), None)
+        exports = frozenset(label for label, flow in flows.items() if flow is outflow)
+        not_load = frozenset(label for label, flow in flows.items() if flow not in MAYBE_LOAD)
+        found.append(Channels(column, exports, not_load - exports))
+    return found

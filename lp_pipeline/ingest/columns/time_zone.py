@@ -1,0 +1,65 @@
+"""The zone of a table's times, where their cells give no offset."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from lp_pipeline.ingest.columns.table import Table
+from lp_pipeline.ingest.columns.times import UNREADABLE, Times
+from lp_pipeline.ingest.problems import Refusal, shown
+from lp_pipeline.ingest.times import EPOCH
+from lp_pipeline.ingest.zones import ABBREVIATIONS, UTC_NAME, utc_zone_in, zone_named
+from lp_pipeline.messages import Message
+from lp_pipeline.methods.slots import DAY_MINUTES, Ints
+
+
+def stated_zone(table: Table, times: Times) -> tzinfo | None:
+    """The zone that the settings, the kind of file or the times' own header give beyond doubt."""
+    if table.source.timezone:
+        return zone_named(table.source.timezone)
+    if times.date.position in table.sheet.utc_columns:
+        return UTC
+    return utc_zone_in(" ".join(column.header for column in times.columns))
+
+
+def _abbreviated_zone(text: str) -> tzinfo | None:
+    """The zone of ``Interval Beginning (EST)``. ``CET/CEST`` names no fixed offset, but local time."""
+    hours = {ABBREVIATIONS[word] for word in re.findall(r"[A-Z]+", text) if word in ABBREVIATIONS}
+    return timezone(timedelta(hours=hours.pop())) if len(hours) == 1 else None
+
+
+def _hints(table: Table) -> list[str]:
+    """Titles, other than one that says when the file was made, and columns that hold only a zone."""
+    titles = [title for title in table.titles if not re.search(r"\d:\d\d", UTC_NAME.sub("", title))]
+    constants = [column.distinct[0] for column in table.free_columns if len(column.distinct) == 1]
+    return titles + [cell for cell in constants if UTC_NAME.fullmatch(cell) or cell in ABBREVIATIONS]
+
+
+def zone_of(table: Table, times: Times, sample_minutes: Ints) -> tzinfo | None:
+    """The zone of the times, or None for the site's. Asks if the file hints at one that is not the site's.
+
+    People write EST and CET for local time in summer too, so those are only hints on a site that uses them in winter.
+    """
+    if (stated := stated_zone(table, times)) or times.carries_offset:
+        return stated
+    site_zone = table.context.zone
+    days = np.unique(sample_minutes[sample_minutes != UNREADABLE] // DAY_MINUTES).tolist()
+    noons = [EPOCH + timedelta(days=day, hours=12) for day in days]
+    site_offsets = {site_zone.utcoffset(noon) for noon in noons}
+    headers = " ".join(column.header for column in times.columns)
+    for text in [headers, *_hints(table)]:
+        zone = utc_zone_in(text) or _abbreviated_zone(text)
+        if zone is None or not noons:
+            continue
+        offset = zone.utcoffset(None)
+        if site_offsets == {offset} and table.is_sampled_whole:
+            continue
+        seasons = {site_zone.utcoffset(noons[0] + timedelta(days=later)) for later in (0, 91, 182, 273)}
+        if seasons == {offset}:
+            continue
+        if text is headers and offset not in seasons:
+            return zone
+        choices = [{"timezone": site_zone.key}, {"timezone": str(zone)}]
+        raise Refusal(Message("cause.doubtful_zone", text=shown(text)), Message("remedy.choose_zone"), choices)
+    return None

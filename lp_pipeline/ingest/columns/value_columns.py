@@ -1,0 +1,208 @@
+"""Choose the columns of a long table that hold the load and the export."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lp_pipeline.ingest import shapes
+from lp_pipeline.ingest.columns import vocabulary as words
+from lp_pipeline.ingest.columns.profile import Column, Content
+from lp_pipeline.ingest.columns.roles import Roles
+from lp_pipeline.ingest.columns.table import narrowed
+from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS, Flow, flow_of
+from lp_pipeline.ingest.problems import Choices, Refusal
+from lp_pipeline.ingest.quantities import MEASURES, UNITS, Quantity, is_unit, quantity_in, unit_in, unit_refusal
+from lp_pipeline.messages import Message
+from lp_pipeline.methods.slots import Ints
+
+MOST_CHOICES = 12
+
+
+@dataclass(frozen=True)
+class Values:
+    """Columns that are added to give one reading, and what each holds."""
+
+    columns: list[Column]
+    quantities: list[Quantity]
+
+    @property
+    def blanks_are_zero(self) -> bool:
+        """Whether the columns take turns to be filled, as tariffs may. Otherwise a blank leaves the sum unknown."""
+        is_filled = np.isfinite([column.numbers for column in self.columns])
+        return len(self.columns) > 1 and is_filled.all(axis=0).mean() < 0.5
+
+
+def _is_part(column: Column) -> bool:
+    return words.TARIFF.are_in(column.header) or words.PHASE.are_in(column.header)
+
+
+def _is_plainly_load(column: Column) -> bool:
+    """Whether a header has a word for load, or is only a unit, or is absent."""
+    if flow_of(column.header) in INFLOWS or is_unit(column.header) or not column.header:
+        return True
+    return any(words.LOAD.are_in(word) and not is_unit(word) for word in words.spaced(column.header).split()) and (
+        len(words.spaced(column.header).split()) <= 3
+    )
+
+
+class ValueFinder:
+    """Headers give units and rule columns out. Where several columns are left, their shapes suggest the answer."""
+
+    def __init__(self, roles: Roles, sample_minutes: Ints) -> None:
+        self._roles = roles
+        self._table = roles.table
+        self._minutes = sample_minutes
+        self._numeric = [
+            column
+            for column in roles.unexplained
+            if column.content is Content.NUMBER or (column.content is not Content.DATE and quantity_in(column.header))
+            if column.name not in words.ID_NAMES
+        ]
+
+    def _quantity(self, column: Column) -> Quantity:
+        if self._table.source.unit:
+            return UNITS[self._table.source.unit]
+        quantity = quantity_in(column.header, self._roles.stated_unit()) or self._roles.titled_quantity()
+        if quantity is None:
+            raise unit_refusal(Message("cause.no_unit_for_column", column=column.shown))
+        return quantity
+
+    def _measure(self, column: Column) -> str | None:
+        """What its own header says that a column measures."""
+        quantity = quantity_in(column.header) and quantity_in(column.header, self._roles.stated_unit())
+        return quantity.measure if quantity else None
+
+    def _is_register(self, column: Column) -> bool:
+        meter = self._roles.meter
+        rows = np.argsort(self._minutes, kind="stable")
+        if meter:
+            rows = rows[np.array(meter.cells)[rows] == meter.cells[0]]
+        return shapes.rises_like_register(column.numbers[rows])
+
+    def _is_solar(self, column: Column) -> bool:
+        return flow_of(column.header) not in INFLOWS and shapes.follows_the_sun(column.numbers, self._minutes)
+
+    def _are_tariffs(self, columns: list[Column]) -> bool:
+        """Whether columns share the day's load among them. Import and export take turns too, but not after dark."""
+        if len(columns) < 2 or not shapes.take_turns([column.numbers for column in columns]):
+            return False
+        return all(words.TARIFF.are_in(column.header) for column in columns) or all(
+            shapes.runs_after_dark(column.numbers, self._minutes) for column in columns
+        )
+
+    def _likeliest(self, rivals: list[Column]) -> list[Column]:
+        """The column or columns that the load must be. Empty if the file can't tell."""
+        for total in (column for column in rivals if not _is_part(column)):
+            parts = [column.numbers for column in rivals if column is not total]
+            if len(parts) > 1 and shapes.is_sum_of(total.numbers, parts) and not any(map(self._is_solar, rivals)):
+                return [total]
+        are_all_parts = all(map(_is_part, rivals)) and len({words.PHASE.are_in(c.header) for c in rivals}) == 1
+        has_one_measure = len(set(map(self._measure, rivals))) == 1
+        are_phases = are_all_parts and len(rivals) == 3 and words.PHASE.are_in(rivals[0].header)
+        if has_one_measure and (are_phases or self._are_tariffs(rivals)):
+            return rivals
+        if {flow_of(column.header) for column in rivals} == set(INFLOWS) and not any(map(_is_part, rivals)):
+            rivals = [column for column in rivals if flow_of(column.header) is Flow.IMPORT]
+        rivals = narrowed(
+            rivals,
+            lambda column: not self._is_register(column),
+            lambda column: _is_part(column) or not self._is_solar(column),
+            lambda column: np.nan_to_num(column.numbers).any() or not self._table.is_sampled_whole,
+        )
+        return rivals if len(rivals) == 1 or (has_one_measure and self._are_tariffs(rivals)) else []
+
+    def _ask(self, cause: Message, candidates: list[Column], likeliest: list[Column]) -> Refusal:
+        if len(likeliest) == 1:
+            return Refusal(cause, Message("remedy.confirm_value_column"), **self._naming(likeliest))
+        if likeliest:
+            return Refusal(cause, Message("remedy.confirm_sum"), **self._naming(likeliest))
+        choices: Choices = [{"value_columns": [column.setting]} for column in candidates[:MOST_CHOICES]]
+        if 1 < len(candidates) <= MOST_CHOICES:
+            choices.append(self._naming(candidates))
+        if len(candidates) > 1 and self._roles.meter is None:
+            choices.append({"meters_as_columns": True})
+        return Refusal(cause, Message("remedy.choose_value_column"), choices)
+
+    @staticmethod
+    def _naming(columns: list[Column]) -> dict[str, Any]:
+        settings = [column.setting for column in columns]
+        return {"value_column": settings[0]} if len(settings) == 1 else {"value_columns": settings}
+
+    def _rivals(self, candidates: list[Column]) -> list[Column]:
+        """The candidates that headers can't choose among. Of several measures, the preferred one is taken."""
+        measured = [column for column in candidates if self._measure(column)]
+        if not measured:
+            return narrowed(candidates, lambda column: len(column.distinct) > 1 or column.is_measurement)
+        wholes = [column for column in measured if not words.PARTIAL.are_in(column.header)] or measured
+        measure = next(measure for measure in MEASURES if measure in map(self._measure, wholes))
+        rivals = [column for column in measured if self._measure(column) == measure]
+        unmeasured = [column for column in candidates if column not in measured and column.is_measurement]
+        rivals += [column for column in unmeasured if shapes.take_turns([rivals[0].numbers, column.numbers])]
+        if len(rivals) == 1 and not _is_plainly_load(rivals[0]):
+            return measured  # it may be the most demand, or a contract, in words that we don't know
+        totals = [column for column in rivals if not _is_part(column)]
+        parts = [column for column in rivals if words.PARTIAL.are_in(column.header)]
+        return totals if len(totals) == 1 and parts and _is_plainly_load(totals[0]) else rivals
+
+    def _find(self) -> list[Column]:
+        candidates = [column for column in self._numeric if flow_of(column.header) in MAYBE_LOAD]
+        outflows = [column for column in self._numeric if flow_of(column.header) in OUTFLOWS]
+        if outflows and not any(self._measure(column) or len(column.distinct) > 1 for column in candidates):
+            cause = Message("cause.only_generation", names=[column.shown for column in outflows])
+            raise Refusal(cause, Message("remedy.export_load"), [self._naming([column]) for column in outflows])
+        rivals = self._rivals(candidates)
+        if not rivals:
+            raise self._ask(Message("cause.no_value_column", columns=self._table.listing), self._numeric, [])
+        if len(rivals) > 1:
+            cause = Message("cause.several_value_columns", names=[column.shown for column in rivals[:MOST_CHOICES]])
+            raise self._ask(cause, rivals, self._likeliest(rivals))
+        (column,) = rivals
+        if words.PARTIAL.are_in(column.header):
+            raise self._ask(Message("cause.part_of_load", column=column.shown), candidates, [])
+        if not _is_plainly_load(column) and self._is_solar(column):
+            raise self._ask(Message("cause.looks_like_generation", column=column.shown), candidates, [])
+        return rivals
+
+    def _check_no_second_tariff(self, given: Column) -> None:
+        """``value_column`` may name one tariff by mistake. ``value_columns`` is taken at its word."""
+        siblings = [
+            column
+            for column in self._numeric
+            if flow_of(column.header) in MAYBE_LOAD and unit_in(column.header) == unit_in(given.header)
+            if shapes.take_turns([given.numbers, column.numbers])
+        ]
+        columns = sorted([given, *siblings], key=lambda column: column.position)
+        if self._are_tariffs(columns):
+            cause = Message("cause.second_tariff", names=[column.shown for column in columns])
+            raise self._ask(cause, columns, columns)
+
+    def load(self) -> Values:
+        """The columns of load. Refuses the table unless they and their unit are beyond doubt."""
+        columns = self._table.all_named("value_columns")
+        if not columns and (given := self._table.named("value_column")):
+            self._check_no_second_tariff(given)
+            columns = [given]
+        columns = list(dict.fromkeys(columns)) or self._find()
+        quantities = [self._quantity(column) for column in columns]
+        if len({quantity.measure for quantity in quantities}) > 1:
+            raise Refusal(
+                Message("cause.sum_of_unlike_columns"), Message("remedy.correct_setting", key="value_columns")
+            )
+        return Values(columns, quantities)
+
+    def export(self, load: Values) -> Values | None:
+        """The column that settings name, or the only one that is headed as export and measured as the load is."""
+        load_header = load.columns[0].header
+        if column := self._table.named("export_column"):
+            columns = [column]
+        else:
+            alike = [column for column in self._numeric if self._measure(column) == self._measure(load.columns[0])]
+            columns = [
+                column for column in alike if flow_of(column.header) is Flow.EXPORT and column not in load.columns
+            ]
+        if len(columns) != 1:
+            return None
+        own = quantity_in(columns[0].header)
+        is_as_load = own is None or own == quantity_in(load_header)
+        return Values(columns, [load.quantities[0] if own is None or is_as_load else own])

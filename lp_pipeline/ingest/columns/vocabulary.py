@@ -1,0 +1,162 @@
+"""Words that break ties between columns. A file that has none of them is still read, or refused with a question.
+
+Names are whole headers, compared through ``cells.plain``. Words are searched for within a header or a cell.
+"""
+
+import re
+import unicodedata
+from enum import Enum, auto
+from functools import lru_cache
+
+# Within each list, an earlier name is preferred.
+METER_NAMES = (
+    "meterid meter meterno meternumber metercode meterserial serialnumber assetno assetid "
+    "mpid mpno mpan nmi deviceid 电能表资产编号 电表资产编号 资产编号 资产号 电能表编号 电表编号 "
+    "电表号 表计编号 表号 计量点编号 计量点号 测量点编号"
+).split()
+CUSTOMER_NAMES = (
+    "customerid customer customerno customernumber consno consid accountid accountno "
+    "account userid 用户编号 户号 用户号 客户编号 用电户号"
+).split()
+ID_NAMES = [*METER_NAMES, *CUSTOMER_NAMES, "id", "编号"]
+START_NAMES = "intervalstart starttime startdatetime periodstart start from 开始时间 起始时间".split()
+END_NAMES = "intervalend intervalending endtime enddatetime periodend periodending end 结束时间 截止时间".split()
+STAMP_NAMES = [
+    *"timestamp datetime datatime localtime readingtime readtime ts 数据时间 日期时间 数据时标 时标 时间戳".split(),
+    *START_NAMES,
+    *END_NAMES,
+    *"time 时间 时刻 采集时间 抄表时间".split(),
+]
+DATE_NAMES = ("date datadate day ymd readingdate readdate statdate 数据日期 日期 统计日期 抄表日期").split()
+TIME_NAMES = [*STAMP_NAMES, *DATE_NAMES]
+MULTIPLIER_NAMES = ["multiplier", "综合倍率", "倍率", "tfactor", "metermultiplier", "ratio"]
+TRANSFORMER_NAMES = (
+    ["ct", "ctratio", "ct变比", "ct倍率", "ta", "ta变比", "电流变比", "电流互感器变比"],
+    ["pt", "ptratio", "vtratio", "pt变比", "pt倍率", "vt", "tv", "tv变比", "电压变比", "电压互感器变比"],
+)
+TYPE_NAMES = ["datatype", "数据类型"]
+TOTAL_ACTIVE_CODES = ("1 total active activepower 总 总有功 有功功率 总有功功率 正向有功 正向有功总").split()
+PHASE_NAMES = ["phaseflag", "phase", "相位", "相别", "相序", "相位标志"]
+POINT_FLAG_NAMES = ["datapointflag", "数据点标志", "数据点数标志"]
+UNIT_NAMES = ["unit", "units", "uom", "单位"]
+ROW_NUMBER_NAMES = ["序号", "no", "index", "row", "unnamed0", "indexlevel0"]
+
+
+def _without_accents(text: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=1 << 14)
+def spaced(text: str) -> str:
+    """Lower-case words without accents, a space apart: ``ReadEndTime`` and ``read_end_time`` give the same."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", _without_accents(text))
+    return " ".join(text.lower().split())
+
+
+class Words:
+    """Parts of words, and whole words, to look for in any letter case and with or without accents.
+
+    Each is a regular expression. They are given with spaces between them.
+    """
+
+    def __init__(self, parts: str, whole: str = "") -> None:
+        bounded = [rf"(?<![a-zа-я])(?:{word})(?![a-zа-я])" for word in whole.split()]
+        self._pattern = re.compile(_without_accents("|".join([*parts.split(), *bounded])))
+
+    def are_in(self, text: str) -> bool:
+        return bool(self._pattern.search(spaced(text)))
+
+
+START = Words(
+    "start begin début inicio inizio anfang począt начал 开始 起始 開始 시작",
+    "from von van de desde od fra ab alku",
+)
+END = Words(
+    "endtime enddate endzeit eindtijd einddatum sluttid loppu päättym koniec konec bitiş конец оконч "
+    "结束 截止 結束 終了 종료",
+    "end ends ending ended ende eind einde until bis tot till fin fine final fim hasta slut slutt "
+    "to(?=.?(time|date|$))",
+)
+EXPORT = Words(
+    r"export reverse returned received feed.?in to.grid surplus inje[ck]t einspeis überschuss terugl vertid exceden "
+    r"immess immission oddan přetok отдач 反向 上网 上網 売電 逆潮 (?<![\d.])2\.(8|9|29)\.\d",
+    r"exp sold a-(?![a-z\d])",
+)
+GENERATION = Words(
+    "generat genera[cd] geração gerad produc produk produz prodott erzeug opwek opgewek solar solcel photovolt "
+    "fotovolt tuotan výrob üretim выработ генерац 发电 發電 発電 光伏 太陽光 발전",
+    "pv gen yield ertrag",
+)
+IMPORT = Words(
+    r"import from.grid delivered forward bezug bezogen afname soutir prelev pobran odběr 正向 下网 買電",
+    r"imp levering a\+",
+)
+CONSUMPTION = Words(
+    "consum consom usage demand verbrauch verbruik forbru[kg] förbruk kulutus zużyci spotřeb tüketim потреблен "
+    "用电 用電 负荷 使用量 消費 사용",
+    "load used con",
+)
+# Quantities that are never load.
+OTHER_QUANTITY = Words(
+    "reactiv reaktiv reativ reattiv blind biern apparent kva volt contract capacity maxim minim neutral temperat price "
+    "cost freq humid spannung preis kosten prix preci prezz prijs forecast baseline реактив квар "
+    "无功 無效 無効 视在 电压 因数 容量 额定 最大 最小 需量 零序 温度 电价 电费 金额 [€£$¥%°]",
+    r"varh? vah? mvarh? factor rated max min temp pf cos hz eur usd gbp rmb co2 gas water \(v\) kv kwp",
+)
+# Columns that hold a part of the load: one tariff's hours, or one phase.
+TARIFF = Words(
+    r"tarif taryf peak shoulder controlled piek creuses pleines [尖峰谷] 平段 平电 (?<![\d.])1\.8\.[1-4] тариф",
+    "t[1-4] ht nt hc hp dal night punta llano valle 平",
+)
+PHASE = Words("phase fase [abc]相", "l[123]")
+PARTIAL = Words("peak phase [尖峰谷] [abc]相")  # a column so named is never the whole load, even if it stands alone
+LOAD = Words(r"power energ current amp value reading kw 有功 功率 电量 电能 电流 示值", "mwh? wh?")
+RATIO = Words(
+    "multipli transf wandler übersetz rapport relaci relaç przekład převod çarpan kerroin omzet коэф "
+    "变比 變比 倍率 倍数 乘率 乗率 互感器 배율",
+    r"ratios? [a-z]*fa[ck]?t(or|eur|ore) scale scaling constante? [cpv]tr? r?t[acpv] k[iu] ктт ктн",
+)
+STATUS = Words(
+    "status statut estado stato quality qualit calidad estimat actual valid flag note remark comment bemerk "
+    "revis version 状态 质量 标志 标识 备注 说明",
+    "read.?type",
+)
+# Numbers that describe a row and are neither an id nor a ratio.
+DESCRIPTIVE = Words(
+    "interval duration minute second period resolution year month week hour post phone batch feeder substation region "
+    "间隔 周期 点数 年 月 星期 邮编 电话 批次 单位 台区 线路 区域 行业",
+    "zip plz org day count",
+)
+# A plant's rating, or the name of the system that made the export, says nothing about the values.
+TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
+
+
+class Flow(Enum):
+    """What the words of a header or a label say that its values are."""
+
+    IMPORT = auto()
+    CONSUMPTION = auto()
+    EXPORT = auto()
+    GENERATION = auto()
+    OTHER_QUANTITY = auto()
+    UNKNOWN = auto()
+
+
+INFLOWS = (Flow.IMPORT, Flow.CONSUMPTION)
+OUTFLOWS = (Flow.EXPORT, Flow.GENERATION)
+"""In order of preference, as the export."""
+MAYBE_LOAD = (*INFLOWS, Flow.UNKNOWN)
+
+
+def flow_of(text: str) -> Flow:
+    """Text that names both directions, such as ``Import/Export``, is unknown."""
+    if OTHER_QUANTITY.are_in(text):
+        return Flow.OTHER_QUANTITY
+    is_import = IMPORT.are_in(text)
+    if EXPORT.are_in(text):
+        return Flow.UNKNOWN if is_import else Flow.EXPORT
+    if GENERATION.are_in(text):
+        return Flow.GENERATION
+    if is_import:
+        return Flow.IMPORT
+    return Flow.CONSUMPTION if CONSUMPTION.are_in(text) else Flow.UNKNOWN

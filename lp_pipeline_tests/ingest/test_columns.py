@@ -1,0 +1,222 @@
+"""Columns are found by what they hold, and whatever could change a number is asked about."""
+
+import io
+import tomllib
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import xlsxwriter
+
+from lp_pipeline.ingest.columns import table
+from lp_pipeline_tests.ingest.forms import DAYS, read_back, read_pasting, suggestions
+from lp_pipeline_tests.ingest.test_readings import KW, P, cells, long
+
+DAY, NEXT_DAY = DAYS
+MIDNIGHT = datetime(2025, 7, 12)
+TIMES = [MIDNIGHT + timedelta(minutes=15 * slot) for slot in range(96)]
+ENDS = [time + timedelta(minutes=15) for time in TIMES]
+HOURS = np.arange(96) / 4
+SUN = np.clip(np.sin((HOURS - 6) / 13 * np.pi), 0, None).round(2) * 5
+IS_DAY = (HOURS >= 7) & (HOURS < 23)
+CLOCKS = ",".join(f"{time:%H:%M}" for time in TIMES)
+NEW_YORK = 'timezone = "America/New_York"\ncountry = "US"'
+
+
+def csv(header, *columns, delimiter=","):
+    """A row for each slot. A column that is one value is repeated."""
+    filled = [[column] * 96 if np.isscalar(column) else column for column in columns]
+    return "\n".join([header, *(delimiter.join(map(str, row)) for row in zip(*filled, strict=True)), ""])
+
+
+def spelled(times, spelling):
+    return [f"{time:{spelling}}" for time in times]
+
+
+def sources(lines):
+    return f"[[sources]]\n{lines}\n"
+
+
+READ_AS_THEY_ARE = {
+    "a zone that is the site's": csv("Interval Beginning (CST),kWh", TIMES, KW / 4),
+    "ends under an unknown header": csv("Aeg,Tarbimine (kWh)", ENDS, KW / 4),
+    "a span with a bare hyphen": csv(
+        "Zeit,kWh", [f"{a:%F %R}-{b:%R}" for a, b in zip(TIMES, ENDS, strict=True)], KW / 4
+    ),
+    "a span of clocks": csv(
+        "Dag,Tid,kWh", str(DAY), [f"{a:%R}-{b:%R}" for a, b in zip(TIMES, ENDS, strict=True)], KW / 4
+    ),
+    "two dates and two clocks": csv(
+        "A,B,C,D,kW", spelled(TIMES, "%F"), spelled(TIMES, "%R"), spelled(ENDS, "%F"), spelled(ENDS, "%R"), KW
+    ),
+    "the end before the start": csv("Loppu,Alku,kW", ENDS, TIMES, KW),
+    "clocks as numbers": csv("Dato,Kl,kW", str(DAY), [int(f"{time:%H%M}") for time in TIMES], KW),
+    "clocks with points": csv("Pvm;Klo;kW", str(DAY), spelled(TIMES, "%H.%M"), KW, delimiter=";"),
+    "period numbers": csv("Fecha,Hora,Periodo,kWh", str(DAY), HOURS.astype(int) + 1, range(1, 97), KW / 4),
+    "Unix time": csv("t,kW", [int(time.replace(tzinfo=ZoneInfo("Asia/Shanghai")).timestamp()) for time in TIMES], KW),
+    "a month in French": csv("Jour,kW", spelled(TIMES, "%d juillet %Y %R"), KW),
+    "a time of revision": csv("Muudetud,Aeg,kW", [time + timedelta(seconds=4007) for time in TIMES], TIMES, KW),
+    "UTC beside local time": csv("Lokal,Zeit UTC,kW", TIMES, [time - timedelta(hours=8) for time in TIMES], KW),
+    "a row of units": csv("Zeit,Wert\n,kW", TIMES, KW),
+    "titles with dates and numbers": csv("Von,2025-07-12\nKunde,4711\n\nZeit,Wert (kW)", TIMES, KW),
+    "a unit in Russian": csv("Время,Расход кВт·ч", TIMES, KW / 4),
+    "statuses, prices and voltages": csv(
+        "time,kw,Zustand,price,voltage,interval", TIMES, KW, ["gut", "gut", "Ersatz"] * 32, 0.3, 230, 15
+    ),
+    "a total beside its tariffs": csv(
+        "time,kwh,peak kwh,off-peak kwh", TIMES, KW / 4, KW / 4 * IS_DAY, KW / 4 * ~IS_DAY
+    ),
+    "a ratio in kV": csv("time,kw,PT,CT", TIMES, KW / 1000, "10kV/100V", "50/5A"),
+    "a unit for each row": csv("time,Wert,Einheit", TIMES, KW / 3, "kvarh") + csv("", TIMES, KW / 4, "kWh"),
+}
+CURED_BY_PASTING = {
+    "tariffs with blanks": csv(
+        "time,Aa (kWh),Bb (kWh)", TIMES, np.where(IS_DAY, KW / 4, ""), np.where(IS_DAY, "", KW / 4)
+    ),
+    "peak and shoulder": csv("time,Peak kWh,Shoulder kWh", TIMES, KW / 4 * IS_DAY, KW / 4 * ~IS_DAY),
+    "three phases": csv("time,L1 (kW),L2 (kW),L3 (kW)", TIMES, KW / 2, KW / 4, KW / 4),
+    "solar under an unknown word": csv("time,Päike (kW),Maja (kW)", TIMES, SUN, KW),
+    "solar power beside energy": csv("time,Päike (kW),Maja (kWh)", TIMES, SUN, KW / 4),
+    "a ratio under an unknown word": csv("time,kw,Trafo", TIMES, KW / 40, "200/5"),
+    "a ratio under a telling word": csv("time,kw,Wandlerfaktor", TIMES, KW / 40, 40),
+}
+ASKED = {
+    "may have to be multiplied": csv("time,kw,Kordaja", TIMES, KW, 40),
+    "gives a ratio": csv("倍率：40\ntime,kw", TIMES, KW),
+    "which column holds the load": csv("time,Aa (kWh),Bb (kWh)", TIMES, KW, KW[::-1]),
+    "may be generation": csv("time,Päike (kWh)", TIMES, SUN),
+    "marks every row": csv("time,kwh,Richtung", TIMES, KW, "Einspeisung"),
+    "differ in 'Kanal'": csv("meter_id,time,kw,Kanal", "a", TIMES, KW, 1) + f"a,{TIMES[5]},3,2\n",
+    "differ in 'Liik'": f"id,date,Liik,{P}\na,{DAY},x,{cells(KW)}\na,{DAY},y,{cells(KW + 1)}\n",
+    "values such as 'Library', 'Gym'": long(KW, "Hoone,time,kw", "Library,")
+    + long(KW, "", "Gym,", start=datetime(2025, 7, 13)),
+    "starts or ends": long([*KW, 1], "Aeg,kW", ""),
+    "readings' times": csv("Aa,Bb,kW", TIMES, [time + timedelta(hours=2) for time in TIMES], KW),
+    "may or may not mean": csv("All times are in UTC\ntime,kw", TIMES, KW),
+    "register that stood still": csv("time,kwh", TIMES, 5310.25),
+    "unit of its column": csv("time,Energy (0.1 kWh)", TIMES, KW),
+    "unit of columns": f"Datum,{CLOCKS}\n{DAY},{cells(KW)}\n",
+    "more than an hour apart": long([240, 250, 230], "time,kwh", "", minutes=1440),
+}
+
+
+@pytest.mark.parametrize("case", READ_AS_THEY_ARE)
+def test_columns_are_found_without_settings(tmp_path, case):
+    site, found = read_back(tmp_path, {"x.csv": READ_AS_THEY_ARE[case]})
+    assert [(str(each.refusal), each.rejected_rows) for each in site.ledger.deliveries] == [("None", 0)]
+    assert list(found) == [("x", DAY)]
+    assert found["x", DAY] == pytest.approx(KW)
+
+
+@pytest.mark.parametrize("case", CURED_BY_PASTING)
+def test_an_answer_that_the_values_show_is_suggested(tmp_path, case):
+    assert read_back(tmp_path, {"x.csv": CURED_BY_PASTING[case]})[1] == {}
+    assert read_pasting(tmp_path, {})[1]["x", DAY] == pytest.approx(KW)
+
+
+@pytest.mark.parametrize("cause", ASKED)
+def test_what_the_file_cannot_tell_is_only_offered(tmp_path, cause):
+    site, found = read_back(tmp_path, {"x.csv": ASKED[cause]})
+    assert found == {}
+    assert cause in str(site.ledger.refused()[0].refusal)
+    lines = suggestions(site)
+    assert tomllib.loads(lines) == {"sources": [{"pattern": "x.csv"}]}
+    # Every choice is a valid setting, and answers the question.
+    for choice in (line.strip().removeprefix("# ") for line in lines.splitlines() if " # " in line):
+        site, _ = read_back(tmp_path, {}, lines + choice)
+        assert cause not in str(site.ledger.latest()["readings/x.csv"].refusal), choice
+
+
+@pytest.mark.parametrize(
+    ("settings", "content"),
+    [
+        ("time_column = 2\nvalue_column = 3\nunit = 'kW'", csv("", "x", TIMES, KW, KW * 2)),
+        ("date_column = 'B'\nclock_column = 'C'", csv("A,B,C,kW", "2025-07-20", str(DAY), spelled(TIMES, "%R"), KW)),
+        ("value_columns = ['a (W)', 'b (kW)']", csv("time,a (W),b (kW),c (kW)", TIMES, KW * 250, KW * 0.75, 9)),
+        ("rows = { Kanal = 2 }", csv("time,kw,Kanal", TIMES, KW * 2, 1) + csv("", TIMES, KW, 2)),
+        ("timezone = 'Asia/Tokyo'", csv("time,kw", [time + timedelta(hours=1) for time in TIMES], KW)),
+        ("timezone = 'UTC-05:00'", csv("time,kw", [time - timedelta(hours=13) for time in TIMES], KW)),
+        ("multiplier = 40", csv("time,kw", TIMES, KW / 40)),
+        ("multiplier_columns = []", csv("time,kw,CT", TIMES, KW, 40)),
+        ("id_from = 'file'", csv("meter_id,time,kw", "a", TIMES, KW)),
+    ],
+)
+def test_settings_say_what_cannot_be_inferred(tmp_path, settings, content):
+    assert read_back(tmp_path, {"x.csv": content}, sources(settings))[1]["x", DAY] == pytest.approx(KW)
+
+
+@pytest.mark.parametrize("start", [0, 5310])
+def test_a_register_is_caught_even_if_settings_give_the_unit(tmp_path, start):
+    kw = 7.0 * ((HOURS >= 19) & (HOURS < 22))
+    content = long(start + 0.5 + np.append(0, np.cumsum(kw / 4)), "time,Wert", "")
+    assert read_back(tmp_path, {"x.csv": content}, sources("unit = 'kWh'"))[1] == {}
+    assert read_pasting(tmp_path, {}, sources("unit = 'kWh'"))[1]["x", DAY] == pytest.approx(kw)
+
+
+def test_a_meter_or_channel_that_starts_after_the_sample_is_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "SAMPLE_ROWS", 20)
+    rows = [("1000011", KW, "Bezug"), ("1000022", KW + 1, "Bezug"), ("1000022", SUN, "Einspeisung")]
+    content = "Punkt,Zeit,kW,Art" + "".join(csv("", meter, TIMES, kw, label) for meter, kw, label in rows)
+    _, found = read_back(tmp_path, {"x.csv": content})
+    assert {meter: list(kw) for (meter, _), kw in found.items()} == {"1000011": list(KW), "1000022": list(KW + 1)}
+
+
+def test_a_zones_abbreviation_is_converted_unless_it_may_mean_local_time(tmp_path):
+    content = csv("Interval Beginning (EST),kWh", [time - timedelta(hours=13) for time in TIMES], KW / 4)
+    assert read_back(tmp_path / "far", {"x.csv": content})[1]["x", DAY] == pytest.approx(KW)
+    site, _ = read_back(tmp_path / "summer", {"x.csv": content}, NEW_YORK)
+    assert '# timezone = "UTC-05:00"' in suggestions(site)
+    winter = long(KW / 4, "Interval Beginning (EST),kWh", "", start=datetime(2025, 12, 1))
+    assert read_back(tmp_path / "winter", {"x.csv": winter}, NEW_YORK)[1]["x", date(2025, 12, 1)] == pytest.approx(KW)
+
+
+@pytest.mark.parametrize("form", ["numbers", "spans", "columns"])
+@pytest.mark.parametrize("day", [date(2025, 3, 30), date(2025, 10, 26)])
+def test_periods_and_spans_on_the_days_that_clocks_change(tmp_path, day, form):
+    zone = ZoneInfo("Europe/London")
+    start = datetime(day.year, day.month, day.day, tzinfo=zone).astimezone(UTC) - timedelta(days=1)
+    count = 48 + (46 if day.month == 3 else 50)
+    edges = [(start + timedelta(minutes=30 * n)).astimezone(zone) for n in range(count + 1)]
+    kw = [10 + (3 * edge.hour) % 7 for edge in edges[:-1]]
+    if form == "numbers":
+        lines = ["day,period,kw", *(f"{edges[n]:%F},{n + 1 - 48 * (n >= 48)},{kw[n]}" for n in range(count))]
+    elif form == "spans":
+        lines = ["day,from,to,kw", *(f"{edges[n]:%F,%R},{edges[n + 1]:%R},{kw[n]}" for n in range(count))]
+    else:
+        periods = ",".join(f"kW_{n}" for n in range(1, 51))
+        lines = [f"date,{periods}", f"{day},{cells(kw[48:])}" + "," * (98 - count)]
+    site, found = read_back(tmp_path, {"x.csv": "\n".join(lines)}, f'timezone = "{zone}"', day - timedelta(days=1))
+    expected = 10.0 + (3 * HOURS.astype(int)) % 7
+    if day.month == 3:
+        expected[4:8] = np.nan
+    assert found["x", day] == pytest.approx(expected, nan_ok=True)
+    assert site.ledger.deliveries[0].rejected_rows == 0
+
+
+def test_impalas_timestamps_stay_on_the_wall_clock(tmp_path):
+    output = io.BytesIO()
+    pq.write_table(pa.table({"ts": TIMES, "kw": KW}), output, use_deprecated_int96_timestamps=True)
+    assert read_back(tmp_path, {"x.parquet": output.getvalue()})[1]["x", DAY] == pytest.approx(KW)
+
+
+def test_sheets_of_totals_are_left_out_and_others_may_be_meters(tmp_path):
+    output = io.BytesIO()
+    with xlsxwriter.Workbook(output) as book:
+        totals = f"Tag,kWh\n{DAY},300\n{NEXT_DAY},310"
+        for name, text in {"Summe": totals, "A": csv("Zeit,kW", TIMES, KW), "B": csv("Zeit,kW", TIMES, KW + 1)}.items():
+            sheet = book.add_worksheet(name)
+            for number, line in enumerate(text.splitlines()):
+                sheet.write_row(number, 0, line.split(","))
+    files = {"x.xlsx": output.getvalue()}
+    assert read_back(tmp_path, files)[1] == {}
+    assert list(read_back(tmp_path, {}, sources("id_from = 'sheet'"))[1]) == [("A", DAY), ("B", DAY)]
+    assert read_back(tmp_path, {}, sources("sheets = ['b']"))[1]["x", DAY] == pytest.approx(KW + 1)
+
+
+def test_a_row_that_is_cut_short_is_still_rejected(tmp_path):
+    content = csv("time,kw,note", TIMES, KW, "ok").removesuffix(".0,ok\n")[:-1]
+    site, found = read_back(tmp_path, {"x.csv": content})
+    assert (site.ledger.deliveries[0].rejected_rows, np.isnan(found["x", DAY][95])) == (1, True)
