@@ -9,16 +9,18 @@ from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import Part, merge_parts
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.slots import Floats
 from lp_pipeline.store.columns import list_column
 from lp_pipeline.store.sorted_files import IdRange
 
 
+def _optional_curves(kw: Floats | None, rows: int) -> pa.Array:
+    """Null for each meter that has no value all day."""
+    return pa.nulls(rows) if kw is None else list_column(kw, present=~np.isnan(kw).all(axis=1))
+
+
 def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Table, int]:
     raw = merge_parts(parts, ids, meters)
-    if raw.gap_kw is None:
-        gap_kw = pa.nulls(len(raw.kw))
-    else:
-        gap_kw = list_column(raw.gap_kw, present=~np.isnan(raw.gap_kw).all(axis=1))
     columns = {
         "meter_id": raw.meter_id,
         "kw": list_column(raw.kw),
@@ -26,7 +28,8 @@ def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Ta
         "phases": raw.phases,
         "slots_read": np.count_nonzero(~np.isnan(raw.kw), axis=1),
         "faults": list_column(raw.faults, raw.faults.any(axis=1)),
-        "gap_kw": gap_kw,
+        "gap_kw": _optional_curves(raw.gap_kw, len(raw.kw)),
+        "export_kw": _optional_curves(raw.export_kw, len(raw.kw)),
     }
     return pa.table(columns), raw.unplaced
 

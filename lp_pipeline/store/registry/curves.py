@@ -32,6 +32,7 @@ TABLES = (
             "gap_kw",
             "Mean power across each gap, from the register readings on both sides of it; null if none is known.",
         ),
+        curve("export_kw", "Mean power sent to the grid, if a file gives it apart. It is not taken off `kw`."),
     ),
     daily(
         "clean_curves",
