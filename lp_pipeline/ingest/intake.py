@@ -1,14 +1,17 @@
 """Take in the inbox's new and changed files, each parsed once."""
 
+import glob
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from lp_pipeline.ingest.containers.names import file_stem
+from lp_pipeline.ingest.containers.names import file_stem, folder_name
+from lp_pipeline.ingest.cross_checks import mistaken_id_columns, namesake_refusal, stray_files, unmatched_patterns
 from lp_pipeline.ingest.delivery import parse_delivery
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
-from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, reference_name, scan_inbox
+from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, scan_inbox, source_for
 from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 from lp_pipeline.settings import Settings
@@ -32,7 +35,7 @@ def _needs_no_rereading(known: Delivery, settings: Settings, last_day: date) -> 
     """Whether a file with unchanged bytes can be skipped: it was withdrawn, or would give the same rows again."""
     has_same_settings = known.rule == reading_rule(known.file, settings)
     future_rows_are_due = known.first_future_day is not None and known.first_future_day <= last_day
-    return known.withdrawn or (has_same_settings and not future_rows_are_due)
+    return known.withdrawn or (has_same_settings and not future_rows_are_due and not known.read_again)
 
 
 def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, last_day: date) -> list[InboxFile]:
@@ -62,8 +65,16 @@ class _Intake:
         self._by_content = {
             (delivery.sha256, delivery.rule, delivery.stream): delivery
             for delivery in self.ledger.deliveries
-            if delivery.folder
+            if delivery.folder and not delivery.read_again
         }
+        self._named_by_file: dict[str, list[Delivery]] = defaultdict(list)
+        """The deliveries whose id is their file's name, by that name."""
+        for delivery in self._latest.values():
+            self._note_name(delivery)
+
+    def _note_name(self, delivery: Delivery) -> None:
+        if delivery.named_by_file and not source_for(delivery.file, self._settings).id_from:
+            self._named_by_file[file_stem(delivery.file)].append(delivery)
 
     def forget_removed_files(self) -> None:
         """Drop refusals and reference files whose file is gone. Readings stay, as their files may be archived."""
@@ -79,8 +90,20 @@ class _Intake:
         twin = self._by_content.get((entry.sha256, entry.rule, entry.stream))
         if twin is None or twin.first_future_day or entry.stream == "reference":
             return None
-        is_another_meter = twin.named_by_file and file_stem(twin.file) != file_stem(entry.file)
+        name_of = folder_name if source_for(entry.file, self._settings).id_from == "folder" else file_stem
+        is_another_meter = twin.named_by_file and name_of(twin.file) != name_of(entry.file)
         return None if is_another_meter else twin
+
+    def _parse(self, file: InboxFile, blank: Delivery, is_new: bool) -> Delivery:
+        """Parse a file. A new one is refused if its name may be another meter's too."""
+        context = context_for(file.name, self._settings, self._last_day)
+        entry = parse_delivery(file, blank, context, self._store)
+        if is_new and entry.named_by_file and entry.stream == "readings" and not context.source.id_from:
+            namesakes = [other for other in self._named_by_file[file_stem(file.name)] if other.file in self._names]
+            if refusal := namesake_refusal(entry, namesakes):
+                every_namesake = f"*{glob.escape(file.path.name)}"
+                return blank.model_copy(update={"refusal": refusal.explain(every_namesake)})
+        return entry
 
     def take(self, file: InboxFile) -> None:
         """Record one file in the ledger. It is parsed only if no earlier delivery has its rows already."""
@@ -98,7 +121,7 @@ class _Intake:
             entry.modified_ns = 0  # so that it looks changed, and is tried again on the next run
             self._record(entry, known)
             return
-        twin = self._same_content(entry)
+        twin = None if known and known.read_again else self._same_content(entry)
         if known and known.sha256 == entry.sha256 and _needs_no_rereading(known, self._settings, self._last_day):
             known.modified_ns = file.modified_ns
         elif twin and twin.file not in self._names and known is None:
@@ -109,8 +132,7 @@ class _Intake:
             identity = entry.model_dump(include={"file", "size", "modified_ns"})
             self._record(twin.model_copy(update=identity | {"withdrawn": False}), known)
         else:
-            context = context_for(file.name, self._settings, self._last_day)
-            entry = parse_delivery(file, entry, context, self._store)
+            entry = self._parse(file, entry, is_new=known is None or not known.folder)
             status = file.path.stat()
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
                 self._record(entry, known)
@@ -120,10 +142,11 @@ class _Intake:
     def _record(self, entry: Delivery, known: Delivery | None) -> None:
         """Put an entry in the ledger. ``known`` is the same file's previous entry, if it has one."""
         deliveries = self.ledger.deliveries
-        if known and known.sha256 == entry.sha256 and known.folder and entry.folder:
-            # The same bytes were read again, so the entry keeps its place.
-            position = next(position for position, other in enumerate(deliveries) if other is known)
-            deliveries[position] = entry
+        versions = [other for other in deliveries if other.file == entry.file and other.folder] if known else []
+        if entry.folder and versions and versions[-1].sha256 == entry.sha256:
+            # The same bytes were read again, perhaps after a refusal, so the new rows take the old ones' place.
+            others = [other for other in deliveries if other.file != entry.file or other.folder]
+            deliveries[:] = [entry if other is versions[-1] else other for other in others]
         else:
             # Older versions of a file of readings stay, and the new one overrides them slot by slot.
             # A reference file is replaced whole. Older refusals are dropped.
@@ -134,20 +157,8 @@ class _Intake:
             deliveries.append(entry)
         if entry.folder:
             self._by_content[entry.sha256, entry.rule, entry.stream] = entry
+        self._note_name(entry)
         self.report.taken_in.append(entry)
-
-
-def _stray_files(files: list[InboxFile]) -> list[Message]:
-    """Warnings of files at the top of the inbox that are not read, and of reference files that are there twice."""
-    messages = []
-    for file in files:
-        is_at_top = "/" not in file.name
-        is_documentation = file.name.upper().startswith(("README", "LICENSE"))
-        if file.stream is None and is_at_top and not is_documentation:
-            messages.append(Message("intake.stray_file", file=file.name))
-    names = [reference_name(file.name) for file in files if file.stream == "reference"]
-    repeated = sorted({name for name in names if names.count(name) > 1})
-    return messages + [Message("intake.repeated_reference", name=name) for name in repeated]
 
 
 def take_in(
@@ -170,5 +181,7 @@ def take_in(
             saved_at = time.monotonic()
     store.save_ledger(intake.ledger)
     tidy_deliveries(store, intake.ledger)
-    intake.report.messages += _stray_files(files)
+    intake.report.messages += stray_files(files)
+    intake.report.messages += unmatched_patterns(files, intake.ledger, settings)
+    intake.report.messages += mistaken_id_columns(store, intake.ledger, intake.report.taken_in)
     return intake.report
