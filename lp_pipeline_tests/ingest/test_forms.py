@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lp_pipeline_tests.ingest.forms import RandomExport, read_back
+from lp_pipeline_tests.ingest.foreign_forms import ForeignExport
+from lp_pipeline_tests.ingest.forms import RandomExport, read_back, read_pasting
 from lp_pipeline_tests.support.sites import TEST_DATA
 from lp_pipeline_tests.support.tables import contents
 
@@ -21,6 +22,22 @@ def test_random_forms_read_back_equal(tmp_path, seed):
     assert found.keys() == export.expected.keys()
     for key, kw in export.expected.items():
         assert found[key] == pytest.approx(kw, abs=0.01, nan_ok=True)
+
+
+def test_forms_in_unknown_words_are_mostly_read_and_never_wrong(tmp_path):
+    read = 0
+    for seed in range(CASES):
+        export = ForeignExport(seed).make()
+        site, found = read_pasting(tmp_path / str(seed), {export.name: export.content})
+        if site.ledger.refused():
+            assert found == {}, seed
+            continue
+        read += 1
+        assert found.keys() == export.expected.keys(), seed
+        for key, kw in export.expected.items():
+            assert found[key] == pytest.approx(kw, abs=0.01, rel=1e-5, nan_ok=True), seed
+    print(f"{read} of {CASES} were read")
+    assert read >= 0.9 * CASES
 
 
 @pytest.mark.parametrize("seed", range(CASES))
