@@ -34,11 +34,13 @@ def curves_section(day: Day, customer: Customer) -> Section:
         section.add(
             t("These are the first {shown} of {count} meters.", shown=SHOWN_METERS, count=len(customer.meter_ids))
         )
+    # A customer's id stands for a meter only if it has no other, or if readings come under it.
+    meter_ids = set(customer.meter_ids).difference([customer.customer_id]).union(rows.meter_id)
     usable = rows[rows.status != STATUSES[REJECTED]]
     summary = t(
         "{usable} of the last {all} meter-days are usable. Imputed slots: {filled}.",
         usable=len(usable),
-        all=SHOWN_DAYS * len(customer.meter_ids),
+        all=SHOWN_DAYS * max(len(meter_ids), 1),
         filled=sum(int(is_imputed(quality).sum()) for quality in usable.quality),
     )
     section.attention.append(summary)
