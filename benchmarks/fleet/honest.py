@@ -3,20 +3,21 @@
 import numpy as np
 
 from benchmarks.fleet.measured import MeasuredLoads
-from benchmarks.fleet.timeline import DAYS, MINUTES, add, by_minute, wander
+from benchmarks.fleet.timeline import DAYS, MINUTES, add, by_minute, log_uniform, wander
 from lp_pipeline.methods.slots import DAY_MINUTES, Floats
 
 LEAST_KW = 1.35  # 6 A on one phase
 RATINGS_KW = (2.3, 3.3, 3.7, 6.6, 7.0, 7.4, 11.0, 22.0)
 
 DRIVERS = {
-    "a daily commuter": 0.62,
+    "a daily commuter": 0.58,
     "a car that charges once a week": 0.1,
     "a slow charger, at about 1 kW": 0.05,
     "a charger that follows solar output": 0.05,
     "a plug-in hybrid, several times a day": 0.05,
     "a taxi, 35 to 60 kWh a day": 0.03,
     "two cars": 0.1,
+    "a fast car, and one at about 1 kW": 0.04,
 }
 """How a household uses its charger, and the share that do so."""
 EXTRAS = {
@@ -26,6 +27,7 @@ EXTRAS = {
     "a smart tariff's blocks": 0.1,
     "battery warming": 0.2,
     "top-ups while parked": 0.15,
+    "a car that stays awake for up to 4 hours": 0.05,
     "a one-phase car on a three-phase meter": 0.1,
 }
 """What any of them may do besides, and the share that do."""
@@ -83,6 +85,7 @@ class Household:
         random = self._random
         level_kw = self._level_kw
         other_car_kw = max(level_kw * random.uniform(0.45, 1), min(level_kw, 1.4))
+        slow_car_kw = random.uniform(0.7, 1.45)
         most_kwh = min(45, 10 * level_kw)
         chance = random.uniform(0.4, 1)
         weekday = random.integers(7)
@@ -106,6 +109,8 @@ class Household:
                     plans = [(0.9, 21, 25, level_kw, 30, 45), (0.8, 11, 14, level_kw, 8, 18)]
                 case "two cars":
                     plans.append((0.6, 7, 15, other_car_kw, 3, min(30, 6 * other_car_kw)))
+                case "a fast car, and one at about 1 kW":
+                    plans = [(0.4, 16, 20, level_kw, 3, most_kwh / 2), (0.7, 19, 23, slow_car_kw, 3, 10)]
             for probability, first_hour, last_hour, kw, least_kwh, top_kwh in plans:
                 if random.random() < probability:
                     start_minute = day * DAY_MINUTES + 60 * random.uniform(first_hour, last_hour)
@@ -139,10 +144,12 @@ class Household:
         panel_kw = np.roll(panel_kw, random.integers(0, 120)) * random.uniform(0.6, 1.5)
         cloudiness = np.repeat(random.uniform(0, 0.4, DAYS), DAY_MINUTES)
         surplus_kw = panel_kw * (1 + cloudiness * wander(random, MINUTES, 12)) - random.uniform(0, 0.5)
-        kw = np.minimum(surplus_kw, max(self._level_kw, 3.3)) * (surplus_kw >= LEAST_KW)
+        # Some chargers wait for enough sun. Others start early, and make up their 6 A from the grid.
+        starting_kw = LEAST_KW if random.random() < 0.7 else random.uniform(0.1, 0.7)
+        kw = np.clip(surplus_kw, LEAST_KW, max(self._level_kw, 3.3)) * (surplus_kw >= starting_kw)
         days_kw = kw.reshape(DAYS, DAY_MINUTES)
         is_home = random.random((DAYS, 1)) < 0.8
-        has_room = days_kw.cumsum(axis=1) / 60 < random.uniform(8, 50, (DAYS, 1))
+        has_room = days_kw.cumsum(axis=1) / 60 < log_uniform(random, 6, 50) * random.uniform(0.6, 1.4, (DAYS, 1))
         return (days_kw * is_home * has_room).ravel()
 
     def _parked_kw(self) -> Floats:
@@ -155,6 +162,9 @@ class Household:
                 is_on = minute % 21 < (12 if random.random() < 0.25 else 21)
                 heater_kw = random.uniform(0.3, 2.5) * (1 + 0.05 * wander(random, len(minute), 10))
                 add(kw, midnight + 60 * random.uniform(5, 8), heater_kw * is_on)
+            if "a car that stays awake for up to 4 hours" in self._extras and random.random() < 0.8:
+                awake_kw = random.uniform(0.2, 0.35) * (1 + 0.02 * wander(random, random.integers(60, 240), 10))
+                add(kw, midnight + 60 * random.uniform(8, 20), awake_kw)
             for _ in range(random.poisson(2.5) if "top-ups while parked" in self._extras else 0):
                 top_up_kw = np.full(random.integers(4, 20), random.uniform(0.2, 1) * min(self._level_kw, 3))
                 add(kw, midnight + random.uniform(0, DAY_MINUTES), top_up_kw)

@@ -57,6 +57,7 @@ KINDS = (
     Kind(
         "a house or shop for 6 to 12 hours a day", "misuse", FINE, lambda r, loads, _: misuse.part_of_the_day(r, loads)
     ),
+    Kind("a constant load with a daily break", "misuse", meters.ANY, lambda r, *_: misuse.with_a_daily_break(r)),
     Kind("an air conditioner, sampled", "misuse", ("sampled",), lambda random, *_: misuse.air_conditioner(random)),
     Kind("an air conditioner, averaged", "misuse", ("averaged",), lambda random, *_: misuse.air_conditioner(random)),
     Kind("a measured fridge or freezer", "misuse", RECORDED, _as_recorded("fridge, {}")),

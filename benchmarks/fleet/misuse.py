@@ -27,6 +27,11 @@ def hours_of_each_day(random: np.random.Generator, first: tuple[float, float], l
     return (HOUR_OF_DAY - random.uniform(*first)) % 24 < random.uniform(*length)
 
 
+def with_a_daily_break(random: np.random.Generator) -> Floats:
+    """A constant load that is switched off for 15 minutes to 6 hours a day."""
+    return constant(random) * ~hours_of_each_day(random, (0, 24), (0.25, 6))
+
+
 def part_of_the_day(random: np.random.Generator, loads: MeasuredLoads) -> Floats:
     """A house or a shop that is plugged in for 6 to 12 hours a day."""
     kw = scaled(random, loads, random.choice(["house", "shop"]), log_uniform(random, 0.1, 5))

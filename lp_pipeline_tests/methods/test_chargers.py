@@ -73,6 +73,8 @@ HONEST = {
     "a slow charger filling a large battery": np.vstack([week(1.0, 2), week(hours(18, 24), 5)]),
     "following the sun": week(SUN_KW * (SUN_KW >= 1.4)),
     "one phase of three": week(hours(0, 8, 2.3)),
+    "a fast car and a slow one": week(hours(0, 8, 0.96) + hours(17, 19, 7.2)),
+    "a car that stays awake": week(CHARGE_KW + hours(12, 15.75, 0.25)),
     "two cars": week(CHARGE_KW + hours(12, 16, 3.6)),
     "a full battery once a week": np.vstack([week(hours(8, 20, 7), 1), np.full((6, 96), np.nan)]),
     "feeding the grid": week(CHARGE_KW - hours(17, 20, 5)),
@@ -108,12 +110,31 @@ def test_the_meters_level_standby_and_resolution_are_learned():
     assert verdict.standby_kw[0] == pytest.approx(0.02, abs=0.005)
 
 
-def test_a_slow_level_is_foreign_only_on_a_meter_that_has_charged_faster():
-    heater_kw = week(hours(8, 18, 0.9), 3)
+def test_a_small_unsteady_load_is_foreign_only_on_a_meter_that_has_charged_faster():
+    heater_kw = week(hours(8, 18) * np.where(SLOT % 8 < 4, 0.75, 1.05), 3)
     assert not verdict_on(heater_kw).flagged[0]
     verdict = verdict_on(np.vstack([heater_kw, np.full((6, 96), np.nan), week(CHARGE_KW, 1)]))
     assert verdict.kind[0] == "low_load"
     assert verdict.foreign_kwh[0] == pytest.approx(9, rel=0.2)
+
+
+@pytest.mark.parametrize(("kw", "break_hours"), [(0.9, 0.5), (2, 0.25), (2, 6), (9, 3)])
+def test_a_constant_load_is_found_despite_a_daily_break(kw, break_hours):
+    load_kw = kw - hours(12, 12 + break_hours, kw)
+    verdict = verdict_on(week(hours(1, 3, 7) + load_kw))
+    assert (verdict.kind[0], verdict.charging_kw[0]) == ("always_on", 0)
+    assert verdict.foreign_kwh[0] == pytest.approx(load_kw.sum() / 4, rel=0.1)
+
+
+def test_foreign_energy_is_never_more_than_the_meter_read():
+    kw = np.vstack([week(0.9, 3), week(CHARGE_KW, 4)])
+    assert verdict_on(kw * (1 + 0.2 * (SLOT % 2))).foreign_kwh[0] == pytest.approx(24 * 0.99, rel=0.02)
+
+
+def test_an_offices_working_day_is_not_put_down_to_a_car():
+    office_kw = 0.4 + hours(8, 18, 2.5)
+    verdict = verdict_on(through_register(week(office_kw + hours(1, 3, 7)), 0.1, 4), interval_minutes=60)
+    assert verdict.foreign_kwh[0] == pytest.approx(office_kw.sum() / 4, rel=0.1)
 
 
 def test_a_new_flat_load_is_excused_only_while_one_battery_could_take_it():

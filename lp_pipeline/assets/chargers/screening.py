@@ -33,13 +33,19 @@ def _to_hundredths(kw: Floats) -> Floats:
     return kw.astype(float).round(2)
 
 
+def _low_load(least_kw: float, most_kw: float, slots: int) -> Message:
+    if least_kw == most_kw:
+        return Message("charger.flat_low_load", kw=least_kw, count=slots)
+    return Message("charger.low_load", least_kw=least_kw, most_kw=most_kw, slots=slots)
+
+
 def _findings(evidence: Evidence, rules: Chargers) -> MessageColumn:
     """Each charger's evidence, in words that an inspector can check against its curve. Null if there is none."""
     has_evidence = evidence.points > 0
     least_kw, most_kw = evidence.low_range_kw.T
     low_load = MessageColumn.where(
         has_evidence & (evidence.low_slots > 0),
-        lambda least, most, slots: Message("charger.low_load", least_kw=least, most_kw=most, slots=slots),
+        _low_load,
         _to_hundredths(least_kw),
         _to_hundredths(most_kw),
         evidence.low_slots,
@@ -134,15 +140,19 @@ def _reasons(today: pa.Table, verdict: Verdict, rules: Chargers) -> MessageColum
         verdict.daily_kwh.round(),
         verdict.daily_sessions.round(1),
     )
+    is_seldom_off = verdict.excess_hours > 0
+    seldom_off = MessageColumn.where(
+        is_seldom_off, lambda hours: Message("charger.seldom_off", hours=hours), verdict.excess_hours.round()
+    )
     persistence = MessageColumn.where(
-        verdict.flagged & ~is_overused & (verdict.points[:, 0] < rules.evidence_slots),
+        verdict.flagged & ~is_overused & ~is_seldom_off & (verdict.points[:, 0] < rules.evidence_slots),
         lambda found, screened: Message("charger.persistent", days_found=found, days_screened=screened),
         (verdict.points > 0).sum(axis=1),
         np.isfinite(verdict.points).sum(axis=1),
     )
     is_coarse = to_numpy(today["rule_flag"].is_null())
     not_screened = MessageColumn.where(is_coarse, lambda: Message("charger.too_coarse", minutes=SLOT_MINUTES))
-    return join_clauses(overuse, finding, slow_level, persistence, not_screened)
+    return join_clauses(overuse, seldom_off, finding, slow_level, persistence, not_screened)
 
 
 def _flag_batch(path: Path, earlier: list[Path | None], rules: Chargers, ids: IdRange) -> pa.Table:

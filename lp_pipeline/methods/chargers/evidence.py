@@ -11,8 +11,14 @@ from numpy.typing import ArrayLike
 
 from lp_pipeline.methods.arguments import as_mask, as_numbers, as_parameters, as_whole_numbers, one_or_each
 from lp_pipeline.methods.chargers.day import ChargerDay
-from lp_pipeline.methods.chargers.foreign_energy import other_load_kwh
-from lp_pipeline.methods.chargers.honest_use import explain_charging, explain_top_ups, explain_warming, solar_span
+from lp_pipeline.methods.chargers.foreign_energy import LONG_USE_HOURS, other_load_kwh
+from lp_pipeline.methods.chargers.honest_use import (
+    explain_charging,
+    explain_top_ups,
+    explain_warming,
+    slow_charges,
+    solar_span,
+)
 from lp_pipeline.methods.chargers.resolution import BLIND_STEP_KW, resolution_kw, smooth_lone_steps
 from lp_pipeline.methods.chargers.spells import (
     HONEST_STARTS,
@@ -55,11 +61,11 @@ class Evidence(NamedTuple):
     floor_kw: Floats
     """The day's lowest load."""
     foreign_kwh: Floats
-    """The estimated energy that was not charging; 0 if there are no points."""
+    """The estimated energy that was not charging; 0 on a day with no points and under 17 hours in use."""
     points: Ints
     """Slots not explained by honest use, or more for many short starts. Never switching off adds ``evidence_slots``."""
     slow_slots: Ints
-    """Slots taken for charging although they are under the least charging current at 220 V."""
+    """Slots taken for charging although they are under the least charging current at 220 V, and hold no level."""
     short_starts: Ints
     """How often the load rose and fell back within 90 minutes."""
     lone_steps: Ints
@@ -68,6 +74,8 @@ class Evidence(NamedTuple):
     """How many charges began, at the rate of the day's measured slots."""
     energy_kwh: Floats
     """The day's energy, at the rate of its measured slots."""
+    hours_in_use: Floats
+    """Its hours at a slow charger's power or more, at the same rate."""
     level_kw: Floats
     """The highest charging power that was held; 0 if none was."""
     resolution_kw: Floats
@@ -123,7 +131,8 @@ def weigh_evidence(
     _examine(for_kernel(kw, np.float32), slots_per_reading(interval_minutes), is_coarse, limits, found)
     never_off = found.floor_kw > rules.standby_kw
     points = day_points(found.low_slots + found.restless_slots, found.short_starts, never_off, rules).astype(np.int32)
-    return found._replace(points=points, foreign_kwh=np.where(points > 0, found.foreign_kwh, 0.0))
+    is_suspect = (points > 0) | (found.hours_in_use >= LONG_USE_HOURS)
+    return found._replace(points=points, foreign_kwh=np.where(is_suspect, found.foreign_kwh, 0.0))
 
 
 def least_charging_kw(rules: Chargers) -> float:
@@ -155,7 +164,7 @@ def _no_evidence(chargers: int) -> Evidence:
     }
     for name in ("low_slots", "restless_slots", "points", "slow_slots", "short_starts", "lone_steps"):
         fields[name] = np.zeros(chargers, np.int32)
-    for name in ("foreign_kwh", "sessions", "energy_kwh", "level_kw", "resolution_kw"):
+    for name in ("foreign_kwh", "sessions", "energy_kwh", "hours_in_use", "level_kw", "resolution_kw"):
         fields[name] = np.zeros(chargers)
     return Evidence(**fields)
 
@@ -174,6 +183,8 @@ def _examine(kw: Floats, reading_slots: Ints, is_coarse: Mask, limits: _Limits, 
         found.lone_steps[row] = smooth_lone_steps(readings, step_kw)
         day = _charger_day(readings, slots, step_kw, limits)
         found.floor_kw[row] = day.floor_kw
+        is_in_use = readings >= SLOW_CHARGING_SHARE * limits.charging_kw
+        found.hours_in_use[row] = 24 * is_in_use.sum() / np.isfinite(readings).sum()
 
         is_solar = np.zeros(len(readings), dtype=np.bool_)
         if day.floor_kw <= day.standby_kw:
@@ -186,7 +197,7 @@ def _examine(kw: Floats, reading_slots: Ints, is_coarse: Mask, limits: _Limits, 
             if not is_coarse[row]:
                 found.restless_slots[row] = drifting_slots(day, is_solar)
                 found.short_starts[row] = count_short_starts(day, is_solar)
-        found.foreign_kwh[row] = other_load_kwh(day, is_solar)
+        found.foreign_kwh[row] = other_load_kwh(day, is_solar, found.hours_in_use[row])
 
 
 @kernel
@@ -204,7 +215,8 @@ def _count_low_load(
     day: ChargerDay, is_solar: Mask, is_coarse: bool, limits: _Limits, found: Evidence, row: int
 ) -> None:
     explained = np.empty(len(day.kw), dtype=np.bool_)
-    explain_charging(day, explained)
+    is_slow_charge = slow_charges(day, SLOW_CHARGING_SHARE * limits.charging_kw, limits.charging_kw)
+    explain_charging(day, is_slow_charge | (day.kw >= day.charging_kw), explained)
     explained |= is_solar
     explain_warming(day, limits.warming_slots, explained)
     if not is_coarse:
@@ -215,5 +227,5 @@ def _count_low_load(
         found.low_range_kw[row, 0] = low_kw.min()
         found.low_range_kw[row, 1] = low_kw.max()
     if day.charging_kw < limits.charging_kw:
-        is_slow = (day.kw >= day.charging_kw) & (day.kw < limits.charging_kw)
+        is_slow = (day.kw >= day.charging_kw) & (day.kw < limits.charging_kw) & ~is_slow_charge
         found.slow_slots[row] = is_slow.sum() * day.reading_slots

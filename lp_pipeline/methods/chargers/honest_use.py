@@ -8,20 +8,57 @@ from lp_pipeline.methods.slots import Floats, Mask
 
 STEADY_SHARE = 0.05  # two readings this close, with 1% noise on each, are the same level
 TAPER_SLOTS = 8  # how long the current may keep falling as a battery fills
+SLOW_BAND = 1.15  # the highest reading of a slow charge is within this of its lowest
+SLOW_CHARGE_SLOTS = 8
+SLOW_CHARGE_READINGS = 3
 WARMING_MIN_KW = 0.2
 WARMING_SPELLS = 3
 TOP_UP_SLOTS = 2  # a parked car wakes for this long to top up its batteries
 TOP_UPS = 4
 
 DAYLIGHT_SLOTS = (20, 80)  # 05:00 to 20:00
-NOON_SLOTS = (40, 60)  # some of a solar charge is between 10:00 and 15:00
-HIGH_SUN_SLOTS = (32, 70)  # and it is near its peak only between 08:00 and 17:30
+NOON_SLOTS = (34, 60)  # some of a solar charge is between 08:30 and 15:00
+HIGH_SUN_SLOTS = (28, 70)  # and it is near its peak only between 07:00 and 17:30
 EDGE_SLOTS = 3
 SOLAR_EDGE_SHARE = 0.7  # solar charging begins or ends at no more than this share of its peak
 
 
 @kernel
-def explain_charging(day: ChargerDay, explained: Mask) -> None:
+def slow_charges(day: ChargerDay, least_kw: float, most_kw: float) -> Mask:
+    """The readings that hold one level between two powers for hours, as a car on a household socket does."""
+    kw = day.kw
+    is_slow = np.zeros(len(kw), dtype=np.bool_)
+    least_readings = max(SLOW_CHARGE_SLOTS // day.reading_slots, SLOW_CHARGE_READINGS)
+    start = 0
+    while start < len(kw):
+        end = start + 1
+        if day.standby_kw < kw[start] < most_kw and kw[start] + day.step_kw >= least_kw:
+            end = _end_of_band(day, start)
+        if end - start >= least_readings and np.nanmean(kw[start:end]) >= least_kw:
+            is_slow[start:end] = True
+            start = end
+        else:
+            start += 1
+    return is_slow
+
+
+@kernel
+def _end_of_band(day: ChargerDay, start: int) -> int:
+    lowest_kw = highest_kw = day.kw[start]
+    end = start + 1
+    for at in range(start + 1, len(day.kw)):
+        if np.isnan(day.kw[at]):
+            continue
+        lowest_kw = min(lowest_kw, day.kw[at])
+        highest_kw = max(highest_kw, day.kw[at])
+        if highest_kw > max(SLOW_BAND * lowest_kw, lowest_kw + 1.01 * day.step_kw):
+            break
+        end = at + 1
+    return end
+
+
+@kernel
+def explain_charging(day: ChargerDay, is_charging: Mask, explained: Mask) -> None:
     """Charging, the readings beside it or beside a gap that may hide it, and tapers. All else is set to False."""
     kw = day.kw
     taper_readings = TAPER_SLOTS // day.reading_slots + 1
@@ -29,18 +66,16 @@ def explain_charging(day: ChargerDay, explained: Mask) -> None:
     taper_kw = np.inf
     for at in range(len(kw)):
         before = kw[at - 1] if at else np.nan
-        after = kw[at + 1] if at + 1 < len(kw) else np.nan
         is_missing = np.isnan(kw[at])
-        is_charging = kw[at] >= day.charging_kw
-        if is_charging or (is_missing and np.isnan(before)):
+        if is_charging[at] or (is_missing and np.isnan(before)):
             since_charge = 0
             taper_kw = np.inf
         since_charge += 1
         # Through a coarse register, a falling load can seem to stand still or rise by a step.
         is_falling = kw[at] < (1 - STEADY_SHARE) * taper_kw + 1.2 * day.step_kw
         is_tapering = since_charge <= taper_readings and is_falling
-        is_beside_charging = before >= day.charging_kw or after >= day.charging_kw
-        explained[at] = is_charging or is_missing or is_tapering or is_beside_charging
+        is_at_a_charge = is_charging[max(at - 1, 0) : at + 2].any()
+        explained[at] = is_at_a_charge or is_missing or is_tapering
         if is_tapering:
             taper_kw = kw[at]
         elif not is_missing:
@@ -49,7 +84,7 @@ def explain_charging(day: ChargerDay, explained: Mask) -> None:
 
 @kernel
 def explain_warming(day: ChargerDay, most_slots: int, explained: Mask) -> None:
-    """A few steady spells of low load, each with the partly filled readings at its ends."""
+    """A few steady spells of low load, up to a time in all, each with the partly filled readings at its ends."""
     kw = day.kw
     most_readings = most_slots // day.reading_slots
     start = 0
@@ -62,8 +97,9 @@ def explain_warming(day: ChargerDay, most_slots: int, explained: Mask) -> None:
             while end < len(kw) and not (abs(kw[end] - kw[start]) > tolerance_kw or kw[end] <= day.standby_kw):
                 readings += not np.isnan(kw[end])
                 end += 1
-        if 2 <= readings <= most_readings:
-            for at in range(max(start - 1, 0), min(end + 1, len(kw))):
+        if readings >= 2 and most_readings >= 2:
+            excused_end = end if readings <= most_readings else start + most_readings
+            for at in range(max(start - 1, 0), min(excused_end + 1, len(kw))):
                 explained[at] |= kw[at] <= kw[start] + tolerance_kw
             most_readings -= readings
             spells += 1

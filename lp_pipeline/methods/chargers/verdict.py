@@ -1,7 +1,7 @@
 """Our verdict on a charger: learn what is normal for its meter, and weigh its recent days against that.
 
 What can be learned is bounded, so that a load wired in from the first day can't pass as normal. A charging level is
-learned only from days on which the meter switched off. Standby is never more than a charger's electronics draw.
+learned only from days on which the meter was off for hours. Standby is never more than a charger's electronics draw.
 Nothing that is learned excuses cycling, or more use than a household's cars can make.
 """
 
@@ -15,7 +15,7 @@ from lp_pipeline.methods.arguments import as_numbers, as_parameters, one_or_each
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.chargers.evidence import Evidence, day_points, least_charging_kw, start_points, weigh_evidence
 from lp_pipeline.methods.parameters import Chargers
-from lp_pipeline.methods.slots import SLOT_HOURS, SLOT_MINUTES, SLOTS, Floats, Ints, Mask
+from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats, Ints, Mask
 
 KINDS = ("always_on", "cycling", "overuse", "low_load", "drifting")
 """The kinds of misuse. Where several fit, the first is named."""
@@ -26,6 +26,8 @@ LEAST_DAYS = 3
 FAST_LEVEL_RATIO = 2.0  # a meter that holds this many times the least charging power has no slow charger
 FLAT_RATIO = 1.5  # a day whose level is within this of its lowest may be one long charge
 LONG_CHARGE_DAYS = 3
+SLOW_DAILY_HOURS = 22.0  # a slow charger may be in use for most of each day, but its car must leave some time
+SLOW_LEVEL_RATIO = 1.3  # its mean power in use is under this many times the least charging power
 BOTH_SHARE = 0.8  # with two charges a day, a household uses at most this share of `most_daily_kwh`
 
 
@@ -43,6 +45,7 @@ class RecentDays:
     level_kw: Floats
     resolution_kw: Floats
     energy_kwh: Floats
+    hours_in_use: Floats
     foreign_kwh: Floats
 
     @classmethod
@@ -78,6 +81,8 @@ class Verdict:
     """Its mean daily energy in the window."""
     daily_sessions: Floats
     """Its mean number of charges a day."""
+    excess_hours: Floats
+    """Its mean daily hours in use, if they are more than a household's and count against it today; else 0."""
 
 
 def screen_chargers(
@@ -86,8 +91,8 @@ def screen_chargers(
     """Judge each charger's latest day, in the light of the days before it.
 
     score = w / (w + 1), where w is the largest of the weight that :func:`misuse_score` gives the days' points, E,
-    sessions / most_daily_sessions, and E * (sessions - 1) / 0.8. E is kWh / most_daily_kwh, and both kWh and
-    sessions are daily means over the case window.
+    sessions / most_daily_sessions, E * (sessions - 1) / 0.8, and hours / most_daily_hours. E is kWh / most_daily_kwh,
+    and kWh, sessions and hours in use are daily means over the case window.
 
     Parameters
     ----------
@@ -128,13 +133,20 @@ def judge(days: RecentDays, rules: Chargers) -> Verdict:
     use = _use_beyond_a_household(daily_kwh, daily_sessions, rules)
     use[~(today_kwh > rules.usual_daily_kwh)] = 0  # a quiet day is not flagged for the busy ones before it
 
-    score = np.maximum(misuse_score(points, rules), use / (use + 1))
+    # The whole window divides, since a slow charger may take three days to fill one battery.
+    daily_hours = np.nansum(days.hours_in_use[:, : rules.case_window_days], axis=1) / rules.case_window_days
+    time_in_use = _time_beyond_a_household(daily_hours, daily_kwh, rules)
+    time_in_use[~(days.hours_in_use[:, 0] > rules.most_daily_hours / 2)] = 0
+
+    weight = np.maximum(use, time_in_use)
+    score = np.maximum(misuse_score(points, rules), weight / (weight + 1))
     flagged = score >= FLAG_SCORE
-    kind = np.where(flagged, _kind(counts, use >= 1, rules), "")
+    kind = np.where(flagged, _kind(counts, use >= 1, time_in_use >= 1, rules), "")
 
     slow_slots = counts.slow_slots[:, 0]
-    slow_kwh = np.where(slow_slots > 0, days.slow_slots[:, 0] * SLOT_HOURS * days.level_kw[:, 0], 0)
-    foreign_kwh = np.fmax(days.foreign_kwh[:, 0] - 24 * meter.standby_kw, 0) + slow_kwh
+    # Slow slots count only on a day with nothing faster, so then no car charged at all.
+    not_charging_kwh = np.where(slow_slots > 0, today_kwh, days.foreign_kwh[:, 0])
+    foreign_kwh = np.fmax(not_charging_kwh - 24 * meter.standby_kw, 0)
     beyond_household_kwh = today_kwh * (1 - ratio(rules.usual_daily_kwh, daily_kwh, 1.0))
     foreign_kwh = np.where(kind == "overuse", np.fmax(foreign_kwh, beyond_household_kwh), foreign_kwh)
     return Verdict(
@@ -149,6 +161,7 @@ def judge(days: RecentDays, rules: Chargers) -> Verdict:
         slow_slots=slow_slots.astype(int),
         daily_kwh=daily_kwh,
         daily_sessions=daily_sessions,
+        excess_hours=np.where(time_in_use >= 1, daily_hours, 0.0),
     )
 
 
@@ -211,8 +224,9 @@ class _Counts(NamedTuple):
 
 def _learn(days: RecentDays, rules: Chargers) -> _Meter:
     switched_off = days.floor_kw <= rules.standby_kw
+    shows_level = switched_off & ~(days.hours_in_use > rules.most_daily_hours)
     return _Meter(
-        charging_kw=np.max(np.nan_to_num(days.level_kw), axis=1, where=switched_off, initial=0),
+        charging_kw=np.max(np.nan_to_num(days.level_kw), axis=1, where=shows_level, initial=0),
         standby_kw=np.nan_to_num(mean_where(days.floor_kw, switched_off)),
         resolution_kw=np.nan_to_num(np.fmin.reduce(days.resolution_kw, axis=1)),
     )
@@ -220,7 +234,7 @@ def _learn(days: RecentDays, rules: Chargers) -> _Meter:
 
 def _in_the_light_of(meter: _Meter, days: RecentDays, rules: Chargers) -> _Counts:
     window = np.s_[:, : rules.case_window_days]
-    # Beside a faster charger, a slow level is some other load, beyond the time allowed for warming a battery.
+    # Beside a faster charger, a slow load that holds no level is not a car, beyond the time for warming it.
     is_fast = meter.charging_kw >= FAST_LEVEL_RATIO * least_charging_kw(rules)
     beyond_warming = np.fmax(days.slow_slots[window] - rules.warming_minutes // SLOT_MINUTES, 0)
     slow_slots = np.where(is_fast[:, None], beyond_warming, 0.0)
@@ -238,7 +252,7 @@ def _in_the_light_of(meter: _Meter, days: RecentDays, rules: Chargers) -> _Count
     )
 
 
-def _kind(counts: _Counts, is_overused: Mask, rules: Chargers) -> np.ndarray:
+def _kind(counts: _Counts, is_overused: Mask, is_seldom_off: Mask, rules: Chargers) -> np.ndarray:
     """The first of ``KINDS`` that fits each charger, if it is flagged."""
     days_screened = np.isfinite(counts.low_slots).sum(axis=1)
     for_starts = start_points(counts.short_starts).sum(axis=1)
@@ -248,7 +262,12 @@ def _kind(counts: _Counts, is_overused: Mask, rules: Chargers) -> np.ndarray:
     is_cycling = cycles_daily | (~is_overused & (for_starts > for_low_load + for_drift))
     # A load that wanders all evening has dips that look like many charges.
     is_overused = is_overused & (for_low_load + for_drift < rules.evidence_slots * days_screened)
-    fits = [counts.never_off[:, 0], is_cycling, is_overused, for_low_load >= for_drift]
+    fits = [
+        counts.never_off[:, 0] | (is_seldom_off & ~cycles_daily),
+        is_cycling,
+        is_overused,
+        for_low_load >= for_drift,
+    ]
     return np.select(fits, KINDS[:-1], KINDS[-1])
 
 
@@ -257,6 +276,12 @@ def _use_beyond_a_household(daily_kwh: Floats, daily_sessions: Floats, rules: Ch
     energy_share = daily_kwh / rules.most_daily_kwh
     both = energy_share * (daily_sessions - 1) / BOTH_SHARE
     return np.maximum.reduce([energy_share, daily_sessions / rules.most_daily_sessions, both])
+
+
+def _time_beyond_a_household(daily_hours: Floats, daily_kwh: Floats, rules: Chargers) -> Floats:
+    """1 at the limit. A car has to be away to use up what it takes."""
+    is_slow = daily_kwh < daily_hours * SLOW_LEVEL_RATIO * least_charging_kw(rules)
+    return daily_hours / np.where(is_slow, max(SLOW_DAILY_HOURS, rules.most_daily_hours), rules.most_daily_hours)
 
 
 def _daily_mean(values: Floats) -> Floats:

@@ -61,6 +61,8 @@ class Chargers(Parameters):
     """The most that a household's cars use a day, on average over the case window."""
     most_daily_sessions: PositiveFloat = 4.5
     """The most charges that they begin a day, likewise."""
+    most_daily_hours: PositiveFloat = 17.0
+    """The most hours a day that they charge, likewise. A slow charger is allowed 22."""
     usual_daily_kwh: NonNegativeFloat = 15.0
     """What they use on a usual day. Where a meter is used more than cars could, the rest is foreign energy."""
     battery_kwh: PositiveFloat = 100.0
@@ -80,7 +82,7 @@ class Chargers(Parameters):
     visits_per_day: PositiveInt = 10
     """How many chargers can be visited in a day, in each region."""
     quiet_days: PositiveInt = 4
-    """A meter with confirmed misuse counts as put right after this many days in a row without a flag."""
+    """A meter with confirmed misuse counts as put right after this many days of use in a row without a flag."""
     put_right_days: PositiveInt = 90
     """One that is not put right within this many days of the inspection returns to the visit list."""
 

@@ -10,7 +10,7 @@ FOREIGN = "charger_flags.foreign_kwh"
 
 POINTS = " ".join(
     f"charger_evidence.{name}"
-    for name in ("low_slots", "restless_slots", "short_starts", "floor_kw", "sessions", "energy_kwh")
+    for name in ("low_slots", "restless_slots", "short_starts", "floor_kw", "sessions", "energy_kwh", "hours_in_use")
 )
 KINDS = "`always_on`, `cycling`, `overuse`, `low_load` or `drifting`"
 
@@ -44,11 +44,12 @@ TABLES = (
         text("finding", "The evidence, in English; null if there is none.", MEASURED),
         message_of("finding", MEASURED),
         count("restless_slots", "Slots in long spells at charging power that hold no level.", MEASURED),
-        count("slow_slots", "Slots taken for charging although under the least charging current at 220 V.", MEASURED),
+        count("slow_slots", "Slots taken for slow charging although they hold no level.", MEASURED),
         count("short_starts", "How often the load rose and fell back within 90 minutes.", MEASURED),
         count("lone_steps", "Single steps of the register that were taken for standby.", MEASURED),
         number("sessions", "Charges begun, at the rate of the day's measured slots.", MEASURED),
         number("energy_kwh", "The day's energy, at the rate of its measured slots.", MEASURED),
+        number("hours_in_use", "Its hours at a slow charger's power or more, at the same rate.", MEASURED),
         number("level_kw", "The highest charging power that was held; 0 if none was.", MEASURED),
         number("resolution_kw", "The step of which every reading is a multiple; 0 if too fine to matter.", MEASURED),
     ),
