@@ -69,8 +69,9 @@ def test_a_confirmed_meter_leaves_the_list_until_it_is_put_right_and_is_then_wat
         "pauses": [0.5] * 6 + [0] * 2 + [0.5] * 12,
         "checked": [0.5] * 6 + [0] * 2 + [0.5] * 12,
         "honest": [0.5] * 20,
+        "falls silent": [0.5] * 6 + [np.nan] * 6 + [0.5] * 8,
     }
-    inspections = [(meter, 5, meter != "honest") for meter in loads] + [("checked", 7, False)]
+    inspections = [(meter, 5, meter != "honest") for meter in loads] + [("checked", 7, False), ("typo", 5, True)]
     root, days = misused_site(tmp_path, loads, "put_right_days = 11", inspections=inspections)
     site = build(root, ["charger_cases"])
     listed = sql(
@@ -78,6 +79,7 @@ def test_a_confirmed_meter_leaves_the_list_until_it_is_put_right_and_is_then_wat
     )
     assert sorted(listed.itertuples(index=False, name=None)) == [
         ("checked", "relapsed", days[9]),
+        ("falls silent", "not_put_right", days[19]),
         ("goes on", "not_put_right", days[19]),
         ("pauses", "not_put_right", days[19]),
         ("relapses", "relapsed", days[15]),
@@ -87,7 +89,8 @@ def test_a_confirmed_meter_leaves_the_list_until_it_is_put_right_and_is_then_wat
     page = (root / "reports" / f"{days[-1]}.html").read_text()
     hit_rate = re.search(r"(?s)What inspections found.*?</table>", page)[0]
     # The second visit to "checked" was no answer to a case.
-    assert re.findall(r"<td[^>]*>([^<]*)", hit_rate) == ["a load that is always on", "6", "5", "83%", "44%", "97%"]
+    assert re.findall(r"<td[^>]*>([^<]*)", hit_rate) == ["a load that is always on", "7", "6", "86%", "49%", "97%"]
+    assert "have no effect: 1 (typo)" in page
     page = Path(cli("explain", "relapses", "--site", root)[1].splitlines()[-1]).read_text()
     assert "The k-means elbow" in page
     assert "The signs of the slope" in page

@@ -2,18 +2,21 @@
 
 from datetime import date
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.chargers import inspections
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
+from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.references import look_up_meters
-from lp_pipeline.store.columns import look_up
+from lp_pipeline.store.columns import look_up, text_array
 from lp_pipeline.store.sql import select
 
+NAMED_IDS = 5
 FLAG_COLUMNS = ["day", "meter_id", "flagged", "kind", "foreign_kwh", "reason", "reason_message"]
 STANDING = pa.schema({"meter_id": pa.string(), "after": pa.date32(), "least_days": pa.int32(), "history": pa.string()})
 CASES = """
@@ -61,14 +64,23 @@ def _regions(build: Build, meter_id: pa.Array) -> pa.Table:
     return pa.table({"meter_id": meter_id, "region": look_up(customers, "customer_id", customer_id)["region"]})
 
 
-def _count_hits(build: Build) -> None:
+def _count_hits(build: Build, visits: pd.DataFrame) -> None:
     """For each kind, how many of its cases have been inspected, and how many of those were confirmed."""
-    visits = inspections.flags_before_visits(build.site, inspections.remembered_visits(build.site, build.day))
     # A visit to check that a meter was put right is no test of the screen.
     were_cases = visits[(visits.flagged >= build.settings.chargers.least_case_days) & ~visits.follows_misuse]
     for kind, confirmed in were_cases.groupby("kind").confirmed:
         build.count(f"inspected_{kind}", len(confirmed))
         build.count(f"confirmed_{kind}", confirmed.sum())
+
+
+def _warn_of_unknown_meters(build: Build, meter_ids: set[str]) -> None:
+    """An inspection under a mistyped id, or under its customer's, would leave the meter on the list."""
+    chargers = build.references.meters.filter(pc.field("category") == "charger")
+    mapped = chargers.filter(pc.field("meter_id") != pc.field("customer_id"))
+    meters = chargers.filter(pc.invert(pc.is_in(chargers["meter_id"], mapped["customer_id"])))
+    known = meters.filter(pc.field("meter_id").isin(text_array(sorted(meter_ids))))["meter_id"].to_pylist()
+    if unknown := sorted(meter_ids.difference(known)):
+        build.warn(Message("charger.unknown_inspected", count=len(unknown), ids=", ".join(unknown[:NAMED_IDS])))
 
 
 @stage(Read("charger_flags", _look_back, only=_days_needed), files=["inspections", "meters", "customers"], version=2)
@@ -86,7 +98,10 @@ def charger_cases(build: Build) -> list[pa.Table]:
     if len(build.references.table("inspections")):
         energies = flags.select(["day", "meter_id", "foreign_kwh"]).to_pandas()
         standings = pa.Table.from_pandas(inspections.standings(build.site, build.day, energies), STANDING)
-        _count_hits(build)
+        visits = inspections.remembered_visits(build.site, build.day)
+        screened_visits = inspections.flags_before_visits(build.site, visits)
+        _count_hits(build, screened_visits)
+        _warn_of_unknown_meters(build, set(visits.meter_id).difference(screened_visits.meter_id))
     parameters = {
         "least_days": rules.least_case_days,
         "tariff_gap_per_kwh": rules.tariff_gap_per_kwh,

@@ -107,15 +107,14 @@ def _put_right(site: Site, day: date, confirmed: pd.DataFrame) -> list[tuple[str
     rules = site.settings.chargers
     days_of_each = [_days_to_put_right(site, visit, day) for visit in confirmed.date]
     flags = _flags_on(site, confirmed, days_of_each)
-    flagged = set(zip(flags.meter_id[flags.flagged], flags.day[flags.flagged], strict=True))
-    # A day on which no charger was screened shows nothing either way.
-    screened = {other for other in set().union(*days_of_each) if site.store.existing("charger_flags", other)}
+    is_flagged = flags.set_index(["meter_id", "day"]).flagged.to_dict()
     results = []
     for visit, days in zip(confirmed.itertuples(), days_of_each, strict=True):
         put_right_on = None
         quiet_days = 0
-        for other in filter(screened.__contains__, days):
-            quiet_days = 0 if (visit.meter_id, other) in flagged else quiet_days + 1
+        # A day on which the meter was not screened shows nothing either way: its readings may be missing.
+        for other in (other for other in days if (visit.meter_id, other) in is_flagged):
+            quiet_days = 0 if is_flagged[visit.meter_id, other] else quiet_days + 1
             if quiet_days == rules.quiet_days:
                 put_right_on = other
                 break

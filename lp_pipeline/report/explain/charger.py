@@ -55,6 +55,7 @@ def _standing(day: Day, customer: Customer) -> list[str]:
         t("Number {rank} on the visit list: {why}.", rank=rank, why=reason)
         for rank, reason in zip(cases["rank"], t.column(cases, "reason"), strict=True)
     ]
+    points += [t("Since its last inspection: {what}.", what=what) for what in t.terms(cases.history).dropna()]
     if not points:
         points.append(t("It is not on the visit list."))
     visits = visits[visits.meter_id.isin(customer.meter_ids) & (visits.date <= day.date)]
@@ -63,6 +64,8 @@ def _standing(day: Day, customer: Customer) -> list[str]:
             points.append(t("An inspection on {day} confirmed misuse.", day=visit.date))
         else:
             points.append(t("An inspection on {day} cleared it.", day=visit.date))
+        if cases.empty:
+            points.append(t("An inspected meter returns to the list only if it relapses, is not put right, or grows."))
     return points
 
 
@@ -98,7 +101,7 @@ def _rule_pictures(day: Day, flags: pd.DataFrame) -> list[Block]:
     tolerance = np.full(len(costs), rules.cluster_tolerance_amps2)
     elbow = Chart(
         t("The k-means elbow: {meter} on {day}", meter=shown.meter_id, day=shown.day),
-        t("Root of the squared distances (A)"),
+        t("Distance (A)"),
         [Series(t("With k levels"), np.sqrt(costs)), Series(t("Tolerance"), np.sqrt(tolerance), "dashed")],
         [f"k = {k}" for k in range(1, len(costs) + 1)],
         t(

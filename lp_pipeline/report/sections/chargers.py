@@ -4,7 +4,7 @@ import pandas as pd
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.chargers.verdict import KINDS
-from lp_pipeline.report.blocks import Chart, Row, Section, TableBlock, amount, figure, figures, money
+from lp_pipeline.report.blocks import Chart, Row, Section, TableBlock, amount, figure, figures
 from lp_pipeline.report.charts import load_series
 from lp_pipeline.report.day import Day, curve_days
 from lp_pipeline.store.sql import select
@@ -55,8 +55,8 @@ def _region_table(day: Day) -> TableBlock:
         t("Region"): regions.region.fillna(t("not given")),
         t("Cases"): figures(regions.cases),
         t("To visit today"): figures(regions.today),
-        t("To recover from those"): map(money, regions.recoverable_today),
-        t("To recover from all"): map(money, regions.recoverable),
+        t("To recover from those"): map(day.money, regions.recoverable_today),
+        t("To recover from all"): map(day.money, regions.recoverable),
     }
     return TableBlock.of(t("Visits by region"), columns)
 
@@ -102,10 +102,10 @@ def charger_section(day: Day) -> Section:
         "Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.",
         count=figure(len(cases)),
         kwh=amount(cases.foreign_kwh.sum()),
-        money=money(cases.recoverable.sum()),
+        money=day.money(cases.recoverable.sum()),
     )
     section.attention.append(visits)
     section.add(_region_table(day), *_hit_rates(day))
     top = cases[cases.visit_today.ne(False)].nsmallest(TOP, "rank")
-    lead = t("The first {count} follow; the workbook has the whole list.", count=len(top))
+    lead = t("These are today's visits with the most to recover. The workbook has the whole list.")
     return section.add(lead, Row(_case_charts(day, top), 3))
