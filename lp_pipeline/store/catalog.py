@@ -2,6 +2,7 @@
 
 import glob
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import duckdb
@@ -11,10 +12,13 @@ import pyarrow.parquet as pq
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.store.files import digest, replacing, write_text
+from lp_pipeline.store.read_only import only_reads
 from lp_pipeline.store.registry import REJECTED_ROWS, TABLES, Table
 from lp_pipeline.store.store import Store
 
 OFFLINE = {"autoinstall_known_extensions": False}
+# Most analysts' tools embed DuckDB 1.x, which can't open a file in the newest format.
+OPENS_IN_DUCKDB_1 = {"storage_compatibility_version": "v1.0.0"}
 ATTEMPTS = 4
 LONG_VIEW = """
     CREATE VIEW clean_curves_long AS
@@ -35,6 +39,10 @@ def _folders(store: Store) -> list[tuple[Table, Path]]:
     return [*daily, (REJECTED_ROWS, store.rejected_folder)]
 
 
+def _files(folder: Path) -> str:
+    return _literal(f"{glob.escape(str(folder))}/*.parquet")
+
+
 def _view(table: Table, folder: Path) -> str:
     """With the schema given, days written before a column was added still read, with nulls in it."""
     if next(folder.glob("*.parquet"), None) is None:
@@ -44,13 +52,19 @@ def _view(table: Table, folder: Path) -> str:
         f"'{column.name}': {{name: '{column.name}', type: '{column.type}', default_value: NULL}}"
         for column in table.columns
     )
-    files = _literal(f"{glob.escape(str(folder))}/*.parquet")
-    source = f"read_parquet({files}, schema = MAP {{{schema}}}, hive_partitioning = false)"
+    source = f"read_parquet({_files(folder)}, schema = MAP {{{schema}}}, hive_partitioning = false)"
     return f"CREATE VIEW {table.name} AS SELECT * FROM {source}"
 
 
-def _views(store: Store) -> list[str]:
-    return [*(_view(table, folder) for table, folder in _folders(store)), LONG_VIEW]
+def _portable_view(table: Table, folder: Path) -> str:
+    """The same for DuckDB 1.x, which takes no schema by name. It finds every column in the folder's empty file."""
+    columns = ", ".join(f'"{column.name}"::{column.type} AS "{column.name}"' for column in table.columns)
+    source = f"read_parquet({_files(folder)}, union_by_name = true, hive_partitioning = false)"
+    return f"CREATE VIEW {table.name} AS SELECT {columns} FROM {source}"
+
+
+def _views(store: Store, view: Callable[[Table, Path], str]) -> list[str]:
+    return [*(view(table, folder) for table, folder in _folders(store)), LONG_VIEW]
 
 
 def _comments(table: Table) -> list[str]:
@@ -63,23 +77,29 @@ def refresh_warehouse(store: Store) -> None:
 
     It is made under another name and renamed, so whoever has the old one open is not disturbed.
     """
-    for table, folder in _folders(store):
-        # A file with no rows keeps the glob from failing before the first day is built.
-        if not (folder / "_empty.parquet").exists():
-            with replacing(folder / "_empty.parquet") as temporary:
-                pq.write_table(table.schema.empty_table(), temporary)
-    statements = _views(store) + [comment for table, _ in _folders(store) for comment in _comments(table)]
+    comments = [comment for table, _ in _folders(store) for comment in _comments(table)]
+    statements = _views(store, _portable_view) + comments
+    state = digest(statements, OPENS_IN_DUCKDB_1)
     path = store.root / "warehouse.duckdb"
     stamp = store.root / "warehouse.stamp"
-    if path.exists() and stamp.exists() and stamp.read_text() == digest(statements):
+    is_current = path.exists() and stamp.exists() and stamp.read_text() == state
+    for table, folder in _folders(store):
+        # A file with no rows keeps the glob from failing before the first day is built, and has the newest columns.
+        if not is_current or not (folder / "_empty.parquet").exists():
+            with replacing(folder / "_empty.parquet") as temporary:
+                pq.write_table(table.schema.empty_table(), temporary)
+    if is_current:
         return
     try:
-        with replacing(path) as temporary, duckdb.connect(temporary, config=dict(OFFLINE)) as connection:
+        with (
+            replacing(path) as temporary,
+            duckdb.connect(temporary, config={**OFFLINE, **OPENS_IN_DUCKDB_1}) as connection,
+        ):
             connection.execute(";".join(["BEGIN", *statements, "COMMIT"]))
     except duckdb.Error as error:
         raise UserError(Message("store.warehouse_not_written", path=path, error=error)) from None
     path.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-    write_text(stamp, digest(statements))
+    write_text(stamp, state)
 
 
 def query(store: Store, sql: str) -> pa.Table:
@@ -87,10 +107,9 @@ def query(store: Store, sql: str) -> pa.Table:
     for attempt in range(1, ATTEMPTS + 1):
         try:
             with duckdb.connect(config=dict(OFFLINE)) as connection:
-                kinds = [statement.type for statement in connection.extract_statements(sql)]
-                if kinds != [duckdb.StatementType.SELECT]:
+                if not only_reads(connection, sql):
                     raise UserError(Message("query.not_read_only"))
-                connection.execute(";".join(_views(store)))
+                connection.execute(";".join(_views(store, _view)))
                 return connection.sql(sql).to_arrow_table()
         except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException) as error:
             raise UserError(Message("query.not_understood", error=error)) from None
