@@ -7,13 +7,28 @@ import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
+from lp_pipeline.methods.kernel_cache import watching_callees
+
 Function = TypeVar("Function", bound=Callable)
-OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+uncached_kernels: list[str] = []
+"""The kernels that each process has to compile anew. The results are the same, so a run only mentions it."""
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    try:
+        with watching_callees(function, OPTIONS | options):
+            return cast(Function, numba.njit(function, cache=True, **OPTIONS, **options))
+    except RuntimeError:
+        # Numba found no folder to write to: the install is read-only, and the user has no home.
+        uncached_kernels.append(function.__name__)
+        return cast(Function, numba.njit(function, **OPTIONS, **options))
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. The GIL is released, so batches can run on threads."""
-    return cast(Function, numba.njit(**OPTIONS)(function))
+    return _compiled(function)
 
 
 def for_kernel(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
@@ -23,4 +38,4 @@ def for_kernel(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be added in any order, which lets the compiler use vector instructions."""
-    return cast(Function, numba.njit(**OPTIONS, fastmath={"reassoc"})(function))
+    return _compiled(function, fastmath={"reassoc"})
