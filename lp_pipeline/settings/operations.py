@@ -1,7 +1,7 @@
 """The ``[compute]``, ``[operations]`` and ``[checks]`` tables."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
@@ -24,12 +24,23 @@ class Operations(Parameters):
 
     nightly_at: Annotated[str, Field(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")] = "04:00"
     """When the nightly run starts, in the site's time."""
+    late_after_hours: Annotated[int, Field(ge=1, le=12)] = 3
+    """Dagster shows a night as late if its tables are not built this long after `nightly_at`."""
     settle_seconds: PositiveInt = 60
     """The sensor takes in files once they have not changed for this long."""
     webhook_url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
-    """A run that meets a new problem posts it here, as JSON."""
+    """A run that meets a new problem posts it here. The address is a secret, and is never shown or stored."""
+    webhook_kind: Literal["json", "wecom", "dingtalk", "feishu", "slack"] | None = None
+    """`json`, `wecom`, `dingtalk`, `feishu` or `slack`. Unset: the service that the address names, else `json`."""
+    webhook_secret: str | None = None
+    """The key with which a DingTalk or Feishu robot checks signatures, if it does."""
     keep_days: PositiveInt | None = None
     """How many of the newest days stay open. Older ones are never rebuilt, and lose their curves. Unset: all."""
+
+    @property
+    def nightly_hour_and_minute(self) -> tuple[int, int]:
+        hour, minute = self.nightly_at.split(":")
+        return int(hour), int(minute)
 
 
 class Checks(Parameters):

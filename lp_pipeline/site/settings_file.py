@@ -4,6 +4,7 @@ import codecs
 import difflib
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,9 +13,14 @@ from pydantic import BaseModel, ValidationError
 
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Language, Message
-from lp_pipeline.settings import Settings
+from lp_pipeline.settings import Operations, Settings
 
 LANGUAGE_LINE = re.compile(r"""^\s*language\s*=\s*["']?(?P<language>\w+)""", re.MULTILINE)
+KEY_LINE = re.compile(
+    r"""^[ \t]*(?:operations\.)?(?P<key>[\w-]+)[ \t]*[=:][ \t]*["'“]?(?P<value>[^\s"'”]+)""", re.MULTILINE
+)
+WEBHOOK_KEYS = ("webhook_url", "webhook_kind", "webhook_secret")
+SECRET_KEYS = ("operations.webhook_url", "operations.webhook_secret")
 
 
 def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
@@ -89,7 +95,11 @@ def _explain(fault: Any) -> Message:
         return Message("settings.missing_key", key=key)
     if fault["type"] == "tuple_type" and key == "sources":
         return Message("settings.single_brackets")
-    return Message("settings.bad_value", key=key, value=repr(fault["input"]), why=_why_invalid(fault))
+    value = repr(fault["input"])
+    # A fault in a whole table quotes all its keys.
+    if key in SECRET_KEYS or "webhook_" in value or "://" in value:
+        value = "***"
+    return Message("settings.bad_value", key=key, value=value, why=_why_invalid(fault))
 
 
 def _read_text(path: Path, errors: str = "strict") -> str:
@@ -110,6 +120,29 @@ def declared_language(path: Path) -> str | None:
         line = LANGUAGE_LINE.search(text)
         language = line["language"] if line else None
     return language if language in get_args(Language) else None
+
+
+def _webhook_lines(text: str) -> dict[str, str]:
+    """The webhook's keys, picked from a faulty file line by line. The typo may be in one of them."""
+    found = {}
+    for line in KEY_LINE.finditer(text):
+        for key in difflib.get_close_matches(line["key"].lower(), WEBHOOK_KEYS, n=1, cutoff=0.75):
+            found[key] = line["value"]
+    return found
+
+
+def declared_webhook(path: Path) -> Operations:
+    """The webhook's settings, even of a file that can't be loaded, so that its fault can be reported."""
+    if not path.is_file():
+        return Operations()
+    with suppress(UserError):
+        return load_settings(path).operations
+    keys = _webhook_lines(_read_text(path, errors="replace"))
+    try:
+        return Operations.model_validate(keys)
+    except ValidationError as error:
+        faulty = {fault["loc"][0] for fault in error.errors()}
+        return Operations.model_validate({key: value for key, value in keys.items() if key not in faulty})
 
 
 def load_settings(path: Path) -> Settings:
