@@ -1,6 +1,9 @@
-"""What Dagster loads: the assets, checks, jobs, schedule and sensor of the site that ``find_site`` picks."""
+"""What Dagster loads: the definitions of the site that ``find_site_folder`` picks."""
 
-from lp_pipeline.orchestration.automation import site_definitions
-from lp_pipeline.site import find_site
+import dagster as dg
 
-defs = site_definitions(find_site())
+from lp_pipeline.orchestration.workspace import build_definitions
+from lp_pipeline.site.site import find_site_folder
+
+# A process for each step would cost seconds and gain nothing. A workspace with other assets chooses for itself.
+defs = dg.Definitions.merge(build_definitions(find_site_folder()), dg.Definitions(executor=dg.in_process_executor))

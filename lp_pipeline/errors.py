@@ -8,9 +8,9 @@ from lp_pipeline.messages import Message
 class UserError(Exception):
     """Something the user can put right. The message gives the cause and the remedy."""
 
-    def __init__(self, message: Message | str) -> None:
-        self.message = Message.from_data(message)
-        super().__init__(self.message)
+    def __init__(self, message: Message) -> None:
+        self.message = message
+        super().__init__(message)
 
 
 def _is_disk_trouble(error: BaseException) -> bool:

@@ -44,6 +44,19 @@ class Check:
     def name(self) -> str:
         return self.evaluate.__name__
 
+    def run(self, subject: Subject) -> "Finding":
+        passed, found = self.evaluate(subject)
+        return Finding(self, passed, found)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The result of one check on one partition."""
+
+    check: Check
+    passed: bool
+    found: Message
+
 
 def is_held(day: date, clean_curves: Provenance, settings: Settings) -> bool:
     """Whether a day stops at its curves. A limit raised later does not take back what was published."""
@@ -118,9 +131,10 @@ def intervals_in_order(subject: Subject) -> tuple[bool, Message]:
     return wrong == 0, Message("check.intervals_out_of_order", wrong=wrong)
 
 
+COMPLETENESS = Check(completeness, "hold")
 UNIQUE_KEYS = Check(unique_keys, "withhold")
 CHECKS: dict[str, tuple[Check, ...]] = {
-    "clean_curves": (Check(completeness, "hold"), Check(share_imputed, "warn"), UNIQUE_KEYS),
+    "clean_curves": (COMPLETENESS, Check(share_imputed, "warn"), UNIQUE_KEYS),
     "entropy_weights": (Check(weights_sum_to_one, "withhold"),),
     "topsis_scores": (UNIQUE_KEYS,),
     "allocation_shares": (Check(shares_sum_to_one, "withhold"), Check(fees_sum_to_pool, "withhold"), UNIQUE_KEYS),

@@ -42,11 +42,15 @@ class _Bar(Progress):
         self._done = 0
         self._total = 0
 
-    def start(self, task: Message | str, total: int) -> None:
+    def start(self, task: Message, total: int) -> None:
         self._name = worded(task)
         self._done = 0
         self._total = total
         self._display.reset(self._task, total=total, description=self._name, visible=total > 0, step="")
+
+    def start_chore(self, task: Message, total: int) -> None:
+        self.start(task, total)
+        self._total = 0
 
     def begin(self, step: str) -> None:
         self._display.update(self._task, step=printable(step))
@@ -59,7 +63,7 @@ class _Bar(Progress):
         if self._done % (self._total // 10) == 0:
             say(Message("command.progress", task=self._name, done=self._done, total=self._total))
 
-    def say(self, message: Message | str) -> None:
+    def say(self, message: Message) -> None:
         say(message)
 
 

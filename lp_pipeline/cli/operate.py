@@ -9,10 +9,11 @@ import typer
 
 from lp_pipeline.cli.console import progress_bar, say, worded
 from lp_pipeline.cli.options import FileArgument, SiteOption, day_option, open_site
+from lp_pipeline.errors import UserError
 from lp_pipeline.ingest import withdrawal
 from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
-from lp_pipeline.site.site import DEMO_FOLDER, SETTINGS_FILE
+from lp_pipeline.site.site import DEMO_FOLDER, SETTINGS_FILE, find_site_folder
 from lp_pipeline.site.template import create_site
 
 DEMO_DAYS_BUILT = 7
@@ -30,6 +31,18 @@ def init(
     settings = folder / SETTINGS_FILE
     readings = folder / "inbox" / "readings"
     say(Message("command.site_made", folder=folder, first_day=first_day, settings=settings, readings=readings))
+
+
+def _open_or_alert(folder: Path | None) -> Site:
+    """``run`` is often started by cron, where nobody would see that a typo in the settings had stopped it."""
+    from lp_pipeline.orchestration.alerts import alert_on
+
+    root = find_site_folder(folder).resolve()
+    try:
+        return open_site(folder)
+    except UserError as error:
+        alert_on(error, root)
+        raise
 
 
 def _run(site: Site, span: tuple[date, date] | None, force: bool = False) -> None:
@@ -60,7 +73,7 @@ def run(
         raise typer.BadParameter(worded(Message("command.day_and_range")))
     if first and last and first > last:
         raise typer.BadParameter(worded(Message("command.range_reversed", first=first, last=last)))
-    opened = open_site(site)
+    opened = _open_or_alert(site)
     span = None
     if day:
         span = (day, day)
@@ -95,9 +108,13 @@ def withdraw(
     undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
 ) -> None:
     """Take a wrongly delivered file out of the results. The inbox is not changed."""
+    from lp_pipeline.orchestration.run import update_record
+
     opened = open_site(site)
     versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
     if undo:
         say(Message("command.put_back", count=len(versions), file=file))
     else:
         say(Message("command.withdrew", count=len(versions), file=file))
+    with progress_bar() as progress:
+        update_record(opened, progress)

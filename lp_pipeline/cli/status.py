@@ -4,11 +4,12 @@ from datetime import date
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
-from lp_pipeline.cli.console import worded
+from lp_pipeline.cli.console import say, worded
 from lp_pipeline.cli.options import SiteOption, day_option, open_site
 from lp_pipeline.cli.output import print_table
 from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
+from lp_pipeline.site.comparable_days import calendar_warnings
 
 if TYPE_CHECKING:
     from lp_pipeline.orchestration.planner import Planner
@@ -24,16 +25,20 @@ DAYS = Message("status.column.days")
 COUNT = Message("status.column.count")
 STATE = Message("status.column.state")
 WHY = Message("status.column.why")
+WHEN = Message("status.column.when")
+ALERT = Message("status.column.alert")
 
 
 def _print_trace(planner: "Planner", day: date) -> None:
-    from lp_pipeline.orchestration.status import day_state, source_files
+    from lp_pipeline.orchestration.status import day_state, older_versions, source_files
 
     state = day_state(planner, day)
-    if state.reason:
+    if state.reason and state.name != "done":
         print(worded(Message("status.day_with_reason", day=day, state=state.name, reason=state.reason)))
     else:
         print(worded(Message("status.day", day=day, state=state.name)))
+    if outdated := older_versions(planner, day):
+        print(f"  {worded(outdated)}")
     built = planner.built_tables(day)
     if not built:
         return
@@ -77,13 +82,24 @@ def _print_files(site: Site) -> None:
         print_table([FILE, STATE, WHY], rows, Message("status.heading.files"))
 
 
+def _print_alerts(site: Site) -> None:
+    from lp_pipeline.orchestration.alerts import undelivered_alerts
+
+    rows = [
+        (f"{alert.raised_at:%Y-%m-%d %H:%M}", Message("status.notes", notes=alert.problems), alert.why)
+        for alert in undelivered_alerts(site.root).values()
+    ]
+    if rows:
+        print_table([WHEN, ALERT, WHY], rows, Message("status.heading.undelivered"))
+
+
 def status(
     site: SiteOption = None,
     day: Annotated[
         date | None, day_option("--day", "Trace this day's tables to their files, settings and code.")
     ] = None,
 ) -> None:
-    """Show which days are done, stale, failed or missing, and which files were refused and why."""
+    """Show which days are done, stale, failed or missing, refused files, and undelivered alerts."""
     from lp_pipeline.orchestration.planner import Planner
 
     planner = Planner(open_site(site))
@@ -92,3 +108,7 @@ def status(
     else:
         _print_days(planner)
         _print_files(planner.site)
+        _print_alerts(planner.site)
+        if planner.days:
+            for warning in calendar_warnings(planner.site, planner.days[0], planner.days[-1]):
+                say(warning, "yellow")

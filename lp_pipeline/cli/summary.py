@@ -8,8 +8,9 @@ from rich.cells import set_cell_size
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.cli.console import say, worded
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.compiled import uncached_kernels
 from lp_pipeline.orchestration.planner import Planner
-from lp_pipeline.orchestration.run import Outcome
+from lp_pipeline.orchestration.session import Outcome
 from lp_pipeline.orchestration.status import has_other_configuration
 from lp_pipeline.store.provenance import Provenance
 
@@ -113,7 +114,9 @@ def say_outcome(outcome: Outcome, seconds: float) -> None:
     _say_files(outcome)
     _say_what_was_built(outcome, seconds)
     _say_what_was_not_built(outcome.planner, outcome.days)
-    for message in outcome.messages:
+    if uncached_kernels and outcome.built:
+        say(Message("summary.no_kernel_cache"), "yellow")
+    for message in (*outcome.mishaps, *outcome.messages):
         say(message, "yellow")
     for problem in outcome.problems:
         say(problem, "red")

@@ -6,56 +6,95 @@ from pathlib import Path
 
 import dagster as dg
 
-from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
-from lp_pipeline.orchestration.alerts import send_alert
-from lp_pipeline.orchestration.launcher import table_definitions
-from lp_pipeline.orchestration.run import bring_up_to_date
-from lp_pipeline.progress import Progress
+from lp_pipeline.orchestration.alerts import open_or_alert, send_alert
+from lp_pipeline.orchestration.names import CATCH_UP_JOB, NIGHTLY_TAG, NO_RETRY_TAG, RECORD_JOB, SITE_RESOURCE, Names
+from lp_pipeline.orchestration.orphans import showing_life
+from lp_pipeline.orchestration.resource import LogProgress, already_alerted, site_of
+from lp_pipeline.orchestration.run import CallingRun, bring_up_to_date, update_record
+from lp_pipeline.settings import Operations
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
 
-CATCH_UP_JOB = "catch_up"
 SENSOR_SECONDS = 30
 
 
-class _LogProgress(Progress):
-    def __init__(self, context: dg.OpExecutionContext) -> None:
-        self._log = context.log
+def _catch_up(context: dg.OpExecutionContext, names: Names) -> None:
+    site = site_of(context, names).open()
+    caller = CallingRun(context.instance, names, context.run.run_id)
+    outcome = bring_up_to_date(site, progress=LogProgress(context), caller=caller)
+    context.log.info(f"Took in {len(outcome.taken_in)} files and built {len(outcome.built)} partitions.")
+    for message in (*outcome.messages, *outcome.mishaps, *outcome.problems):
+        context.log.warning(str(message))
+    problems = outcome.new_problems
+    is_nightly = NIGHTLY_TAG in context.run.tags or "dagster/schedule_name" in context.run.tags
+    if is_nightly and site.yesterday not in outcome.days and not site.settings.site.synthetic:
+        no_readings = Message("run.no_readings_last_night", day=site.yesterday)
+        problems.append(no_readings)
+        if trouble := send_alert(site.root, [no_readings]):
+            context.log.error(str(trouble))
+    if problems and not outcome.unbuilt:
+        context.instance.add_run_tags(context.run.run_id, {NO_RETRY_TAG: context.run.run_id})
+    if problems:
+        raise dg.Failure("\n".join(map(str, problems)))
 
-    def start(self, task: Message | str, total: int) -> None:
-        self._log.info(f"{task}: {total}")
 
-    def say(self, message: Message | str) -> None:
-        self._log.info(str(message))
-
-
-def _catch_up_job(root: Path) -> dg.JobDefinition:
-    @dg.op(description="Takes in new files, then launches a run for each stretch of stale days.")
+def catch_up_job(names: Names) -> dg.JobDefinition:
+    @dg.op(name=names.of("take_in_and_rebuild"), required_resource_keys={names.of(SITE_RESOURCE)})
     def take_in_and_rebuild(context: dg.OpExecutionContext) -> None:
-        try:
-            site = Site.open(root)
-            outcome = bring_up_to_date(site, progress=_LogProgress(context), instance=context.instance)
-        except UserError as error:
-            raise dg.Failure(str(error)) from None
-        context.log.info(f"Took in {len(outcome.taken_in)} files and built {len(outcome.built)} partitions.")
-        for message in outcome.messages + outcome.problems:
-            context.log.warning(str(message))
-        problems = outcome.new_problems
-        yesterday = site.yesterday
-        is_nightly = "dagster/schedule_name" in context.run.tags
-        if is_nightly and yesterday not in outcome.days and not site.settings.site.synthetic:
-            no_readings = Message("run.no_readings_last_night", day=yesterday)
-            problems.append(no_readings)
-            send_alert(site, [no_readings])
-        if problems:
-            raise dg.Failure("\n".join(map(str, problems)))
+        """Takes in new files, then launches a run for each stretch of stale days."""
+        with showing_life(context, names), already_alerted(context):
+            _catch_up(context, names)
 
-    @dg.job(name=CATCH_UP_JOB, description="The same as `lp-pipeline run`.", executor_def=dg.in_process_executor)
+    @dg.job(name=names.of(CATCH_UP_JOB), executor_def=dg.in_process_executor)
     def catch_up() -> None:
+        """The same as `lp-pipeline run`."""
         take_in_and_rebuild()
 
     return catch_up
+
+
+def record_job(names: Names) -> dg.JobDefinition:
+    @dg.op(name=names.of("compare_with_store"), required_resource_keys={names.of(SITE_RESOURCE)})
+    def compare_with_store(context: dg.OpExecutionContext) -> None:
+        """Logs each day that Dagster has wrong."""
+        with showing_life(context, names):
+            caller = CallingRun(context.instance, names, context.run.run_id)
+            update_record(site_of(context, names).open(), LogProgress(context), caller)
+
+    @dg.job(name=names.of(RECORD_JOB), executor_def=dg.in_process_executor)
+    def update() -> None:
+        """Brings Dagster's record into line with `lp-pipeline status`. It builds nothing."""
+        compare_with_store()
+
+    return update
+
+
+def nightly_schedule(site: Site, names: Names, job: dg.JobDefinition) -> dg.ScheduleDefinition:
+    hour, minute = site.settings.operations.nightly_hour_and_minute
+    return dg.ScheduleDefinition(
+        name=names.of("nightly"),
+        job=job,
+        cron_schedule=f"{minute} {hour} * * *",
+        execution_timezone=site.settings.site.timezone,
+        tags={NIGHTLY_TAG: "true"},
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+        description="Brings every day up to yesterday up to date.",
+    )
+
+
+def sensor_seconds(operations: Operations) -> int:
+    return min(SENSOR_SECONDS, operations.settle_seconds)
+
+
+def open_in_sensor(root: Path, context: dg.SensorEvaluationContext) -> Site:
+    """A fault in the settings fails the tick, which the UI shows, and raises one alert."""
+    try:
+        return open_or_alert(root)
+    except Exception as error:
+        for note in getattr(error, "__notes__", ()):
+            context.log.error(note)
+        raise
 
 
 def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRequest | dg.SkipReason, str]:
@@ -80,31 +119,19 @@ def inbox_decision(site: Site, cursor: str | None, now: float) -> tuple[dg.RunRe
     return dg.RunRequest(run_key=f"{state}-{unchanged_since}"), cursor
 
 
-def site_definitions(site: Site) -> dg.Definitions:
+def inbox_sensor(site: Site, names: Names, job: dg.JobDefinition) -> dg.SensorDefinition:
     root = site.root
-    operations = site.settings.operations
-    job = _catch_up_job(site.root)
-    hour, minute = map(int, operations.nightly_at.split(":"))
-    schedule = dg.ScheduleDefinition(
-        name="nightly",
-        job=job,
-        cron_schedule=f"{minute} {hour} * * *",
-        execution_timezone=site.settings.site.timezone,
-        default_status=dg.DefaultScheduleStatus.RUNNING,
-        description="Brings every day up to yesterday up to date.",
-    )
 
     @dg.sensor(
+        name=names.of("inbox"),
         job=job,
-        minimum_interval_seconds=min(SENSOR_SECONDS, operations.settle_seconds),
+        minimum_interval_seconds=sensor_seconds(site.settings.operations),
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Takes in new or changed files once they have stopped growing.",
     )
     def inbox(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        decision, cursor = inbox_decision(Site.open(root), context.cursor, time.time())
+        decision, cursor = inbox_decision(open_in_sensor(root, context), context.cursor, time.time())
         context.update_cursor(cursor)
         return decision
 
-    return dg.Definitions.merge(
-        table_definitions(site), dg.Definitions(jobs=[job], schedules=[schedule], sensors=[inbox])
-    )
+    return inbox

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from lp_pipeline.assets.checks import CHECKS, Check, Subject
-from lp_pipeline.assets.graph import METER_TABLES, STAGES
+from lp_pipeline.assets.checks import CHECKS, Finding, Subject
+from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
@@ -26,10 +26,11 @@ RELEASE = version("lp-pipeline")
 class CheckFailed(UserError):
     """A result failed a check of its own consistency, and was not published."""
 
-    def __init__(self, partition: Partition, check: Check, finding: Message | str) -> None:
+    def __init__(self, partition: Partition, failed: Finding) -> None:
         table, day = partition
-        super().__init__(Message("run.check_failed", table=table, day=day, check=check.name, finding=finding))
-        self.check = check
+        check = failed.check.name
+        super().__init__(Message("run.check_failed", table=table, day=day, check=check, finding=failed.found))
+        self.findings = [failed]
 
 
 def _result_settings(settings: Settings) -> str:
@@ -57,7 +58,7 @@ def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
     return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
 
 
-def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> None:
+def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> list[Finding]:
     name, day = partition
     site = planner.site
     stage = STAGES[name]
@@ -71,32 +72,37 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> N
     )
     write_text(site.store.root / "settings" / f"{provenance.settings}.json", _result_settings(site.settings))
 
+    findings: list[Finding] = []
+
     def verify(path: Path) -> None:
         for check in CHECKS.get(name, ()):
-            if check.effect != "withhold":
-                continue
-            passed, found = check.evaluate(Subject(stage.table, day, path, provenance, site.settings))
-            if not passed:
-                raise CheckFailed(partition, check, found)
+            finding = check.run(Subject(stage.table, day, path, provenance, site.settings))
+            if check.effect == "withhold" and not finding.passed:
+                raise CheckFailed(partition, finding)
+            findings.append(finding)
 
     rows = stage.make(Build(site, day, provenance, map_batches, stage.files))
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
     planner.forget(partition)
+    return findings
 
 
-def refresh_partition(planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False) -> bool:
-    """Build a partition if it is stale or forced, and return whether it was built. Its inputs must be fresh."""
+def refresh_partition(
+    planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False
+) -> list[Finding] | None:
+    """Build a partition if it is stale or forced. Its inputs must be fresh.
+
+    Returns what its checks found, or None if it was not built.
+    """
     table, day = partition
     if planner.is_closed(day) or not planner.belongs(partition):
-        return False
+        return None
     if not force and planner.is_fresh(partition):
-        return False
-    if planner.blocking_references and table not in METER_TABLES:
-        raise UserError(blocked_by_references(planner))
-    _build(planner, partition, map_batches)
+        return None
+    findings = _build(planner, partition, map_batches)
     if table == "clean_curves" and planner.is_held(day):
         remove_strays(planner)
-    return True
+    return findings
 
 
 def blocked_by_references(planner: Planner) -> Message:

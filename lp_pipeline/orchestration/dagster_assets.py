@@ -1,148 +1,152 @@
-"""Each stage as a daily-partitioned Dagster asset."""
+"""The tables as daily-partitioned Dagster assets, all made by one step.
 
+With a step for each table, Dagster would mark every day of a ranged run as materialized, with one data version for
+them all, or else skip the steps downstream. One step can log each day as it really is.
+"""
+
+import traceback
+import warnings
 from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from pydantic import Field
 
-from lp_pipeline.assets.checks import CHECKS, Check
-from lp_pipeline.assets.stage import Stage
-from lp_pipeline.errors import UserError, describe_error
+from lp_pipeline.assets.checks import CHECKS, COMPLETENESS, Finding
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.errors import explain_error
 from lp_pipeline.messages import Message
-from lp_pipeline.orchestration.alerts import send_alert
-from lp_pipeline.orchestration.builder import CheckFailed
-from lp_pipeline.orchestration.compute import batch_runner
-from lp_pipeline.orchestration.lineage import asset_metadata, dependencies, partition_metadata
+from lp_pipeline.orchestration.events import check_evaluation
+from lp_pipeline.orchestration.lineage import check_specs, last_night_spec, source_specs, table_specs
+from lp_pipeline.orchestration.names import FORCE_TAG, SITE_RESOURCE, TABLES_JOB, TABLES_STEP, Names
+from lp_pipeline.orchestration.orphans import showing_life
 from lp_pipeline.orchestration.planner import Partition, Planner
-from lp_pipeline.orchestration.preparation import prepare
-from lp_pipeline.orchestration.session import Session, planned_session
+from lp_pipeline.orchestration.record import Event
+from lp_pipeline.orchestration.resource import SiteInSession, SiteResource, Turn, site_of
 from lp_pipeline.site import Site
-from lp_pipeline.store.catalog import refresh_warehouse
-from lp_pipeline.store.ledger import refusal_messages
-
-FORCE_TAG = "lp/force"
+from lp_pipeline.store.files import digest
 
 
-def _evaluate(check: Check, planner: Planner, partition: Partition) -> tuple[bool, str]:
-    subject = planner.subject(partition)
-    if subject is None:
-        return check.effect != "warn", "the day has no readings, or is held back"
-    passed, found = check.evaluate(subject)
-    return passed, str(found)
+class BuildConfig(dg.Config):
+    force: bool = Field(False, description="Also redo days that are up to date, under today's settings.")
+    keep_older_versions: bool = Field(False, description="Leave days that an older version of a stage built.")
 
 
-def _severity(check: Check) -> dg.AssetCheckSeverity:
-    return dg.AssetCheckSeverity.WARN if check.effect == "warn" else dg.AssetCheckSeverity.ERROR
-
-
-def _log_check(context: dg.AssetExecutionContext, partition: Partition, check: Check, passed: bool, found: str) -> None:
+def _stored_findings(planner: Planner, partition: Partition, check_names: set[str]) -> list[Finding]:
+    """Run some checks on a partition that this run did not build."""
     table, day = partition
-    evaluation = dg.AssetCheckEvaluation(
-        dg.AssetKey(table), check.name, passed, severity=_severity(check), description=found, partition=str(day)
-    )
-    context.log_event(evaluation)
+    checks = [check for check in CHECKS[table] if check.name in check_names]
+    subject = planner.subject(partition)
+    if subject and planner.is_stored(partition):
+        return [check.run(subject) for check in checks]
+    if COMPLETENESS in checks and not planner.belongs(partition):
+        return [Finding(COMPLETENESS, False, Message("run.no_readings_last_night", day=day))]
+    return []
 
 
-def _check_results(
-    context: dg.AssetExecutionContext, planner: Planner, table: str, days: list[date]
-) -> Iterator[dg.AssetCheckResult]:
-    """One result for each check, over all the days. Dagster doesn't split it by day, so each day's is logged too."""
-    for check in CHECKS.get(table, ()):
-        if dg.AssetCheckKey(dg.AssetKey(table), check.name) not in context.selected_asset_check_keys:
-            continue
-        outcomes = {day: _evaluate(check, planner, (table, day)) for day in days}
-        if not context.has_partition_key:
-            for day, (passed, found) in outcomes.items():
-                _log_check(context, (table, day), check, passed, found)
-        failures = [f"{day}: {found}" for day, (passed, found) in outcomes.items() if not passed]
-        _, last_found = outcomes[days[-1]]
-        description = "; ".join(failures) or last_found
-        yield dg.AssetCheckResult(
-            check_name=check.name, passed=not failures, severity=_severity(check), description=description
-        )
+class _Step:
+    """One run's work on the tables, checks and days that were selected."""
 
+    def __init__(self, context: dg.AssetExecutionContext, turn: Turn) -> None:
+        self._context = context
+        self._session = turn.session
+        self._planner = turn.session.planner
+        self._record = turn.record
+        self._names = turn.record.names
+        self._days = [date.fromisoformat(key) for key in context.partition_keys]
+        selected = {key.path[-1] for key in context.selected_asset_keys}
+        self._tables = [table for table in STAGES if table in selected]
+        self._checked: set[Partition] = set()
 
-def _refresh_inputs(context: dg.AssetExecutionContext, session: Session, partition: Partition) -> None:
-    """Build whatever a partition reads that is missing or stale."""
-    inputs = session.planner.plan([partition])[:-1]  # the partition itself comes last
-    for needed in inputs:
-        if session.refresh(needed):
-            metadata = partition_metadata(session.planner, needed, was_built=True)
-            table, day = needed
-            context.log_event(dg.AssetMaterialization(table, partition=str(day), metadata=metadata))
-
-
-def _materialize(context: dg.AssetExecutionContext, session: Session, table: str, days: list[date]) -> Iterator[Any]:
-    planner = session.planner
-    for day in days:
-        # A run from the UI may select a table without what it reads. The planner fills that in.
-        if planned_session.get() is None or session.failures:
-            _refresh_inputs(context, session, (table, day))
-        try:
-            was_built = session.refresh((table, day))
-        except CheckFailed as error:
-            _log_check(context, (table, day), error.check, False, str(error))
-            raise
-        context.add_asset_metadata(partition_metadata(planner, (table, day), was_built), partition_key=str(day))
-    yield dg.MaterializeResult(check_results=list(_check_results(context, planner, table, days)))
-
-
-def _materialize_alone(context: dg.AssetExecutionContext, root: Path, table: str, days: list[date]) -> Iterator[Any]:
-    """A step launched from Dagster itself, which has to take the lock and the inbox's files on its own."""
-    site = Site.open(root)
-    try:
-        with site.store.writing(lambda: context.log.info("Waiting for another run to finish.")):
-            planner, intake = prepare(site, site.today)
-            refresh_warehouse(site.store)
-            for message in refusal_messages(intake.taken_in):
-                context.log.error(str(message))
-            is_forced = context.run.tags.get(FORCE_TAG, "").lower() == "true"
-            forced = {(table, day) for day in days} if is_forced else set()
-            with batch_runner(site.settings.compute) as map_batches:
-                session = Session(planner, map_batches, forced=forced)
-                events = list(_materialize(context, session, table, days))
-    except Exception as error:
-        send_alert(site, [Message("run.step_failed", table=table, cause=describe_error(error))])
-        if isinstance(error, UserError):
-            raise dg.Failure(str(error), allow_retries=False) from None
-        raise
-    if table == "clean_curves":
-        send_alert(site, [Message("run.day_held", day=day) for day in days if planner.is_held(day)])
-    yield from events
-
-
-def stage_asset(stage: Stage, site: Site, partitions: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
-    root = site.root
-    checks = [
-        dg.AssetCheckSpec(
-            check.name,
-            asset=stage.name,
-            description=check.evaluate.__doc__,
-            blocking=check.effect != "warn",
-            partitions_def=partitions,
-        )
-        for check in CHECKS.get(stage.name, ())
-    ]
-
-    @dg.asset(
-        name=stage.name,
-        description=stage.table.description,
-        group_name=stage.table.group,
-        kinds={"parquet", "duckdb"},
-        deps=dependencies(stage, site.settings),
-        metadata=asset_metadata(stage, site),
-        code_version=stage.code_version,
-        partitions_def=partitions,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        check_specs=checks,
-    )
-    def table_asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        days = [date.fromisoformat(key) for key in context.partition_keys]
-        if session := planned_session.get():
-            yield from _materialize(context, session, stage.name, days)
+    def build(self, config: BuildConfig) -> Iterator[Event]:
+        wanted = {(table, day) for table in self._tables for day in self._days}
+        if config.force or self._context.run.tags.get(FORCE_TAG, "").lower() == "true":
+            redo = wanted
+        elif config.keep_older_versions:
+            redo = set()
         else:
-            yield from _materialize_alone(context, root, stage.name, days)
+            redo = set(filter(self._planner.is_outdated, wanted))
+        for partition, findings, error in self._session.build(wanted, redo):
+            was_built = findings is not None
+            if error and explain_error(error) is None:
+                self._context.log.error("".join(traceback.format_exception(error)))
+            # A backfill counts a day as failed unless it is logged, so even a fresh one is if it was asked for.
+            if not error and self._planner.is_stored(partition) and (was_built or partition in wanted):
+                yield self._record.materialization(partition, was_built)
+            if findings:
+                self._checked.add(partition)
+                yield from (check_evaluation(partition, finding, self._names) for finding in findings)
+        if missing := [day for day in self._days if not self._planner.belongs(("raw_readings", day))]:
+            self._context.log.warning(str(Message("run.days_without_readings", count=len(missing), first=missing[0])))
 
-    return table_asset
+    def remaining_checks(self) -> Iterator[Event]:
+        """The selected checks, on the partitions that were not built and checked just now."""
+        for table in CHECKS:
+            selected = {key.name for key in self._context.selected_asset_check_keys if key.asset_key.path[-1] == table}
+            for partition in ((table, day) for day in self._days):
+                if partition not in self._checked and partition not in self._session.outcome.unbuilt:
+                    for finding in _stored_findings(self._planner, partition, selected):
+                        yield check_evaluation(partition, finding, self._names)
+
+    def outputs(self) -> Iterator[dg.MaterializeResult]:
+        """Let a user's own assets in the same run start, which Dagster would skip without an output.
+
+        An output marks every day of the run as materialized, so a table that lacks one of them gives none.
+        """
+        if len(self._context.job_def.nodes) == 1:
+            return
+        for table in self._tables:
+            partitions = [(table, day) for day in self._days]
+            if not all(map(self._planner.is_stored, partitions)) or self._session.outcome.failures:
+                continue
+            contents = [stored.content for stored in map(self._planner.provenance, partitions) if stored]
+            version = contents[0] if len(contents) == 1 else digest(contents)
+            for partition in partitions:
+                self._record.expect_own_event(partition)
+            yield dg.MaterializeResult(asset_key=self._names.path(table), data_version=dg.DataVersion(version))
+
+
+def _table_assets(site: Site, names: Names, days: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        name=names.of(TABLES_STEP),
+        specs=table_specs(site, names, days),
+        check_specs=check_specs(names, days),
+        can_subset=True,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        required_resource_keys={names.of(SITE_RESOURCE)},
+    )
+    def tables(context: dg.AssetExecutionContext, config: BuildConfig) -> Iterator[Any]:
+        with showing_life(context, names), site_of(context, names).turn(context, names) as turn:
+            step = _Step(context, turn)
+            yield from step.build(config)
+            yield from step.remaining_checks()
+            yield from step.outputs()
+            yield from turn.closing_events
+
+    return tables
+
+
+def table_definitions(
+    site: Site, names: Names, resource: SiteResource | SiteInSession, last_day: date | None = None
+) -> dg.Definitions:
+    """The assets, their job and their resource. Partitions end yesterday, unless a later ``last_day`` is asked for."""
+    days_past_yesterday = max(0, (last_day - site.yesterday).days) if last_day else 0
+    days = dg.DailyPartitionsDefinition(
+        start_date=str(site.settings.site.first_day),
+        timezone=site.settings.site.timezone,
+        end_offset=days_past_yesterday,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        tables = _table_assets(site, names, days)
+        others = [*source_specs(names, days), last_night_spec(site, names)]
+    job = dg.define_asset_job(
+        names.of(TABLES_JOB),
+        selection=[tables],
+        description="Every table for the chosen days. Set force in the run's config to redo fresh ones.",
+        executor_def=dg.in_process_executor,
+    )
+    resources = {names.of(SITE_RESOURCE): resource}
+    return dg.Definitions(assets=[tables, *others], jobs=[job], resources=resources)

@@ -1,43 +1,79 @@
-"""What Dagster shows of each table: its windows, columns, and each partition's figures and origins."""
+"""The assets as Dagster shows them: the delivered files, the tables, what each reads, and when a night is late."""
 
-from functools import partial
+from datetime import timedelta
 from typing import Any
 
 import dagster as dg
 
+from lp_pipeline.assets.checks import CHECKS
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.assets.stage import Stage
-from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.assets.stage import EVENTS, GRID_READINGS, READINGS, Read, Stage
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.orchestration.names import Names
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 
-SHOWN_FILES = 50
+LAST_NIGHT = "last_night"
+DELIVERED = {
+    READINGS: "The meters' readings, as delivered to inbox/readings.",
+    GRID_READINGS: "The grid's own curve, if it is delivered as inbox/system_load.csv.",
+}
+LONGEST_WINDOW_DAYS = 99
+"""Dagster never shows a partition as stale because of an input that spans more."""
 
 
-def dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
-    """Each upstream table, with the furthest back that the stage may read it."""
-    reach: dict[str, int] = {}
-    for read in stage.reads:
-        if read.source in STAGES:
-            reach[read.source] = max(reach.get(read.source, 0), read.days_back(settings))
-    window = partial(dg.TimeWindowPartitionMapping, allow_nonexistent_upstream_partitions=True)
-    return [
-        dg.AssetDep(table, partition_mapping=window(start_offset=-days) if days else None)
-        for table, days in reach.items()
-    ]
+def file_asset(name: str) -> str:
+    """The asset of a reference file. It has this name in whatever form the file is delivered."""
+    return f"{name}.csv"
 
 
-def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
+def daily_sources(stage: Stage) -> list[str]:
+    """The tables and delivered readings that a stage reads, each once."""
+    return list(dict.fromkeys(read.source for read in stage.reads if read.source != EVENTS))
+
+
+def _reaches_back(stage: Stage, source: str, settings: Settings) -> bool:
+    return any(read.source == source and read.days_back(settings) for read in stage.reads)
+
+
+def _window(source: str, settings: Settings) -> dg.TimeWindowPartitionMapping:
+    """How far back a table is read. Dagster allows the assets of one step only one such window for each input.
+
+    A stage that picks single days, such as those of events, has no true window, so the others' comes first.
+    """
+    reads = [read for stage in STAGES.values() for read in stage.reads if read.source == source]
+    reaching = [read for read in reads if read.days_back(settings)]
+    whole_ranges = [read for read in reaching if read.only is None]
+    days_back = max(read.days_back(settings) for read in whole_ranges or reaching)
+    start_offset = -min(days_back, LONGEST_WINDOW_DAYS - 1)
+    return dg.TimeWindowPartitionMapping(start_offset=start_offset, allow_nonexistent_upstream_partitions=True)
+
+
+def _dependencies(stage: Stage, settings: Settings, names: Names) -> list[dg.AssetDep]:
+    dependencies = []
+    for source in daily_sources(stage):
+        window = _window(source, settings) if _reaches_back(stage, source, settings) else None
+        dependencies.append(dg.AssetDep(names.path(source), partition_mapping=window))
+    return dependencies + [dg.AssetDep(names.path(file_asset(name))) for name in stage.files]
+
+
+def _days_read(read: Read, settings: Settings) -> str:
+    days = f"day {-read.days_back(settings):+} to {read.days_ahead:+}"
+    return f"{read.source}: some of {days}" if read.only else f"{read.source}: {days}"
+
+
+def _table_metadata(stage: Stage, site: Site, names: Names) -> dict[str, Any]:
     columns = stage.table.columns
-    origins = {
-        column.name: [dg.TableColumnDep(*origin.split(".")) for origin in column.derived_from.split()]
-        for column in columns
-        if column.derived_from
-    }
+    origins: dict[str, list[dg.TableColumnDep]] = {}
+    for column in columns:
+        for origin in column.derived_from.split():
+            table, name = origin.split(".")
+            origins.setdefault(column.name, []).append(dg.TableColumnDep(dg.AssetKey(names.path(table)), name))
     metadata: dict[str, Any] = {
         "dagster/table_name": stage.name,
         "dagster/column_schema": dg.TableSchema([dg.TableColumn(c.name, c.type, c.meaning) for c in columns]),
         "dagster/column_lineage": dg.TableColumnLineage(origins),
+        "reads": dg.MetadataValue.json([_days_read(read, site.settings) for read in stage.reads]),
     }
     # The newest day's size goes in the definition, so that the UI shows it even with no run history.
     for day in site.store.days(stage.name)[-1:]:
@@ -46,28 +82,75 @@ def asset_metadata(stage: Stage, site: Site) -> dict[str, Any]:
     return metadata
 
 
-def partition_metadata(planner: Planner, partition: Partition, was_built: bool) -> dict[str, Any]:
-    table, day = partition
-    provenance = planner.provenance(partition)
-    if provenance is None:
-        if planner.is_closed(day):
-            state = "closed"
-        elif planner.is_held(day):
-            state = "held back"
-        else:
-            state = "missing"
-        return {"state": f"{state}: nothing is stored for this day"}
-    metadata: dict[str, Any] = {
-        "state": "built" if was_built else "already up to date",
-        "dagster/row_count": provenance.rows,
-        "dagster/partition_row_count": provenance.rows,
-        **provenance.metrics,
-        "settings": f"store/settings/{provenance.settings}.json",
-        "code_version": provenance.code_version,
-    }
-    if provenance.notes:
-        metadata["notes"] = "\n".join(map(str, provenance.notes))
-    if table == "raw_readings":
-        deliveries = planner.site.readings.deliveries(day)[-SHOWN_FILES:]
-        metadata["files"] = dg.MetadataValue.json({delivery.file: delivery.sha256 for delivery in deliveries})
-    return metadata
+def night_deadline(settings: Settings) -> dg.FreshnessPolicy:
+    """Something must be built between midnight and ``late_after_hours`` past the start of the nightly run."""
+    hour, minute = settings.operations.nightly_hour_and_minute
+    due_hour = hour + settings.operations.late_after_hours
+    # Dagster wants the span to fit in a day, and the day on which clocks go forward has 23 hours.
+    since_midnight = min(timedelta(hours=due_hour, minutes=minute), timedelta(hours=23))
+    return dg.FreshnessPolicy.cron(f"{minute} {due_hour % 24} * * *", since_midnight, settings.site.timezone)
+
+
+def table_specs(site: Site, names: Names, days: dg.DailyPartitionsDefinition) -> list[dg.AssetSpec]:
+    deadline = night_deadline(site.settings)
+    return [
+        dg.AssetSpec(
+            names.path(stage.name),
+            description=stage.table.description,
+            group_name=names.of(stage.table.group),
+            kinds={"parquet", "duckdb"},
+            deps=_dependencies(stage, site.settings, names),
+            metadata=_table_metadata(stage, site, names),
+            code_version=stage.code_version,
+            partitions_def=days,
+            freshness_policy=deadline,
+            skippable=True,
+        )
+        for stage in STAGES.values()
+    ]
+
+
+def check_specs(names: Names, days: dg.DailyPartitionsDefinition) -> list[dg.AssetCheckSpec]:
+    return [
+        dg.AssetCheckSpec(
+            check.name,
+            asset=dg.AssetKey(names.path(table)),
+            description=check.evaluate.__doc__,
+            blocking=check.effect != "warn",
+            partitions_def=days,
+        )
+        for table, checks in CHECKS.items()
+        for check in checks
+    ]
+
+
+def source_specs(names: Names, days: dg.DailyPartitionsDefinition) -> list[dg.AssetSpec]:
+    """What is delivered rather than built."""
+    group = names.of("inbox")
+    specs = [
+        dg.AssetSpec(names.path(source), description=description, group_name=group, partitions_def=days)
+        for source, description in DELIVERED.items()
+    ]
+    for name, spec in SPECS.items():
+        columns = dg.TableSchema([dg.TableColumn(column) for column in spec.header.split(",")])
+        specs.append(
+            dg.AssetSpec(
+                names.path(file_asset(name)),
+                description=f"The reference file {name} in the inbox, as last taken in.",
+                group_name=group,
+                kinds={"csv"},
+                metadata={"dagster/column_schema": columns},
+            )
+        )
+    return specs
+
+
+def last_night_spec(site: Site, names: Names) -> dg.AssetSpec:
+    """To Dagster a table is on time if any of its days was built, so a backfill can hide a late night. Not here."""
+    return dg.AssetSpec(
+        names.path(LAST_NIGHT),
+        description="Recorded when yesterday's report is built, so that its freshness shows a late night.",
+        group_name=names.of(STAGES["reports"].table.group),
+        deps=[dg.AssetKey(names.path("reports"))],
+        freshness_policy=night_deadline(site.settings),
+    )

@@ -1,7 +1,8 @@
 """Which partitions are stale. The command line, the schedule, the sensor and the UI all ask here.
 
 A partition is fresh while the inputs that it recorded still have the fingerprint that it recorded. Settings and
-most reference files are not among those inputs, so changing them rewrites nothing until a day is forced.
+most reference files are not among those inputs, and nor is the stage's version, so changing them rewrites nothing
+until a day is forced.
 """
 
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ from lp_pipeline.store.provenance import Input, Provenance
 
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
+TABLE_ORDER = {table: position for position, table in enumerate(STAGES)}
 
 
 class Planner:
@@ -27,11 +29,21 @@ class Planner:
     def __init__(self, site: Site) -> None:
         self.site = site
         self._provenance: dict[Partition, Provenance | None] = {}
-        self._pending: dict[Partition, bool] = {}
+        self._pending: dict[date, dict[str, bool]] = {}
         self._closed_before = site.ledger.closed_before or date.min
 
     def forget(self, partition: Partition) -> None:
+        """Only what is built later can depend on a partition, so a backfill keeps its answers about the rest."""
+        table, day = partition
         self._provenance.pop(partition, None)
+        same_day = self._pending.get(day, {})
+        self._pending = {other: answers for other, answers in self._pending.items() if other < day}
+        self._pending[day] = {other: same_day[other] for other in same_day if TABLE_ORDER[other] < TABLE_ORDER[table]}
+
+    def close_before(self, day: date) -> None:
+        """Take note of what retention has just done."""
+        self._closed_before = day
+        self._provenance = {key: stored for key, stored in self._provenance.items() if key[1] >= day}
         self._pending.clear()
 
     def provenance(self, partition: Partition) -> Provenance | None:
@@ -87,6 +99,18 @@ class Planner:
         table, day = partition
         return day in self._day_set and (table in METER_TABLES or not self.is_held(day))
 
+    def is_stored(self, partition: Partition) -> bool:
+        """Whether the store has it, other than as a stray that the next run will remove."""
+        return self.belongs(partition) and self.provenance(partition) is not None
+
+    def is_outdated(self, partition: Partition) -> bool:
+        """Whether another version of its stage built it, and it can still be rebuilt."""
+        table, day = partition
+        provenance = self.provenance(partition)
+        if provenance is None or self.is_closed(day) or not self.belongs(partition):
+            return False
+        return provenance.stage_version != STAGES[table].code_version
+
     def declared_inputs(self, partition: Partition) -> list[Input]:
         table, day = partition
         return [read.resolve(self.site, day) for read in STAGES[table].reads]
@@ -118,9 +142,19 @@ class Planner:
 
     def is_pending(self, partition: Partition) -> bool:
         """Whether it is missing or stale, or may become so once its inputs are rebuilt."""
-        if partition not in self._pending:
-            self._pending[partition] = self._may_be_built(partition) and self._may_change(partition)
-        return self._pending[partition]
+        table, day = partition
+        answers = self._pending.setdefault(day, {})
+        if table not in answers:
+            answers[table] = self._may_be_built(partition) and self._may_change(partition)
+        return answers[table]
+
+    def changed_inputs(self, provenance: Provenance) -> list[Input]:
+        """The inputs of a partition that have changed, or may once they are rebuilt."""
+        return [
+            read
+            for read in provenance.inputs
+            if self.fingerprint(read) != read.digest or any(map(self.is_pending, self._upstream([read])))
+        ]
 
     def _may_be_built(self, partition: Partition) -> bool:
         table, day = partition
@@ -138,6 +172,15 @@ class Planner:
     def _may_be_forced(self, day: date) -> bool:
         return day in self._day_set and not self.is_closed(day)
 
+    def needs(self, partition: Partition) -> list[Partition]:
+        """The partitions that must be fresh before this one is built."""
+        table, day = partition
+        inputs = self._upstream(self.declared_inputs(partition))
+        if table not in METER_TABLES:
+            # Every result waits for the completeness check of its day's curves.
+            inputs.append(("clean_curves", day))
+        return inputs
+
     def plan(self, targets: Iterable[Partition], force: bool = False) -> list[Partition]:
         """The targets that need building and all that they need, in an order in which they can be built."""
         queue = [
@@ -147,22 +190,21 @@ class Planner:
         ]
         needed = set(queue)
         while queue:
-            table, day = queue.pop()
-            inputs = self._upstream(self.declared_inputs((table, day)))
-            if table not in METER_TABLES:
-                # Every result waits for the completeness check of its day's curves.
-                inputs.append(("clean_curves", day))
-            for upstream in inputs:
+            for upstream in self.needs(queue.pop()):
                 if upstream not in needed and self.is_pending(upstream):
                     needed.add(upstream)
                     queue.append(upstream)
-        order = {table: position for position, table in enumerate(STAGES)}
-        return sorted(needed, key=lambda partition: (partition[1], order[partition[0]]))
+        return in_build_order(needed)
 
     def strays(self) -> list[Partition]:
         """Stored partitions of days that have since been withdrawn or held back."""
         stored = ((table, day) for table in STAGES for day in self.site.store.days(table))
         return [(table, day) for table, day in stored if not self.is_closed(day) and not self.belongs((table, day))]
+
+
+def in_build_order(partitions: Iterable[Partition]) -> list[Partition]:
+    """By day, and within a day so that each table comes after all that it reads."""
+    return sorted(partitions, key=lambda partition: (partition[1], TABLE_ORDER[partition[0]]))
 
 
 def all_tables(days: Iterable[date]) -> list[Partition]:

@@ -10,7 +10,8 @@ from lp_pipeline.site import Site
 
 def _remove_partition(site: Site, partition: Partition) -> None:
     table, day = partition
-    if table == "reports":
+    # A held day has a report too, but no partition of `reports`.
+    if table in ("reports", "clean_curves"):
         for path in site.reports.glob(f"{day}.*"):
             path.unlink()
     site.store.partition(table, day).unlink(missing_ok=True)

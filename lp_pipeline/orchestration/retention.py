@@ -33,3 +33,4 @@ def apply_retention(planner: Planner) -> None:
     for path in site.store.delivery_folder("").glob("*/????-??-??.*"):
         if date.fromisoformat(path.name[:10]) < oldest_needed:
             path.unlink()
+    planner.close_before(ledger.closed_before)

@@ -1,6 +1,7 @@
 """Remember that nothing is left to build, so that an idle run need not open years of partitions to find out."""
 
 import os
+from pathlib import Path
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.orchestration.builder import RELEASE
@@ -10,24 +11,30 @@ from lp_pipeline.store.files import digest, write_text
 STAMP_FILE = "settled.stamp"
 
 
-def _state(planner: Planner) -> str:
+def _sizes_and_times(folder: Path) -> list[tuple[str, int, int]]:
+    if not folder.is_dir():
+        return []
+    with os.scandir(folder) as entries:
+        partitions = (entry for entry in entries if not entry.name.startswith("."))
+        return sorted((entry.name, entry.stat().st_size, entry.stat().st_mtime_ns) for entry in partitions)
+
+
+def store_state(planner: Planner) -> str:
     """A hash of all that a plan depends on. For speed, it takes each partition's size and time and not its rows."""
     store = planner.site.store
-    partitions = []
-    for table in STAGES:
-        with os.scandir(store.table_folder(table)) as entries:
-            partitions.append(sorted((e.name, e.stat().st_size, e.stat().st_mtime_ns) for e in entries))
+    partitions = [_sizes_and_times(store.table_folder(table)) for table in STAGES]
+    versions = [stage.code_version for stage in STAGES.values()]
     ledger = store.load_ledger().model_dump_json()
     settings = planner.site.settings.model_dump_json()
-    return digest(RELEASE, ledger, settings, planner.complete_days()[-1:], partitions)
+    return digest(RELEASE, versions, ledger, settings, planner.complete_days()[-1:], partitions)
 
 
 def is_settled(planner: Planner) -> bool:
     """Whether every day that is over is known to be up to date."""
     stamp = planner.site.store.root / STAMP_FILE
-    return stamp.exists() and stamp.read_text() == _state(planner)
+    return stamp.exists() and stamp.read_text() == store_state(planner)
 
 
 def note_if_settled(planner: Planner) -> None:
     if not any(map(planner.is_pending, all_tables(planner.complete_days()))):
-        write_text(planner.site.store.root / STAMP_FILE, _state(planner))
+        write_text(planner.site.store.root / STAMP_FILE, store_state(planner))

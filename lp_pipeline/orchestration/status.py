@@ -10,9 +10,8 @@ from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.builder import settings_name
 from lp_pipeline.orchestration.failures import recorded_failure
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
+from lp_pipeline.site.references import EVENT_FILES
 from lp_pipeline.store.ledger import Delivery
-
-EVENT_FILES = {"dr_events", "dr_bids", "dr_feedback"}
 
 
 class DayState(NamedTuple):
@@ -35,7 +34,13 @@ def day_state(planner: Planner, day: date) -> DayState:
         return DayState("stale", Message("state.not_built"))
     if planner.is_held(day):
         return DayState("failed", Message("state.held"))
-    return DayState("done")
+    return DayState("done", older_versions(planner, day))
+
+
+def older_versions(planner: Planner, day: date) -> Message | None:
+    """Which of a day's tables an older version of their stage built, if any. A plain ``run`` leaves those."""
+    tables = [table for table in STAGES if planner.is_outdated((table, day))]
+    return Message("state.older_version", tables=tables) if tables else None
 
 
 def day_states(planner: Planner) -> dict[date, DayState]:

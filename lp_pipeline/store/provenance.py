@@ -38,12 +38,17 @@ class Provenance(BaseModel):
     settings: str = ""
     """Names a copy of the settings in ``store/settings``."""
     code_version: str = ""
+    """The release and the stage's version, such as ``0.1.0/2``."""
     provisional: bool = False
     """Built while a reference file stood refused, so to be redone once it is put right."""
     metrics: dict[str, float] = {}
     notes: list[StoredMessage] = []
     warnings: list[StoredMessage] = []
     """Those of the notes that call for action."""
+
+    @property
+    def stage_version(self) -> str:
+        return self.code_version.rpartition("/")[2]
 
 
 def read_provenance(path: Path) -> Provenance | None:

@@ -48,11 +48,15 @@ class Store:
         if version > FORMAT_VERSION:
             raise UserError(Message("store.format_too_new", path=self.root, version=version, newest=FORMAT_VERSION))
 
+    @property
+    def lock_file(self) -> Path:
+        return self.root / ".lock"
+
     @contextmanager
     def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
         """Be the store's only writer. A thread may nest this, and the system frees it if the process dies."""
         self.root.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.root / ".lock", is_singleton=True)
+        lock = FileLock(self.lock_file, is_singleton=True)
         try:
             lock.acquire(timeout=0)
         except Timeout:
@@ -136,6 +140,17 @@ class Store:
 
     def failure_note(self, day: date) -> Path:
         return self.root / "failures" / f"{day}.txt"
+
+
+def is_locked(path: Path) -> bool:
+    """Whether a living process holds a lock file."""
+    if not path.exists():
+        return False
+    try:
+        with FileLock(path, timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 def part_name(day: date, kind: Kind, number: int) -> str:

@@ -4,7 +4,14 @@ import pytest
 
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.site import Site
+from lp_pipeline_tests.support.hooks import serving_hook
 from lp_pipeline_tests.support.sites import SmallProvince
+
+
+@pytest.fixture
+def webhook():
+    with serving_hook() as hook:
+        yield hook
 
 
 @pytest.fixture(scope="session")

@@ -1,39 +1,19 @@
-import json
-import threading
 from datetime import date
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
 import numpy as np
 import pytest
 
-from benchmarks.sites import write_load, write_settings
+from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
 from lp_pipeline.methods import allocation
 from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.session import FAILURES_A_TABLE
 from lp_pipeline.orchestration.status import day_state
 from lp_pipeline.site import Site
+from lp_pipeline.site.comparable_days import calendar_warnings
 from lp_pipeline_tests.support.sites import SmallProvince
 from lp_pipeline_tests.support.tables import sql
-
-
-@pytest.fixture
-def webhook():
-    posts = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f'[operations]\nwebhook_url = "http://127.0.0.1:{server.server_port}/"\n', posts
-        server.shutdown()
 
 
 def states(root, days):
@@ -57,7 +37,8 @@ def test_a_day_with_no_file_is_missing_and_blocks_nothing(tmp_path, cli):
 
 @pytest.mark.parametrize("remedy", ["the rest arrives", "override"])
 def test_half_a_night_stops_at_the_check(tmp_path, cli, webhook, remedy):
-    settings, posts = webhook
+    settings = webhook.settings()
+    posts = webhook.posts
     province = SmallProvince(5)
     province.write(tmp_path, [0, 1, 2, 4], settings)
     province.deliver(tmp_path, 3, slice(None, None, 2))
@@ -75,12 +56,17 @@ def test_half_a_night_stops_at_the_check(tmp_path, cli, webhook, remedy):
         str(day): "FAILED" if day == province.dates[3] else "SUCCEEDED" for day in province.dates
     }
 
+    page = tmp_path / "reports" / f"{province.dates[3]}.html"
+    for text in ("are held back", "accept_incomplete_days", "20 meters were usable", "B01", "No readings came"):
+        assert text in page.read_text()
+
     if remedy == "override":
         province.write(tmp_path, [], f"[checks]\naccept_incomplete_days = [{province.dates[3]}]")
     else:
         province.deliver(tmp_path, 3, slice(1, None, 2), name="rest.csv")
     assert cli("run", "--site", tmp_path)[0] == 0
     assert states(tmp_path, province.dates) == ["done"] * 5
+    assert "Morning report" in page.read_text()
 
 
 def test_the_check_also_stops_a_single_night(tmp_path, cli):
@@ -128,8 +114,40 @@ def test_a_chinese_site_runs_in_2027(tmp_path, cli):
     assert sql(tmp_path, "SELECT workdays, rest_days FROM typical_days").values.tolist() == [[6, 3]] * 2
 
 
+def test_a_year_whose_make_up_workdays_are_unknown_is_warned_of(tmp_path, cli):
+    days = days_from(date(2098, 3, 3), 2)
+    write_settings(tmp_path, days[0])
+    write_load(tmp_path, ["a", "b"], days, np.random.default_rng(0).uniform(5, 9, (2, 2, 96)))
+    warning = "make-up workdays for 2098"
+    assert warning in cli("run", "--site", tmp_path, "--day", days[-1])[2]
+    assert warning in (tmp_path / "reports" / f"{days[-1]}.html").read_text()
+    assert warning in str(calendar_warnings(Site.open(tmp_path), *days)[0])
+
+    write_reference(tmp_path, calendar={"date": [date(2098, 10, 11)], "is_workday": [True]})  # a Saturday
+    assert calendar_warnings(build(tmp_path, tables=[]), *days) == []
+
+
+@pytest.mark.parametrize(
+    ("country", "day", "warnings"),
+    [("CN", date(2025, 12, 31), 0), ("CN", date(2097, 12, 25), 2), ("GB", date(2098, 3, 3), 0)],
+)
+def test_only_chinas_unknown_years_are_warned_of_and_with_notice(tmp_path, country, day, warnings):
+    write_settings(tmp_path, day, f'country = "{country}"')
+    assert len(calendar_warnings(Site.open(tmp_path), day, day)) == warnings
+
+
+def test_a_failure_stops_only_what_reads_it(tmp_path, cli, monkeypatch):
+    province = SmallProvince(5)
+    monkeypatch.setattr(allocation, "blend", lambda pay, deviation, weight: pay * 1.01)
+    code, _, err = cli("run", "--site", province.write(tmp_path))
+    store = Site.open(tmp_path).store
+    assert (code, err.count("allocation_shares failed")) == (1, FAILURES_A_TABLE)
+    assert (store.days("charger_cases"), store.days("reports")) == (province.dates, [])
+
+
 def test_alerts_are_in_the_sites_language_whoever_runs_it(tmp_path, cli, webhook, monkeypatch):
-    settings, posts = webhook
+    settings = webhook.settings()
+    posts = webhook.posts
     write_settings(tmp_path, date(2025, 7, 7), 'language = "zh"\n' + settings)
     monkeypatch.setenv("LP_LANGUAGE", "en")
     assert "There are no readings" in cli("run", "--site", tmp_path, "--day", "2025-07-07")[2]

@@ -1,22 +1,24 @@
-import json
 import os
 import sys
-import urllib.request
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import dagster as dg
 import pytest
 
+from lp_pipeline import build_definitions
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.orchestration.automation import inbox_decision, site_definitions
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.orchestration.automation import inbox_decision
 from lp_pipeline.orchestration.instance import DAGSTER_YAML
-from lp_pipeline.orchestration.launcher import TABLES_JOB
+from lp_pipeline.orchestration.names import TABLES_JOB
 from lp_pipeline.site import Site
 from lp_pipeline.store.registry import TABLES
+from lp_pipeline_tests.support.dagster_ui import graphql, partition_states
 from lp_pipeline_tests.support.processes import PROGRAM, free_port, started, wait_for
 from lp_pipeline_tests.support.sites import ROOT, SmallProvince
 
+SOURCES = {"readings", "grid_readings", *(f"{name}.csv" for name in SPECS)}
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key } } } } }"
 LAUNCH_BACKFILL = """mutation($p: LaunchBackfillParams!) {
     launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } }
@@ -26,24 +28,19 @@ BACKFILL_STATUS = """query($id: String!) {
 }"""
 
 
-def graphql(port, query, **variables):
-    body = json.dumps({"query": query, "variables": variables}).encode()
-    request = urllib.request.Request(f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"})
-    with urllib.request.urlopen(request, timeout=60) as reply:
-        return json.load(reply)["data"]
-
-
 def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
-    definitions = site_definitions(Site.open(SmallProvince(1).write(tmp_path)))
+    definitions = build_definitions(SmallProvince(1).write(tmp_path))
     dg.Definitions.validate_loadable(definitions)
     specs = {spec.key.to_user_string(): spec for spec in definitions.resolve_all_asset_specs()}
-    assert specs.keys() == TABLES.keys() == STAGES.keys()
-    (window,) = specs["typical_days"].deps
+    assert TABLES.keys() == STAGES.keys()
+    assert specs.keys() == {*TABLES, *SOURCES, "last_night"}
+    (window,) = (dep for dep in specs["typical_days"].deps if dep.asset_key.path[-1] in TABLES)
     assert window.partition_mapping.start_offset == -27
     assert definitions.resolve_schedule_def("nightly").execution_timezone == "Asia/Shanghai"
-    for name, spec in specs.items():
-        upstream = {dep.asset_key.to_user_string() for dep in spec.deps}
-        assert upstream <= set(list(STAGES)[: list(STAGES).index(name)])
+    assert {dep.asset_key.to_user_string() for spec in specs.values() for dep in spec.deps} >= SOURCES
+    for name in TABLES:
+        upstream = {dep.asset_key.to_user_string() for dep in specs[name].deps}
+        assert upstream - SOURCES <= set(list(STAGES)[: list(STAGES).index(name)])
         for origin in (origin for column in TABLES[name].columns for origin in column.derived_from.split()):
             table, column = origin.split(".")
             assert (table in upstream, column in TABLES[table].schema.names) == (True, True), f"{name} from {origin}"
@@ -56,7 +53,7 @@ def test_the_clones_dagster_settings_are_a_sites():
 def test_one_asset_launched_alone_builds_what_it_reads(tmp_path):
     province = SmallProvince(6)
     site = Site.open(province.write(tmp_path))
-    job = site_definitions(site).resolve_job_def(TABLES_JOB)
+    job = build_definitions(site.root).resolve_job_def(TABLES_JOB)
     assert job.execute_in_process(
         partition_key=str(province.dates[-1]), asset_selection=[dg.AssetKey("topsis_scores")]
     ).success
@@ -82,8 +79,10 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
     port = free_port()
     fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=180)
     root = province.write(
-        tmp_path / "site", [0, 1, 3], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
+        tmp_path / "site", [0, 1, 4], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
     )
+    province.deliver(root, 3, slice(None, None, 2))  # so day 2 is missing, and day 3 is held
+    published = [province.dates[n] for n in (0, 1, 4)]
     store = Site.open(root).store
 
     def runs(tag):
@@ -92,23 +91,32 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
             run["status"] for run in found if {"key": tag} in run["tags"] and run["status"] in ("SUCCESS", "FAILURE")
         ]
 
-    with started([*PROGRAM, "ui", "--site", root, "--port", port], tmp_path / "log"):
-        assert wait_for(lambda: runs("dagster/sensor_name")) == ["SUCCESS"]
-        assert store.days("reports") == [province.dates[n] for n in (0, 1, 3)]
-
+    def backfill(tables, days):
         for day in province.dates:
             store.partition("allocation_shares", day).unlink(missing_ok=True)
-        selection = [{"path": [name]} for name in ("typical_days", "fuzzy_clusters", "allocation_shares")]
-        days = [*map(str, province.dates[:4])]
-        backfill = graphql(port, LAUNCH_BACKFILL, p={"assetSelection": selection, "partitionNames": days})
-        backfill_id = backfill["launchPartitionBackfill"]["backfillId"]
+        parameters = {"assetSelection": [{"path": [name]} for name in tables], "partitionNames": [*map(str, days)]}
+        backfill_id = graphql(port, LAUNCH_BACKFILL, p=parameters)["launchPartitionBackfill"]["backfillId"]
 
         def finished():
             status = graphql(port, BACKFILL_STATUS, id=backfill_id)["partitionBackfillOrError"]["status"]
             return status != "REQUESTED" and status
 
-        assert wait_for(finished, 300) == "COMPLETED_SUCCESS"
-        assert store.days("allocation_shares") == store.days("reports")
+        return wait_for(finished, 300)
+
+    with started([*PROGRAM, "ui", "--site", root, "--port", port], tmp_path / "log"):
+        assert wait_for(lambda: runs("dagster/run_key")) == ["FAILURE"]  # as it found a held day
+        assert store.days("reports") == published
+
+        assert backfill(["typical_days", "fuzzy_clusters", "allocation_shares"], published[:2]) == "COMPLETED_SUCCESS"
+        assert store.days("allocation_shares") == published[:2]
+
+        # Dagster counts the days that could not be built as failed, but the run goes on past them.
+        assert backfill(TABLES, province.dates) == "COMPLETED_FAILED"
+        assert runs("dagster/backfill") == ["SUCCESS", "SUCCESS"]
+        assert store.days("allocation_shares") == published
+        shown = partition_states(port, province.dates, ["allocation_shares"])
+        assert shown == {("allocation_shares", day): "FRESH" for day in published}
+
         # The readings are old, so the schedule's run must fail for want of yesterday's.
         assert wait_for(lambda: runs("dagster/schedule_name"), 290) == ["FAILURE"]
 
@@ -125,7 +133,7 @@ def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
     (home / "dagster.yaml").write_text(DAGSTER_YAML)
     environment = os.environ | {"LP_SITE": str(demo.root)} | ({"DAGSTER_HOME": str(home)} if "dev" in command else {})
     with started([*command, "--port", port], tmp_path / "log", cwd=ROOT, env=environment):
-        wait_for(lambda: len(graphql(port, "{ assetNodes { id } }")["assetNodes"]) == len(TABLES))
+        wait_for(lambda: len(graphql(port, "{ assetNodes { id } }")["assetNodes"]) == len(TABLES) + len(SOURCES) + 1)
         page = browser.new_page(viewport={"width": 1600, "height": 1000})
         page.route(lambda url: not url.startswith((f"http://127.0.0.1:{port}", "blob:")), lambda route: route.abort())
         page.goto(f"http://127.0.0.1:{port}/asset-groups")

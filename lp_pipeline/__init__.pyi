@@ -1,0 +1,1 @@
+from .orchestration.workspace import build_definitions as build_definitions

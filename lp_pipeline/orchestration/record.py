@@ -1,0 +1,157 @@
+"""Keep Dagster's record of a site in line with the store, with as few events as that takes."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import cached_property
+from typing import TypeAlias
+
+import dagster as dg
+
+from lp_pipeline.assets.checks import CHECKS
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.assets.stage import GRID_READINGS, READINGS
+from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.messages import Message
+from lp_pipeline.orchestration import events
+from lp_pipeline.orchestration.instance import HomeNotes
+from lp_pipeline.orchestration.lineage import LAST_NIGHT, file_asset
+from lp_pipeline.orchestration.names import Names
+from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
+from lp_pipeline.orchestration.settled import store_state
+from lp_pipeline.progress import Progress
+
+EVENTS_A_PAGE = 2000
+
+Event: TypeAlias = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation
+Tags: TypeAlias = dict[str, str]
+
+
+def _newest_tags(fetch: Callable[..., dg.EventRecordsResult], key: dg.AssetKey) -> dict[str, Tags]:
+    """The tags of each partition's newest event."""
+    newest: dict[str, Tags] = {}
+    cursor = None
+    while True:
+        page = fetch(key, limit=EVENTS_A_PAGE, cursor=cursor)
+        for record in page.records:
+            event = record.asset_materialization or record.asset_observation
+            if event and event.partition:
+                newest.setdefault(event.partition, dict(event.tags or {}))
+        if not page.has_more:
+            return newest
+        cursor = page.cursor
+
+
+class Record:
+    """What Dagster believes about a site. The caller holds the store's lock, and logs every event that it is given."""
+
+    def __init__(self, planner: Planner, instance: dg.DagsterInstance, names: Names) -> None:
+        self.instance = instance
+        self.names = names
+        self._planner = planner
+        self._notes = HomeNotes(instance.root_directory, names)
+
+    def _key(self, asset: str) -> dg.AssetKey:
+        return dg.AssetKey(self.names.path(asset))
+
+    @cached_property
+    def _tables(self) -> dict[str, dict[str, Tags]]:
+        """For each table and day that Dagster shows as materialized, its versions."""
+        return {table: _newest_tags(self.instance.fetch_materializations, self._key(table)) for table in STAGES}
+
+    def materialization(self, partition: Partition, was_built: bool) -> dg.AssetMaterialization:
+        table, day = partition
+        event = events.materialization(self._planner, partition, self.names, was_built)
+        self._tables[table][str(day)] = dict(event.tags or {})
+        return event
+
+    def expect_own_event(self, partition: Partition) -> None:
+        """Dagster is about to log a materialization of its own, whose versions will need putting right."""
+        table, day = partition
+        self._tables[table][str(day)] = {}
+
+    def before_building(self) -> Iterator[Event]:
+        """What the inbox brought. Days that are gone are erased now, so that this run's events outlive the wipe."""
+        self._notes.claim_for(self._planner.site.root)
+        self._notes.note_recorded("")
+        self._erase_unless(self._planner.belongs)
+        yield from self._reference_files()
+        yield from self._delivered(READINGS, self._planner.site.readings.days)
+        yield from self._delivered(GRID_READINGS, self._planner.site.grid_readings.days)
+
+    def after_building(self, progress: Progress) -> Iterator[Event]:
+        """Whatever else Dagster has wrong: days that it never saw, and days that became stale or stopped being so."""
+        planner = self._planner
+        self._erase_unless(planner.is_stored)
+        stored = filter(planner.is_stored, all_tables(planner.days))
+        wrong = [partition for partition in stored if not self._is_right(partition)]
+        if wrong:
+            progress.start_chore(Message("run.updating_dagster"), len(wrong))
+        for table, day in wrong:
+            progress.begin("Dagster")
+            is_unknown = str(day) not in self._tables[table]
+            yield self.materialization((table, day), was_built=False)
+            if is_unknown:
+                yield from self._failed_checks((table, day))
+            progress.advance()
+        yield from self._last_night()
+        self._notes.note_recorded(store_state(planner))
+
+    def report(self, new_events: Iterator[Event]) -> None:
+        """Log events that belong to no run."""
+        for event in new_events:
+            self.instance.report_runless_asset_event(event)
+
+    def _is_right(self, partition: Partition) -> bool:
+        table, day = partition
+        return self._tables[table].get(str(day)) == events.version_tags(self._planner, partition, self.names)
+
+    def _erase_unless(self, is_kept: Callable[[Partition], bool]) -> None:
+        """Dagster can't forget one day of an asset. So it forgets them all, and is told the others again.
+
+        Curves that retention has deleted are left, or that would happen every night.
+        """
+        for table, recorded in self._tables.items():
+            open_days = (day for day in map(date.fromisoformat, recorded) if not self._planner.is_closed(day))
+            if not all(is_kept((table, day)) for day in open_days):
+                self.instance.wipe_assets([self._key(table)])
+                recorded.clear()
+
+    def _failed_checks(self, partition: Partition) -> Iterator[Event]:
+        """The checks that a stored partition can fail. It would not have been published had it failed another."""
+        subject = self._planner.subject(partition)
+        assert subject is not None
+        findings = (check.run(subject) for check in CHECKS.get(partition[0], ()) if check.effect != "withhold")
+        for finding in findings:
+            if not finding.passed:
+                yield events.check_evaluation(partition, finding, self.names)
+
+    def _delivered(self, source: str, days: list[date]) -> Iterator[Event]:
+        observed = _newest_tags(self.instance.fetch_observations, self._key(source))
+        for day in sorted({*days, *map(date.fromisoformat, observed)}):
+            event = events.observation(self._planner, source, day, self.names)
+            if observed.get(str(day)) != event.tags:
+                yield event
+
+    def _last_noted(self, asset: str, name: str) -> object:
+        """One value from the metadata of an asset's newest materialization."""
+        entry = self.instance.get_latest_materialization_event(self._key(asset))
+        event = entry.asset_materialization if entry else None
+        return event.metadata[name].value if event and name in event.metadata else None
+
+    def _reference_files(self) -> Iterator[Event]:
+        hashes = self._planner.site.references.hashes
+        for name in SPECS:
+            asset = file_asset(name)
+            if self._last_noted(asset, "sha256") == hashes.get(name):
+                continue
+            if name in hashes:
+                yield dg.AssetMaterialization(self._key(asset), metadata={"sha256": hashes[name]})
+            else:
+                self.instance.wipe_assets([self._key(asset)])
+
+    def _last_night(self) -> Iterator[Event]:
+        yesterday = self._planner.site.yesterday
+        report = ("reports", yesterday)
+        is_done = self._planner.is_stored(report) and not self._planner.is_pending(report)
+        if is_done and self._last_noted(LAST_NIGHT, "day") != str(yesterday):
+            yield dg.AssetMaterialization(self._key(LAST_NIGHT), metadata={"day": str(yesterday)})
