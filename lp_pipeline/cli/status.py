@@ -30,15 +30,15 @@ ALERT = Message("status.column.alert")
 
 
 def _print_trace(planner: "Planner", day: date) -> None:
-    from lp_pipeline.orchestration.status import day_state, older_versions, source_files
+    from lp_pipeline.orchestration.status import day_state, left_by_older_release, source_files
 
     state = day_state(planner, day)
-    if state.reason and state.name != "done":
+    if state.reason:
         print(worded(Message("status.day_with_reason", day=day, state=state.name, reason=state.reason)))
     else:
         print(worded(Message("status.day", day=day, state=state.name)))
-    if outdated := older_versions(planner, day):
-        print(f"  {worded(outdated)}")
+    for message in left_by_older_release(planner, day):
+        print(f"  {worded(message)}")
     built = planner.built_tables(day)
     if not built:
         return
@@ -55,6 +55,10 @@ def _print_trace(planner: "Planner", day: date) -> None:
     print_table([FILE, "sha256"], references + readings, Message("status.heading.sources"))
 
 
+def _span(days: list[date]) -> Message | date:
+    return Message("run.day_range", first=days[0], last=days[-1]) if len(days) > 1 else days[0]
+
+
 def _print_days(planner: "Planner") -> None:
     """A row for each stretch of days in the same state."""
     from lp_pipeline.orchestration.status import day_states
@@ -63,9 +67,22 @@ def _print_days(planner: "Planner") -> None:
     rows = []
     for state, stretch in groupby(states, key=lambda day: states[day]):
         days = list(stretch)
-        span = Message("run.day_range", first=days[0], last=days[-1]) if len(days) > 1 else days[0]
-        rows.append((span, len(days), state.name, state.reason))
+        rows.append((_span(days), len(days), state.name, state.reason))
     print_table([DAYS, COUNT, STATE, WHY], rows)
+
+
+def _print_older_days(planner: "Planner") -> None:
+    """These days are done, so they have no state of their own."""
+    from lp_pipeline.orchestration.status import left_by_older_release
+
+    lines = []
+    for messages, stretch in groupby(planner.days, key=lambda day: left_by_older_release(planner, day)):
+        span = _span(list(stretch))
+        lines += [Message("summary.note", subject=span, note=message) for message in messages]
+    if lines:
+        print(f"\n{worded(Message('status.heading.older_days'))}")
+    for line in lines:
+        print(worded(line))
 
 
 def _print_files(site: Site) -> None:
@@ -107,6 +124,7 @@ def status(
         _print_trace(planner, day)
     else:
         _print_days(planner)
+        _print_older_days(planner)
         _print_files(planner.site)
         _print_alerts(planner.site)
         if planner.days:

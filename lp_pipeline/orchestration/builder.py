@@ -1,6 +1,7 @@
 """Build one partition: run its stage, check the result, and publish it with its provenance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
-from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
 from lp_pipeline.settings import Settings
 from lp_pipeline.store.files import digest, write_text
@@ -58,6 +59,15 @@ def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
     return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
 
 
+def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
+    """A warning for each table that a stage reads on days that were finished before that table existed."""
+    absent: dict[str, set[date]] = {}
+    for table, day in filter(planner.is_newer_than_day, planner.needs(partition)):
+        absent.setdefault(table, set()).add(day)
+    for table, days in absent.items():
+        yield Message("run.earlier_days_absent", table=table, count=len(days), first=min(days), last=max(days))
+
+
 def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> list[Finding]:
     name, day = partition
     site = planner.site
@@ -81,7 +91,11 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> l
                 raise CheckFailed(partition, finding)
             findings.append(finding)
 
-    rows = stage.make(Build(site, day, provenance, map_batches, stage.files))
+    build = Build(site, day, provenance, map_batches, stage.files)
+    # The report passes on the other tables' warnings, and would only repeat them.
+    for warning in _absent_days(planner, partition) if name != LAST_TABLE else ():
+        build.warn(warning)
+    rows = stage.make(build)
     write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
     planner.forget(partition)
     return findings

@@ -30,7 +30,7 @@ from lp_pipeline.store.files import digest
 
 class BuildConfig(dg.Config):
     force: bool = Field(False, description="Also redo days that are up to date, under today's settings.")
-    keep_older_versions: bool = Field(False, description="Leave days that an older version of a stage built.")
+    keep_older_versions: bool = Field(False, description="Leave days as an older release built them.")
 
 
 def _stored_findings(planner: Planner, partition: Partition, check_names: set[str]) -> list[Finding]:
@@ -66,7 +66,7 @@ class _Step:
         elif config.keep_older_versions:
             redo = set()
         else:
-            redo = set(filter(self._planner.is_outdated, wanted))
+            redo = {*filter(self._planner.is_outdated, wanted), *filter(self._planner.is_newer_than_day, wanted)}
         for partition, findings, error in self._session.build(wanted, redo):
             was_built = findings is not None
             if error and explain_error(error) is None:

@@ -2,7 +2,7 @@
 
 A partition is fresh while the inputs that it recorded still have the fingerprint that it recorded. Settings and
 most reference files are not among those inputs, and nor is the stage's version, so changing them rewrites nothing
-until a day is forced.
+until a day is forced. Nor is a table that a later release added missed on the days that were finished without it.
 """
 
 from collections.abc import Iterable
@@ -20,6 +20,7 @@ from lp_pipeline.store.provenance import Input, Provenance
 
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
+LAST_TABLE = "reports"
 TABLE_ORDER = {table: position for position, table in enumerate(STAGES)}
 
 
@@ -111,6 +112,18 @@ class Planner:
             return False
         return provenance.stage_version != STAGES[table].code_version
 
+    def is_newer_than_day(self, partition: Partition) -> bool:
+        """Whether the day was finished before the table existed. A day's report lists every table of its time."""
+        table, day = partition
+        if table == LAST_TABLE or self.provenance(partition) is not None or not self.belongs((LAST_TABLE, day)):
+            return False
+        report = self.provenance((LAST_TABLE, day))
+        return report is not None and all(read.source != table for read in report.inputs)
+
+    def is_left_out(self, partition: Partition) -> bool:
+        """Whether a day does without a newer table. It does until it is asked for, or the day is rebuilt anyway."""
+        return self.is_newer_than_day(partition) and not self.is_pending((LAST_TABLE, partition[1]))
+
     def declared_inputs(self, partition: Partition) -> list[Input]:
         table, day = partition
         return [read.resolve(self.site, day) for read in STAGES[table].reads]
@@ -143,6 +156,8 @@ class Planner:
     def is_pending(self, partition: Partition) -> bool:
         """Whether it is missing or stale, or may become so once its inputs are rebuilt."""
         table, day = partition
+        if self.is_newer_than_day(partition):
+            return self.is_pending((LAST_TABLE, day))
         answers = self._pending.setdefault(day, {})
         if table not in answers:
             answers[table] = self._may_be_built(partition) and self._may_change(partition)
@@ -190,8 +205,11 @@ class Planner:
         ]
         needed = set(queue)
         while queue:
-            for upstream in self.needs(queue.pop()):
-                if upstream not in needed and self.is_pending(upstream):
+            partition = queue.pop()
+            for upstream in self.needs(partition):
+                # A stage can do without some of a table's earlier days, but not without its own day.
+                is_lacking = upstream[1] == partition[1] and self.is_newer_than_day(upstream)
+                if upstream not in needed and (is_lacking or self.is_pending(upstream)):
                     needed.add(upstream)
                     queue.append(upstream)
         return in_build_order(needed)

@@ -110,7 +110,7 @@ class Session:
                 for needed in self.planner.plan([partition], is_forced):
                     if needed != partition and self._can_try(needed):
                         yield self._try(needed, force=False)
-            if self._can_try(partition):
+            if self._can_try(partition) and (is_forced or not self.planner.is_left_out(partition)):
                 yield self._try(partition, is_forced)
             self.progress.advance()
 

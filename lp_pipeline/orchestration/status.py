@@ -34,13 +34,19 @@ def day_state(planner: Planner, day: date) -> DayState:
         return DayState("stale", Message("state.not_built"))
     if planner.is_held(day):
         return DayState("failed", Message("state.held"))
-    return DayState("done", older_versions(planner, day))
+    return DayState("done")
 
 
-def older_versions(planner: Planner, day: date) -> Message | None:
-    """Which of a day's tables an older version of their stage built, if any. A plain ``run`` leaves those."""
-    tables = [table for table in STAGES if planner.is_outdated((table, day))]
-    return Message("state.older_version", tables=tables) if tables else None
+def left_by_older_release(planner: Planner, day: date) -> list[Message]:
+    """The tables of a day that an older version of their stage built, and those that it lacks as they are newer."""
+    outdated = [table for table in STAGES if planner.is_outdated((table, day))]
+    absent = [table for table in STAGES if planner.is_left_out((table, day)) and not planner.is_closed(day)]
+    messages = []
+    if outdated:
+        messages.append(Message("state.older_version", tables=outdated))
+    if absent:
+        messages.append(Message("state.newer_tables", tables=absent))
+    return messages
 
 
 def day_states(planner: Planner) -> dict[date, DayState]:

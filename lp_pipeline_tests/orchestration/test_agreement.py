@@ -34,6 +34,11 @@ for table, version in json.loads(Path({versions!r}).read_text()).items():
 from lp_pipeline.definitions import defs
 """
 STATUS_ROW = re.compile(r"(?m)^(\d{4}-\d\d-\d\d)(?: to (\S+))? +\d+ +(\w+)(.*)$")
+OLDER_ROW = re.compile(r"(?m)^(\d{4}-\d\d-\d\d)(?: to (\S+))?: built by an older version of (.*)$")
+
+
+def days_of(first, last):
+    return days_between(date.fromisoformat(first), date.fromisoformat(last or first))
 
 
 class Operator:
@@ -109,16 +114,15 @@ class Operator:
             yield from self.random.sample(choices, len(choices))
 
     def status(self):
-        rows = STATUS_ROW.findall(self.command("status"))
-        return {
-            day: (state, why)
-            for first, last, state, why in rows
-            for day in days_between(date.fromisoformat(first), date.fromisoformat(last or first))
-        }
+        """Each day's state and its reason, and the tables that an older version built."""
+        text = self.command("status")
+        states = {day: (state, why) for *span, state, why in STATUS_ROW.findall(text) for day in days_of(*span)}
+        older = {day: tables for *span, tables in OLDER_ROW.findall(text) for day in days_of(*span)}
+        return states, {day: set(re.findall(r"\w+", tables)) & set(STAGES) for day, tables in older.items()}
 
     def assert_agreement(self, history):
         shown = partition_states(self.port, self.days)
-        status = self.status()
+        status, older = self.status()
         planner = Planner(Site.open(self.root))
         for day in self.days:
             state, why = status[day]
@@ -130,7 +134,7 @@ class Operator:
             if state == "missing":
                 assert tables == set(), where
             elif state == "done":
-                assert (tables, stale) == (set(STAGES), set(re.findall(r"\w+", why)) & set(STAGES)), where
+                assert (tables, stale) == (set(STAGES), older.get(day, set())), where
             elif state == "failed":
                 assert tables == set(METER_TABLES), where
             else:

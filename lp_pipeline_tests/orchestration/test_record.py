@@ -18,7 +18,7 @@ from lp_pipeline.orchestration.instance import dagster_home
 from lp_pipeline.orchestration.lineage import night_deadline
 from lp_pipeline.site import Site
 from lp_pipeline.store.provenance import Provenance
-from lp_pipeline_tests.support.dagster_ui import materialize, partition_states, serving_ui
+from lp_pipeline_tests.support.dagster_ui import materialize, partition_states, run_job, serving_ui
 from lp_pipeline_tests.support.processes import wait_for
 from lp_pipeline_tests.support.sites import MONDAY, SmallProvince
 from lp_pipeline_tests.support.tables import file_times
@@ -36,12 +36,6 @@ def instance(tmp_path, monkeypatch):
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))
     with dg.DagsterInstance.from_config(str(dagster_home(None))) as opened:
         yield opened
-
-
-def run_job(root, instance, tables, day, **options):
-    job = build_definitions(root).resolve_job_def("all_tables")
-    selection = [dg.AssetKey(table) for table in tables]
-    return job.execute_in_process(instance=instance, partition_key=str(day), asset_selection=selection, **options)
 
 
 def newest(instance, *key):

@@ -6,6 +6,9 @@ import urllib.error
 import urllib.request
 from contextlib import contextmanager
 
+import dagster as dg
+
+from lp_pipeline import build_definitions
 from lp_pipeline.orchestration.instance import DAGSTER_YAML
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline_tests.support.processes import free_port, started, wait_for
@@ -24,6 +27,13 @@ LAUNCH = """mutation($p: ExecutionParams!) {
 }"""
 RUN_STATUS = "query($id: ID!) { runOrError(runId: $id) { ... on Run { status } } }"
 RELOAD = "mutation($name: String!) { reloadRepositoryLocation(repositoryLocationName: $name) { __typename } }"
+
+
+def run_job(root, instance, tables, day, **options):
+    """What Materialize does, in this process."""
+    job = build_definitions(root).resolve_job_def("all_tables")
+    selection = [dg.AssetKey(table) for table in tables]
+    return job.execute_in_process(instance=instance, partition_key=str(day), asset_selection=selection, **options)
 
 
 def graphql(port, query, **variables):
