@@ -15,8 +15,7 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
-from lp_pipeline.settings import Settings
-from lp_pipeline.store.files import digest, write_text
+from lp_pipeline.orchestration.used_settings import defaults_name, keep_settings, settings_name
 from lp_pipeline.store.partitions import write_partition
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import Table
@@ -32,15 +31,6 @@ class CheckFailed(UserError):
         check = failed.check.name
         super().__init__(Message("run.check_failed", table=table, day=day, check=check, finding=failed.found))
         self.findings = [failed]
-
-
-def _result_settings(settings: Settings) -> str:
-    """The settings that affect results, as JSON. The rest may hold secrets, such as a webhook's address."""
-    return settings.model_dump_json(exclude={"compute", "operations", "checks"}, indent=1)
-
-
-def settings_name(settings: Settings) -> str:
-    return digest(_result_settings(settings))
 
 
 def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
@@ -77,10 +67,11 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> l
         inputs=[read.model_copy(update={"digest": planner.fingerprint(read)}) for read in reads],
         references=site.references.hashes,
         settings=settings_name(site.settings),
+        defaults=defaults_name(),
         code_version=f"{RELEASE}/{stage.code_version}",
         provisional=bool(planner.refused_references),
     )
-    write_text(site.store.root / "settings" / f"{provenance.settings}.json", _result_settings(site.settings))
+    keep_settings(site.store, site.settings)
 
     findings: list[Finding] = []
 

@@ -7,9 +7,9 @@ from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import GRID_READINGS, READINGS
 from lp_pipeline.days import days_between
 from lp_pipeline.messages import Message
-from lp_pipeline.orchestration.builder import settings_name
 from lp_pipeline.orchestration.failures import recorded_failure
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
+from lp_pipeline.orchestration.used_settings import has_other_settings
 from lp_pipeline.site.references import EVENT_FILES
 from lp_pipeline.store.ledger import Delivery
 
@@ -63,10 +63,11 @@ def _without_event_files(hashes: dict[str, str]) -> dict[str, str]:
 
 def has_other_configuration(planner: Planner, day: date) -> bool:
     """Whether any of a day's tables was built under settings or reference files that have since changed."""
-    settings = settings_name(planner.site.settings)
-    references = _without_event_files(planner.site.references.hashes)
+    site = planner.site
+    references = _without_event_files(site.references.hashes)
     return any(
-        provenance.settings != settings or _without_event_files(provenance.references) != references
+        has_other_settings(site.store, provenance, site.settings)
+        or _without_event_files(provenance.references) != references
         for provenance in planner.built_tables(day).values()
     )
 
