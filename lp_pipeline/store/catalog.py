@@ -12,8 +12,9 @@ import pyarrow.parquet as pq
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.store.files import digest, replacing, write_text
+from lp_pipeline.store.issued import record_folder
 from lp_pipeline.store.read_only import only_reads
-from lp_pipeline.store.registry import REJECTED_ROWS, TABLES, Table
+from lp_pipeline.store.registry import RECORDS, REJECTED_ROWS, TABLES, Table
 from lp_pipeline.store.store import Store
 
 OFFLINE = {"autoinstall_known_extensions": False}
@@ -36,7 +37,8 @@ def _literal(text: str) -> str:
 
 def _folders(store: Store) -> list[tuple[Table, Path]]:
     daily = [(table, store.table_folder(table.name)) for table in TABLES.values()]
-    return [*daily, (REJECTED_ROWS, store.rejected_folder)]
+    records = [(record, record_folder(store, record)) for record in RECORDS.values()]
+    return [*daily, (REJECTED_ROWS, store.rejected_folder), *records]
 
 
 def _files(folder: Path) -> str:

@@ -1,12 +1,14 @@
 from decimal import Decimal
 
+import duckdb
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lp_pipeline.errors import UserError
-from lp_pipeline.store import issued
+from lp_pipeline.store import catalog, issued
+from lp_pipeline.store.registry import RECORDS
 from lp_pipeline.store.registry.schema import EVENT_ID, Column, number, record, text
 from lp_pipeline.store.store import Store
 
@@ -63,6 +65,25 @@ def test_the_issues_add_up_to_the_last_one_and_never_change(tmp_path_factory, ve
     totals = issued.issues(store, ORDERS, "E1").to_pandas().groupby("customer_id").fee.sum()
     expected = dict(listed(orders(**versions[-1]), "customer_id", "fee"))
     assert {name: fee for name, fee in totals.items() if fee} == {name: fee for name, fee in expected.items() if fee}
+
+
+def test_a_detail_of_the_whole_issue_is_on_a_reversal_too(tmp_path):
+    store = Store(tmp_path)
+    issued.issue(store, ORDERS, "E1", orders(a=10, b=20))
+    issued.issue(store, ORDERS, "E1", orders(b=20).drop_columns("why"), why="a refused")
+    row = issued.first_row(store, ORDERS, "E1", 2)
+    assert (row["customer_id"], row["kw"], row["why"]) == ("a", -10, "a refused")
+
+
+def test_a_record_is_a_view_before_and_after_its_first_issue(tmp_path, monkeypatch):
+    monkeypatch.setitem(RECORDS, "orders", ORDERS)
+    store = Store(tmp_path)
+    catalog.refresh_warehouse(store)
+    assert len(catalog.query(store, "FROM orders")) == 0
+    issued.issue(store, ORDERS, "E1", orders(a=10))
+    assert listed(catalog.query(store, "FROM orders"), "event_id", "issue", "kw") == [("E1", 1, 10)]
+    with duckdb.connect(tmp_path / "warehouse.duckdb", read_only=True) as warehouse:
+        assert warehouse.sql("SELECT customer_id FROM orders").fetchall() == [("a",)]
 
 
 def test_any_text_is_a_subject_and_an_issue_may_be_empty(tmp_path):

@@ -1,6 +1,6 @@
 """How a table is described. Parquet schemas, DuckDB views, Dagster metadata and the docs all come from this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pyarrow as pa
@@ -61,6 +61,11 @@ class Record(Table):
     def subject(self) -> str:
         """The column that says what an issue is about, such as the month."""
         return self.key[0]
+
+    def without_details(self) -> "Record":
+        """The same record with only the columns that say what stands."""
+        kept = (*self.key, *self.amounts, *self.terms)
+        return replace(self, columns=tuple(column for column in self.columns if column.name in kept))
 
 
 DAY = Column("day", "DATE", "The date of the readings.")
