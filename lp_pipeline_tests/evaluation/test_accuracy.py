@@ -30,7 +30,7 @@ def test_validation_catches_faults_and_nothing_else(profiles):
 
 def test_charger_cases_on_held_out_loads(outside_data):
     loads = (outside_data / "simbench" / "profiles.csv", outside_data / "small_loads" / "kw.csv.gz")
-    table = chargers.by_kind(chargers.screen_fleet(*loads, "held-out", count=50)).set_index(["truth", "kind"])
+    table = chargers.by_kind(chargers.screen_fleet(*loads, "held-out", count=200)).set_index(["truth", "kind"])
     assert table.case["misuse", "all"] >= 0.93
     assert table.case["misuse"].min() >= 0.75
     assert table.case["misuse", "all always-on loads"] >= 0.97

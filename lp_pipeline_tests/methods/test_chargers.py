@@ -104,6 +104,11 @@ def test_each_kind_is_named_and_measured(kind):
     assert verdict.foreign_kwh[0] == pytest.approx(MISUSE[kind].sum() / 4, rel=0.2)
 
 
+def test_a_spiky_daytime_load_does_not_pass_as_solar_charging():
+    shop_kw = hours(8, 16) * (1.5 + SLOT / 50 + 0.5 * (SLOT % 3) + 5 * (SLOT % 12 == 0))
+    assert verdict_on(week(shop_kw)).kind[0] == "drifting"
+
+
 def test_the_meters_level_standby_and_resolution_are_learned():
     verdict = verdict_on(through_register(week(CHARGE_KW + 0.02), 0.1))
     assert (verdict.charging_kw[0], verdict.resolution_kw[0]) == pytest.approx((7.1, 0.4), rel=0.03)

@@ -21,6 +21,8 @@ NOON_SLOTS = (34, 60)  # some of a solar charge is between 08:30 and 15:00
 HIGH_SUN_SLOTS = (28, 70)  # and it is near its peak only between 07:00 and 17:30
 EDGE_SLOTS = 3
 SOLAR_EDGE_SHARE = 0.7  # solar charging begins or ends at no more than this share of its peak
+SPIKE_RATIO = 1.5  # its peak is within this of its upper quartile
+SPIKE_READINGS = 12  # fewer than this show no quartile
 
 
 @kernel
@@ -149,11 +151,22 @@ def solar_span(day: ChargerDay) -> tuple[int, int]:
     near_peak = charging[kw[charging] > SOLAR_EDGE_SHARE * peak_kw] * day.reading_slots
     if near_peak[0] < HIGH_SUN_SLOTS[0] or near_peak[-1] >= HIGH_SUN_SLOTS[1]:
         return 0, 0
+    if _has_spikes(kw[charging]):
+        return 0, 0
     # The very first and last readings are only partly in the charge.
     inner = charging[1:-1] if day.reading_slots == 1 and len(charging) > 2 else charging
     if _is_low_and_changing(kw[inner[:edge]], peak_kw) or _is_low_and_changing(kw[inner[-edge:]], peak_kw):
         return start, end
     return 0, 0
+
+
+@kernel
+def _has_spikes(charging_kw: Floats) -> bool:
+    """Clouds cut dips into the sun's curve. A house's or a shop's appliances put spikes on theirs."""
+    if len(charging_kw) < SPIKE_READINGS:
+        return False
+    usual_top_kw = np.sort(charging_kw)[len(charging_kw) * 3 // 4]
+    return charging_kw.max() > SPIKE_RATIO * usual_top_kw
 
 
 @kernel
