@@ -1,5 +1,9 @@
+import json
 import os
+import shutil
+import subprocess
 import sys
+import sysconfig
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -10,7 +14,7 @@ from lp_pipeline import build_definitions
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.orchestration.automation import inbox_decision
-from lp_pipeline.orchestration.instance import DAGSTER_YAML
+from lp_pipeline.orchestration.instance import DAGSTER_YAML, dagster_home
 from lp_pipeline.orchestration.names import TABLES_JOB
 from lp_pipeline.site import Site
 from lp_pipeline.store.registry import TABLES
@@ -44,6 +48,17 @@ def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
         for origin in (origin for column in TABLES[name].columns for origin in column.derived_from.split()):
             table, column = origin.split(".")
             assert (table in upstream, column in TABLES[table].schema.names) == (True, True), f"{name} from {origin}"
+
+
+def test_dg_lists_the_definitions(tmp_path):
+    program = shutil.which("dg", path=sysconfig.get_path("scripts"))
+    if program is None:
+        pytest.skip("the dg extra is not installed")
+    site = Site.open(SmallProvince(1).write(tmp_path))
+    environment = os.environ | {"LP_SITE": str(site.root), "DAGSTER_HOME": str(dagster_home(site))}
+    done = subprocess.run([program, "list", "defs", "--json"], cwd=ROOT, env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert {asset["asset_key"] for asset in json.loads(done.stdout)["assets"]} == {*TABLES, *SOURCES, "last_night"}
 
 
 def test_the_clones_dagster_settings_are_a_sites():
