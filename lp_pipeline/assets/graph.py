@@ -1,6 +1,6 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, portrait, report
+from lp_pipeline.assets import allocation, flexibility, portrait, report
 from lp_pipeline.assets.chargers import cases, screening
 from lp_pipeline.assets.curves import clean, customers, raw, system, typical
 from lp_pipeline.assets.response import features, forecast, selection, settlement
@@ -17,6 +17,8 @@ STAGES = {
         portrait.entropy_weights,
         portrait.topsis_scores,
         portrait.portrait_clusters,
+        flexibility.flexibility,
+        flexibility.flexibility_totals,
         allocation.behavior_labels,
         allocation.fuzzy_clusters,
         allocation.allocation_shares,

@@ -7,6 +7,7 @@ import pyarrow as pa
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.portrait.chance import shuffle_weather
 from lp_pipeline.methods.portrait.groups import group_customers, number_groups
 from lp_pipeline.methods.portrait.indices import (
     INDICES,
@@ -39,7 +40,12 @@ def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
     for number, day in enumerate(days):
         if called := references.events.called_on(day):
             max_kw[customers.index.isin(called), number] = np.nan
-    return temperature_correlation(max_kw, references.temperatures_c(customers.region, days))
+    temp_c = references.temperatures_c(customers.region, days)
+    correlation = temperature_correlation(max_kw, temp_c)
+    has_weight = pd.Series(correlation).round(9).nunique() > 1
+    if has_weight and (test := shuffle_weather(max_kw, temp_c)).is_chance:
+        build.warn(Message("portrait.chance_correlation", observed=test.observed, shuffled=test.shuffled))
+    return correlation
 
 
 def _marked_columns(marks: pd.DataFrame) -> pd.Series:
@@ -81,6 +87,7 @@ def _reasons_for_no_score(build: Build, workdays: pd.Series) -> MessageColumn:
     "typical_days",
     *(Read(source, window_back) for source in ("system_load", "customer_curves", EVENTS)),
     files=["customers", "calendar", "weather"],
+    version=2,
 )
 def potential_indices(build: Build) -> pd.DataFrame | None:
     """Each business's nine load-control indices, from its typical days, the grid's peak, the weather and its output.

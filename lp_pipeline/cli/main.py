@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import files, operate, reread, results, status, ui
+from lp_pipeline.cli import curtail, files, operate, reread, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
@@ -27,6 +27,7 @@ COMMANDS = (
     results.query,
     results.report,
     results.explain,
+    curtail.curtail,
     results.evaluate,
     files.inspect,
     files.portrait,

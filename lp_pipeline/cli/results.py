@@ -25,7 +25,7 @@ class Language(StrEnum):
 LanguageOption = Annotated[Language | None, typer.Option(help="Default: the site's.", show_default=False)]
 
 
-def _built_day(site: Site, day: date | None) -> date:
+def built_day(site: Site, day: date | None) -> date:
     """The day asked for, or the latest, provided that all its tables are there."""
     from lp_pipeline.orchestration.planner import Planner
     from lp_pipeline.orchestration.status import day_state
@@ -57,7 +57,7 @@ def report(site: SiteOption = None, day: LatestDayOption = None, language: Langu
     from lp_pipeline.report.morning import write_report
 
     opened = open_site(site, language)
-    day = _built_day(opened, day)
+    day = built_day(opened, day)
     if opened.store.existing("typical_days", day) is None:
         raise UserError(Message("command.curves_deleted", day=day))
     print(*write_report(Day(opened, day, language)), sep="\n")
@@ -78,7 +78,7 @@ def explain(
     from lp_pipeline.report.explain.page import write_explanation
 
     opened = open_site(site, language)
-    day = _built_day(opened, day)
+    day = built_day(opened, day)
     if has_other_configuration(Planner(opened), day):
         say(Message("command.working_may_differ", day=day), "yellow")
     path, title, sections = write_explanation(Day(opened, day, language), customer)
@@ -100,7 +100,7 @@ def evaluate(
 
     opened = open_site(site)
     with progress_bar() as progress:
-        findings = evaluate_site(opened, _built_day(opened, day), days, progress)
+        findings = evaluate_site(opened, built_day(opened, day), days, progress)
     if opened.settings.site.synthetic:
         say(Message("command.synthetic_data"), "yellow")
     if form is Format.table:

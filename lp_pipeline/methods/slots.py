@@ -75,6 +75,11 @@ def period_mask(periods: Iterable[str]) -> Mask:
     return mask
 
 
+def mask_periods(mask: Mask) -> list[str]:
+    """The reverse of ``period_mask``. A period that wraps round midnight comes as two."""
+    return [f"{clock(start)}-{clock(end)}" for start, end in stretches(mask)]
+
+
 def stretches(mask: Mask) -> list[tuple[int, int]]:
     """Each run of True as ``(start, end)``, with the end excluded."""
     edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))

@@ -3,11 +3,12 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.portrait.indices import peak_period
-from lp_pipeline.methods.slots import Floats, Mask
+from lp_pipeline.methods.slots import Floats, Mask, period_mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.columns import positions, to_numpy
@@ -24,8 +25,12 @@ def window_days(site: Site, day: date) -> list[date]:
 
 
 def typical_system_kw(site: Site, day: date, workdays_only: bool) -> Floats:
-    """The mean of ``system_load`` over the window. If any day has the grid's own curve, only such days count."""
-    rows = site.store.frame("system_load", window_days(site, day))
+    """The mean of ``system_load`` over the window."""
+    return typical_of(site, site.store.frame("system_load", window_days(site, day)), workdays_only)
+
+
+def typical_of(site: Site, rows: pd.DataFrame, workdays_only: bool) -> Floats:
+    """The mean of some rows of ``system_load``. If any day has the grid's own curve, only such days count."""
     if workdays_only and (is_workday := rows.day.map(site.references.is_workday)).any():
         rows = rows[is_workday]
     if (rows.source == "grid").any():
@@ -34,8 +39,14 @@ def typical_system_kw(site: Site, day: date, workdays_only: bool) -> Floats:
 
 
 def system_peak(site: Site, day: date) -> Mask:
-    """The peak period of the system's typical workday."""
-    return peak_period(typical_system_kw(site, day, workdays_only=True), site.settings.portrait.peak_share)
+    """The grid's peak period."""
+    return peak_of(site, typical_system_kw(site, day, workdays_only=True))
+
+
+def peak_of(site: Site, workday_kw: Floats) -> Mask:
+    """``portrait.peak_hours`` if it is set, and otherwise the peak period of this typical workday."""
+    rules = site.settings.portrait
+    return period_mask(rules.peak_hours) if rules.peak_hours else peak_period(workday_kw, rules.peak_share)
 
 
 def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[str]) -> list[Floats]:

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, PositiveInt
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.parameters.base import Parameters, Probability, Share
+from lp_pipeline.methods.parameters.base import Parameters, Period, Probability, Share
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -18,12 +18,14 @@ Thresholds = Annotated[tuple[Share, Share], AfterValidator(_ascending)]
 
 
 class Portrait(Parameters):
-    """Indices, scores and groups of the load-control portrait."""
+    """The load-control portrait: its indices, scores and groups, and flexible kW."""
 
     window_days: PositiveInt = 28
     """The trailing days behind typical days, the portrait and the allocation."""
     min_workdays: PositiveInt = 5
     """A customer with fewer usable workdays gets no score."""
+    peak_hours: tuple[Period, ...] = ()
+    """The grid's peak period, such as `["11:00-15:00"]`. If empty, `peak_share` finds it from the system's curve."""
     peak_share: Share = 0.95
     """The peak period is where the system's typical day is at least this share of its maximum."""
     safety_quantile: Share = 0.05
@@ -46,3 +48,13 @@ class Portrait(Parameters):
     """Affinity propagation that has not settled by then is reported as not converged."""
     exact_limit: Annotated[int, Field(ge=30)] = 1000
     """Up to this many customers are clustered exactly; above it, through as many representatives."""
+    level_kw: Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)] = (10, 100)
+    """The flexible kW at which medium and high begin, in `flexibility`."""
+    level_dead_band: Share = 0.15
+    """A business keeps its level while its kW is no more than this share below the cut."""
+    level_hold_days: NonNegativeInt = 14
+    """It keeps it so for at most this many days."""
+    firm_drift: Share = 0.05
+    """The share of flexible kW that firm kW sets aside for a change of season, besides the spread between days."""
+    report_cut_kw: PositiveFloat | None = None
+    """The cut that the report plans for. If unset, 5% of the peak or half the largest firm total, whichever is less."""

@@ -1,0 +1,120 @@
+"""Flexible load in kW: what a business offers day by day, and how much of it can be counted on. All of it is ours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from lp_pipeline.methods.arrays import mean_where, ratio
+from lp_pipeline.methods.portrait.indices import longest_stretch
+from lp_pipeline.methods.slots import Floats, Mask
+
+KW_INDICES = {"shift": "shiftable_kw", "rest": "rest_kw", "avoid": "avoidable_kw"}
+"""The index that gives each potential's kW. Arrays with an axis of potentials have them in this order."""
+FIRM_PROBABILITY = 0.9
+RECENT_WORKDAYS = 5
+SD_PER_MEDIAN_DEVIATION = 1 / ndtri(0.75)
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What each business's typical days say about the load that it would keep under each measure."""
+
+    peak: Mask
+    """The peak period."""
+    starts_earlier: Mask
+    """Whether a shift moves its day earlier. That brings the load from after the peak into the peak."""
+    rest_day_kw: Floats
+    """Its mean load on rest days; NaN if it has none."""
+    floor_kw: Floats
+    """Its safety load, or what stands in for it."""
+
+    @classmethod
+    def of(
+        cls, workday_kw: Floats, rest_day_kw: Floats, peak: Mask, safety_kw: Floats, safety_quantile: float
+    ) -> "Habits":
+        """From the arguments of :func:`load_indices`."""
+        before_kw, after_kw = _neighbouring_loads(workday_kw, peak)
+        floor_kw = safety_kw.astype(float)
+        is_unknown = np.isnan(safety_kw)
+        floor_kw[is_unknown] = np.quantile(workday_kw[is_unknown], safety_quantile, axis=1)
+        return cls(peak, after_kw < before_kw, rest_day_kw.mean(axis=1, dtype=float), floor_kw)
+
+    def flexible_kw(self, days_kw: Floats) -> Floats:
+        """``(potentials, customers, days)`` from ``(customers, days, 96)``: the three kW indices, each at least 0.
+
+        A business can't know in advance which way would suit a day, so every day is shifted in its usual direction.
+        """
+        peak_kw = days_kw[..., self.peak].mean(axis=-1, dtype=float)
+        before_kw, after_kw = _neighbouring_loads(days_kw, self.peak)
+        shift_kw = peak_kw - np.where(self.starts_earlier[:, None], after_kw, before_kw)
+        rest_kw = days_kw.mean(axis=-1, dtype=float) - self.rest_day_kw[:, None]
+        avoid_kw = peak_kw - self.floor_kw[:, None]
+        return np.maximum([shift_kw, rest_kw, avoid_kw], 0)
+
+
+def _neighbouring_loads(curves_kw: Floats, peak: Mask) -> tuple[Floats, Floats]:
+    """The mean loads one peak period before the peak, and one after."""
+    slots = longest_stretch(peak)
+    before_kw = curves_kw[..., np.roll(peak, -slots)].mean(axis=-1, dtype=float)
+    after_kw = curves_kw[..., np.roll(peak, slots)].mean(axis=-1, dtype=float)
+    return before_kw, after_kw
+
+
+def daily_total_kw(kw: Floats, daily_kw: Floats) -> Floats:
+    """A group's flexible kW on each day, from its members' typical ``kw`` and their ``(members, days)`` values.
+
+    A member with no value on a day is taken to have moved as the others did. A day with no values is NaN.
+    """
+    is_known = ~np.isnan(daily_kw) & (kw > 0)[:, None]
+    known_kw = np.sum(daily_kw, axis=0, where=is_known, dtype=float)
+    usual_kw = np.sum(np.broadcast_to(kw[:, None], daily_kw.shape), axis=0, where=is_known)
+    return kw.sum() * ratio(known_kw, usual_kw)
+
+
+def firm_kw(kw: Floats, daily_kw: Floats, drift: float) -> Floats:
+    """The kW that should be there on nine in ten of the coming workdays.
+
+    firm = (1 - drift) * level - 1.28 * spread, from 0 up to the lower of ``kw`` and the days' 10th percentile
+
+    ``level`` is the median of all the days or of the last five, whichever is lower, so a fall is believed at once
+    and a rise is not. ``spread`` is a standard deviation from the median absolute deviation, which one holiday
+    doesn't inflate. The percentile holds back a load that is steady when it runs but often doesn't.
+
+    Parameters
+    ----------
+    kw : (rows,) array
+        The typical flexible kW of each business or group.
+    daily_kw : (rows, days) array
+        Its flexible kW on each workday, oldest first; NaN on other days.
+    drift : float
+        The share that is set aside for a change of season or of orders.
+    """
+    is_known = ~np.isnan(daily_kw)
+    known_from_here_on = is_known[:, ::-1].cumsum(axis=1)[:, ::-1]
+    recent_kw = np.where(known_from_here_on <= RECENT_WORKDAYS, daily_kw, np.nan)
+    median_kw = _quantile_of_known(daily_kw, 0.5)
+    level_kw = np.minimum(median_kw, _quantile_of_known(recent_kw, 0.5))
+    spread_kw = SD_PER_MEDIAN_DEVIATION * _quantile_of_known(np.abs(daily_kw - median_kw[:, None]), 0.5)
+    estimate_kw = (1 - drift) * level_kw - ndtri(FIRM_PROBABILITY) * spread_kw
+    most_kw = np.minimum(kw, _quantile_of_known(daily_kw, 1 - FIRM_PROBABILITY))
+    return np.nan_to_num(np.minimum(estimate_kw, most_kw)).clip(min=0)
+
+
+def firm_total_kw(kw: Floats, daily_kw: Floats, drift: float) -> float:
+    """:func:`firm_kw` of a group. It is usually more than the members' own add up to, as their bad days differ."""
+    return float(firm_kw(kw.sum(keepdims=True), daily_total_kw(kw, daily_kw)[None], drift)[0])
+
+
+def _quantile_of_known(rows: Floats, share: float) -> Floats:
+    """``np.nanquantile`` of each row, which would loop over the rows in Python."""
+    ordered = np.sort(rows, axis=1).astype(float)
+    position = share * np.maximum((~np.isnan(rows)).sum(axis=1, keepdims=True) - 1, 0)
+    below = np.take_along_axis(ordered, np.floor(position).astype(int), axis=1)
+    above = np.take_along_axis(ordered, np.ceil(position).astype(int), axis=1)
+    return (below + (above - below) * (position % 1))[:, 0]
+
+
+def typical_curves(history_kw: Floats, is_workday: Mask) -> tuple[Floats, Floats]:
+    """The typical workday and rest day of ``(customers, days, 96)``, in which a day to leave out is NaN."""
+    return mean_where(history_kw[:, is_workday], axis=1), mean_where(history_kw[:, ~is_workday], axis=1)

@@ -1,0 +1,142 @@
+"""A curtailment plan from a built day's tables, for the ``curtail`` command and the report."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from lp_pipeline.errors import UserError
+from lp_pipeline.messages import Message, examples
+from lp_pipeline.methods.portrait.curtailment.measures import AVOID, REST, SHIFT, Businesses
+from lp_pipeline.methods.portrait.curtailment.plan import Grid, Plan, plan_curtailment
+from lp_pipeline.methods.portrait.curtailment.problem import TOLERANCE
+from lp_pipeline.methods.portrait.flexibility import KW_INDICES
+from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, mask_periods, period_mask
+from lp_pipeline.site import Site
+from lp_pipeline.site.flexible_load import is_protected
+from lp_pipeline.site.window import typical_of, window_days
+from lp_pipeline.store.columns import matrix, text_array
+from lp_pipeline.store.sorted_files import read_ids
+
+MEASURES = np.array(list(KW_INDICES))
+
+
+@dataclass(frozen=True)
+class Curtailment:
+    """A plan, with its customers and its account in words."""
+
+    goal_kw: float
+    grid: Grid
+    plan: Plan
+    calls: pd.DataFrame
+    """``customer_id``, ``measure``, ``kw``, ``shift_hours``, ``name``, ``region`` and ``industry``, most kW first."""
+
+    def summary(self) -> list[Message]:
+        """What the plan does, and what each measure asks."""
+        plan = self.plan
+        if self.calls.empty:
+            return []
+        counts = np.bincount(plan.measure, minlength=len(MEASURES))
+        judged = slice(None) if plan.is_whole_curve else self.grid.peak_of_week
+        sentences = [
+            Message(
+                "curtail.summary",
+                count=len(self.calls),
+                cut_kw=plan.cut_kw,
+                before_kw=np.nanmax(self.grid.week_kw[judged]),
+                after_kw=np.nanmax(plan.after_kw[judged]),
+            )
+        ]
+        if counts[SHIFT]:
+            moves = self.calls.shift_hours
+            sentences.append(
+                Message("curtail.shift", earlier=(moves < 0).sum(), later=(moves > 0).sum(), hours=moves.abs().max())
+            )
+        if counts[REST]:
+            sentences.append(Message("curtail.rest", count=counts[REST]))
+        if counts[AVOID]:
+            hours = mask_periods(plan.avoid_slots[:SLOTS])
+            sentences.append(Message("curtail.avoid", count=counts[AVOID], hours=hours))
+            if rest_day_hours := mask_periods(plan.avoid_slots[SLOTS:]):
+                sentences.append(Message("curtail.avoid_on_rest_days", hours=rest_day_hours))
+        if plan.share < 0.995:
+            sentences.append(Message("curtail.in_part", share=plan.share))
+        if plan.fewest_possible < len(self.calls):
+            sentences.append(Message("curtail.not_proved", fewest=plan.fewest_possible))
+        return sentences
+
+    def warnings(self) -> list[Message]:
+        """What the plan does not do."""
+        warnings = []
+        shortfall_kw = self.goal_kw - self.plan.cut_kw
+        if shortfall_kw > TOLERANCE * self.goal_kw:
+            warnings.append(Message("curtail.shortfall", shortfall_kw=shortfall_kw, goal_kw=self.goal_kw))
+        if not self.plan.is_whole_curve:
+            warnings.append(Message("curtail.other_peak", hours=mask_periods(self.grid.peak)))
+        return warnings
+
+
+def curtail(site: Site, day: date, goal_kw: float, region: str | None = None) -> Curtailment:
+    """Plan a cut of the whole grid's peak, calling only on the businesses of ``region`` if one is given."""
+    grid = grid_of(site, day)
+    customers, businesses = _candidates(site, day, region)
+    plan = plan_curtailment(grid, businesses, goal_kw, site.settings.portrait)
+    calls = customers.iloc[plan.rows].reset_index()
+    calls = calls.assign(
+        measure=MEASURES[plan.measure],
+        # Rounded up, so that the list adds up to the cut.
+        kw=np.ceil(1000 * plan.kw - 1e-3).clip(min=0) / 1000,
+        shift_hours=np.where(plan.measure == SHIFT, plan.shift_slots * SLOT_HOURS, np.nan),
+    )
+    columns = ["customer_id", "measure", "kw", "shift_hours", "name", "region", "industry"]
+    return Curtailment(goal_kw, grid, plan, calls[columns].sort_values("kw", ascending=False, kind="stable"))
+
+
+def grid_of(site: Site, day: date) -> Grid:
+    """The grid's typical week, and the peak period that the day was built with."""
+    if site.store.existing("flexibility_totals", day) is None:
+        raise UserError(Message("flexibility.not_built", day=day))
+    peak_hours = site.store.read("flexibility_totals", day, ["peak_hours"])["peak_hours"]
+    if len(peak_hours) == 0:
+        raise UserError(Message("curtail.no_businesses", day=day, needed=site.settings.portrait.min_workdays))
+    curves = site.store.frame("system_load", window_days(site, day))
+    workday_kw = typical_of(site, curves, workdays_only=True)
+    # The meters' sum may be far below the grid's own curve, so the two kinds of day must come from the same source.
+    is_workday = site.references.are_workdays(curves.day)
+    source = "grid" if (curves.source[is_workday] == "grid").any() else "customers"
+    rest_days = curves[~is_workday & (curves.source == source)]
+    rest_day_kw = typical_of(site, rest_days, workdays_only=False) if len(rest_days) else np.full(SLOTS, np.nan)
+    return Grid(np.append(workday_kw, rest_day_kw), period_mask(peak_hours[0].as_py()))
+
+
+def _candidates(site: Site, day: date, region: str | None) -> tuple[pd.DataFrame, Businesses]:
+    """The businesses that may be called: their rows of ``customers.csv``, and their loads."""
+    typical_path = site.store.existing("typical_days", day)
+    if typical_path is None:
+        raise UserError(Message("curtail.curves_deleted", day=day))
+    rows = site.store.frame("flexibility", [day], ["customer_id", "potential", "kw", "firm_kw", "left_out", "region"])
+    if region is not None:
+        regions = sorted(rows.region.dropna().unique())
+        if not regions:
+            raise UserError(Message("curtail.no_regions"))
+        if region not in regions:
+            raise UserError(Message("curtail.unknown_region", region=repr(region), regions=examples(regions)))
+        rows = rows[rows.region == region]
+    customers = site.references.describe(rows.customer_id[(rows.potential == "avoid") & rows.left_out.isna()])
+    # Protection counts from the moment that it is taken in, and not only from the next night.
+    customers = customers[~is_protected(customers)]
+
+    ids = text_array(customers.index)
+    typical = read_ids(typical_path, "customer_id", ids, ["workday_kw", "rest_day_kw"])
+    output = site.store.frame("potential_indices", [day], ["customer_id", "output_per_kwh"]).set_index("customer_id")
+    by_measure = [rows[rows.potential == name].set_index("customer_id").reindex(customers.index) for name in MEASURES]
+    businesses = Businesses(
+        workday_kw=matrix(typical["workday_kw"]),
+        rest_day_kw=matrix(typical["rest_day_kw"]),
+        safety_kw=customers.safety_kw.to_numpy(float),
+        output_per_kwh=output.output_per_kwh.reindex(customers.index).to_numpy(float),
+        kw=np.nan_to_num([own.kw for own in by_measure]),
+        firm_kw=np.nan_to_num([own.firm_kw for own in by_measure]),
+    )
+    return customers, businesses
