@@ -22,7 +22,7 @@ Mask = NDArray[np.bool_]
 
 
 class Quality(IntEnum):
-    """Where a slot's value came from. From MISSING up, the code is the cause of a gap."""
+    """Where a slot's value came from. From MISSING to ESTIMATED, the code says why the value is not a measured one."""
 
     MEASURED = 0
     RESAMPLED = 1
@@ -31,11 +31,22 @@ class Quality(IntEnum):
     SPIKE = 4
     STUCK = 5
     REGISTER_GLITCH = 6
+    ESTIMATED = 7
+    """The tests of the whole day found the reading surely wrong."""
+    DOUBTFUL = 8
+    """Those tests suspect the reading, but it is kept."""
+    RESCALED = 9
+    """The reading times the scale that a person gave."""
 
 
 def is_imputed(quality: Ints) -> Mask:
     """Which slots are gaps, filled or not."""
-    return quality >= int(Quality.MISSING)
+    return (quality >= int(Quality.MISSING)) & (quality <= int(Quality.ESTIMATED))
+
+
+def is_suspect(quality: Ints) -> Mask:
+    """Which slots come from a meter that failed a test of its whole day, whether estimated or kept."""
+    return (quality == int(Quality.ESTIMATED)) | (quality == int(Quality.DOUBTFUL))
 
 
 def only_measured(kw: Floats, quality: Ints) -> Floats:

@@ -40,9 +40,18 @@ def stored_history(store: Store, table: str, days: Iterable[date], ids: pa.Array
     return load_history(store.paths(table, days), TABLES[table].key[0], ids)
 
 
-def imputed_in_window(path: Path, customer_ids: pa.Array, window: slice) -> Mask:
+def _marked_in_window(path: Path, column: str, customer_ids: pa.Array, window: slice | Mask) -> Mask:
+    marks = read_ids(path, "customer_id", customer_ids, [column])
+    is_marked = np.zeros(len(customer_ids), dtype=bool)
+    is_marked[positions(marks["customer_id"], customer_ids)] = matrix(marks[column])[:, window].any(axis=1)
+    return is_marked
+
+
+def imputed_in_window(path: Path, customer_ids: pa.Array, window: slice | Mask) -> Mask:
     """Which of the sorted customers have a filled slot in the window, from one day of ``customer_curves``."""
-    marks = read_ids(path, "customer_id", customer_ids, ["imputed"])
-    has_fill = np.zeros(len(customer_ids), dtype=bool)
-    has_fill[positions(marks["customer_id"], customer_ids)] = matrix(marks["imputed"])[:, window].any(axis=1)
-    return has_fill
+    return _marked_in_window(path, "imputed", customer_ids, window)
+
+
+def suspect_in_window(path: Path, customer_ids: pa.Array, window: slice | Mask) -> Mask:
+    """The same for slots of a meter that was surely wrong or doubtful."""
+    return _marked_in_window(path, "suspect", customer_ids, window)

@@ -12,7 +12,7 @@ from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message, examples
-from lp_pipeline.methods.slots import Ints, is_imputed
+from lp_pipeline.methods.slots import Ints, is_imputed, is_suspect
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.site.references import look_up_meters
@@ -54,15 +54,19 @@ def _incomplete_customers(build: Build, usable_meters: pa.ChunkedArray) -> pa.Ar
 def _sum_meters(meters: pa.Table, starts: Ints) -> pa.Table:
     """A row for each customer, whose meters are together and begin at ``starts``."""
     kw = matrix(meters["kw"])
-    imputed = is_imputed(matrix(meters["quality"]))
+    quality = matrix(meters["quality"])
+    imputed = is_imputed(quality)
+    suspect = is_suspect(quality)
     if len(meters) > len(starts):
         kw = np.add.reduceat(kw, starts, dtype=float).astype(np.float32)
         imputed = np.logical_or.reduceat(imputed, starts)
+        suspect = np.logical_or.reduceat(suspect, starts)
     return pa.table(
         {
             "customer_id": meters["customer_id"].take(starts),
             "kw": list_column(kw),
             "imputed": list_column(imputed, imputed.any(axis=1)),
+            "suspect": list_column(suspect, suspect.any(axis=1)),
             "mean_kw": kw.mean(axis=1, dtype=float),
             "max_kw": kw.max(axis=1),
             "min_kw": kw.min(axis=1),

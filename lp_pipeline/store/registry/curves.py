@@ -45,12 +45,12 @@ TABLES = (
             "quality",
             "UTINYINT[]",
             "For each slot: 0 measured, 1 resampled; filled because 2 missing, 3 sentinel, 4 spike, 5 stuck, "
-            "6 register glitch.",
+            "6 register glitch, 7 surely wrong; 8 doubtful, but kept; 9 rescaled by a review.",
             "raw_readings.kw raw_readings.faults",
         ),
         count(
             "imputed_slots",
-            "How many slots were filled, which is those with a `quality` of 2 or more.",
+            "How many slots were filled, which is those with a `quality` from 2 to 7.",
             "raw_readings.kw",
         ),
         INTERVAL,
@@ -72,6 +72,12 @@ TABLES = (
         curve("kw", "Mean power in each slot.", "clean_curves.kw"),
         Column(
             "imputed", "BOOLEAN[]", "The slots in which any meter was filled; null if none.", "clean_curves.quality"
+        ),
+        Column(
+            "suspect",
+            "BOOLEAN[]",
+            "The slots in which any meter was surely wrong or doubtful; null if none.",
+            "clean_curves.quality",
         ),
         number("mean_kw", "The day's mean.", "clean_curves.kw"),
         number("max_kw", "Its maximum.", "clean_curves.kw"),
