@@ -24,6 +24,8 @@ from lp_pipeline.store.registry import TABLES, Table
 READINGS = "readings"
 GRID_READINGS = "grid_readings"
 EVENTS = "events"
+MASTER_DATA = "master_data"
+"""For a stage that asks ``site.on`` about other days. Its own day's needs no declaring."""
 
 Result = TypeVar("Result")
 Rows: TypeAlias = pd.DataFrame | Iterable[pa.Table] | None
@@ -55,14 +57,17 @@ class Read:
 
 
 class Build:
-    """One stage's work on one day. Its ``site``, ``store`` and ``references`` give only what the stage has declared."""
+    """One stage's work on one day. Its ``site``, ``store`` and ``references`` give only what the stage has declared.
+
+    Its ``settings`` and ``references`` are the day's own, which need not be today's.
+    """
 
     def __init__(
         self, site: Site, day: date, provenance: Provenance, map_batches: MapBatches, files: Iterable[str] = ()
     ) -> None:
-        self.site = site.restricted_to(provenance.inputs, files)
+        self.site = site.on(day).restricted_to(provenance.inputs, files)
         self.store = self.site.store
-        self.settings = site.settings
+        self.settings = self.site.settings
         self.references = self.site.references
         self.day = day
         self.map_batches = map_batches

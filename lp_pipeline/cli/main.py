@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import curtail, files, operate, reread, results, status, ui
+from lp_pipeline.cli import curtail, files, history, operate, reread, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
@@ -22,6 +22,7 @@ COMMANDS = (
     operate.run,
     status.status,
     operate.withdraw,
+    history.confirm,
     reread.reread,
     ui.ui,
     results.query,

@@ -72,15 +72,11 @@ def explain(
     language: LanguageOption = None,
 ) -> None:
     """Say why a customer got its rank, fee, forecast or flag, and write a page with its curves."""
-    from lp_pipeline.orchestration.planner import Planner
-    from lp_pipeline.orchestration.status import has_other_configuration
     from lp_pipeline.report.day import Day
     from lp_pipeline.report.explain.page import write_explanation
 
     opened = open_site(site, language)
     day = built_day(opened, day)
-    if has_other_configuration(Planner(opened), day):
-        say(Message("command.working_may_differ", day=day), "yellow")
     path, title, sections = write_explanation(Day(opened, day, language), customer)
     points = [(section.title, point) for section in sections for point in section.attention]
     print_table(["", ""], points, title)
@@ -100,7 +96,8 @@ def evaluate(
 
     opened = open_site(site)
     with progress_bar() as progress:
-        findings = evaluate_site(opened, built_day(opened, day), days, progress)
+        day = built_day(opened, day)
+        findings = evaluate_site(opened.on(day), day, days, progress)
     if opened.settings.site.synthetic:
         say(Message("command.synthetic_data"), "yellow")
     if form is Format.table:

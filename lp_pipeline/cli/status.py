@@ -93,6 +93,9 @@ def _print_files(site: Site) -> None:
             rows.append((delivery.file, "withdrawn", None))
         elif delivery.rejected_rows:
             rows.append((delivery.file, "partly used", Message("status.rejected_rows", count=delivery.rejected_rows)))
+    for doubt in site.history.doubts.values():
+        if not doubt.is_confirmed:
+            rows.append((doubt.file, "unconfirmed", Message("history.unconfirmed", file=doubt.file, why=doubt.why)))
     for file in site.files_waiting():
         rows.append((file.name, "waiting", Message("status.file_waiting")))
     if rows:

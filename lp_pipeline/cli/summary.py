@@ -11,7 +11,6 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.compiled import uncached_kernels
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.session import Outcome
-from lp_pipeline.orchestration.status import has_other_configuration
 from lp_pipeline.store.provenance import Provenance
 
 SHOWN_FILES_A_NOTE = 3
@@ -106,8 +105,6 @@ def _say_what_was_not_built(planner: Planner, days: list[date]) -> None:
     has_unfinished_day = len(planner.days) > len(planner.complete_days())
     if has_unfinished_day and planner.days[-1] not in days:
         say(Message("summary.day_not_over", day=planner.days[-1]))
-    if days and not planner.is_closed(days[-1]) and has_other_configuration(planner, days[-1]):
-        say(Message("summary.configuration_changed", day=days[-1]), "yellow")
 
 
 def say_outcome(outcome: Outcome, seconds: float) -> None:

@@ -29,6 +29,8 @@ class IntakeReport:
     taken_in: list[Delivery] = field(default_factory=list)
     """Files parsed this time, refused ones included."""
     messages: list[Message] = field(default_factory=list)
+    new_doubts: list[Message] = field(default_factory=list)
+    """The reference files that have only now begun to wait for confirmation."""
 
 
 def _needs_no_rereading(known: Delivery, settings: Settings, last_day: date) -> bool:

@@ -3,7 +3,8 @@
 import json
 import string
 from collections.abc import Collection
-from itertools import islice
+from datetime import date
+from itertools import groupby, islice
 from numbers import Integral, Real
 from typing import Annotated, Any, TypeAlias
 
@@ -95,6 +96,15 @@ def examples(ids: Collection[object], count: int | None = None) -> Message:
     if count > len(first):
         first.append("...")
     return Message("examples", count=count, first=first)
+
+
+def day_spans(days: Collection[date]) -> list[Message | date]:
+    """Days in order, with each run of them as its first and last."""
+    spans: list[Message | date] = []
+    for _, numbered in groupby(enumerate(sorted(days)), lambda pair: pair[1].toordinal() - pair[0]):
+        run = [day for _, day in numbered]
+        spans.append(Message("run.day_range", first=run[0], last=run[-1]) if len(run) > 1 else run[0])
+    return spans
 
 
 def _as_argument(value: object) -> Argument:

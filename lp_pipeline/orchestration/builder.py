@@ -15,7 +15,6 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
-from lp_pipeline.orchestration.used_settings import defaults_name, keep_settings, settings_name
 from lp_pipeline.store.partitions import write_partition
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import Table
@@ -60,18 +59,18 @@ def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
 
 def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> list[Finding]:
     name, day = partition
-    site = planner.site
+    site = planner.site.on(day)
+    edition = site.history.on(day)
     stage = STAGES[name]
     reads = planner.declared_inputs(partition)
     provenance = Provenance(
         inputs=[read.model_copy(update={"digest": planner.fingerprint(read)}) for read in reads],
         references=site.references.hashes,
-        settings=settings_name(site.settings),
-        defaults=defaults_name(),
+        settings=edition.settings,
+        revision=edition.revision,
         code_version=f"{RELEASE}/{stage.code_version}",
         provisional=bool(planner.refused_references),
     )
-    keep_settings(site.store, site.settings)
 
     findings: list[Finding] = []
 

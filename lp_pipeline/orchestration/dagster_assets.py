@@ -22,6 +22,7 @@ from lp_pipeline.orchestration.lineage import check_specs, last_night_spec, sour
 from lp_pipeline.orchestration.names import FORCE_TAG, SITE_RESOURCE, TABLES_JOB, TABLES_STEP, Names
 from lp_pipeline.orchestration.orphans import showing_life
 from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.orchestration.record import Event
 from lp_pipeline.orchestration.resource import SiteInSession, SiteResource, Turn, site_of
 from lp_pipeline.site import Site
@@ -62,6 +63,7 @@ class _Step:
     def build(self, config: BuildConfig) -> Iterator[Event]:
         wanted = {(table, day) for table in self._tables for day in self._days}
         if config.force or self._context.run.tags.get(FORCE_TAG, "").lower() == "true":
+            apply_today_to(self._planner, min(self._days), max(self._days))
             redo = wanted
         elif config.keep_older_versions:
             redo = set()

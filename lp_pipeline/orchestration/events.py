@@ -44,13 +44,13 @@ def _stale_inputs(planner: Planner, partition: Partition, provenance: Provenance
     stage = STAGES[partition[0]]
     sources = daily_sources(stage)
     changed = {read.source for read in planner.changed_inputs(provenance)}
-    if provenance.provisional:
+    if provenance.provisional or planner.has_older_edition(partition):
         suspect_files = stage.files
     elif EVENTS in changed:
         suspect_files = EVENT_FILES
     else:
         suspect_files = ()
-    hashes = planner.site.references.hashes
+    hashes = planner.site.on(partition[1]).references.hashes
     changed.update(name for name in suspect_files if provenance.references.get(name) != hashes.get(name))
     # The cause may be an input that only an older version read, or a refused file that has been removed.
     return changed.intersection([*sources, *stage.files]) or {sources[0]}

@@ -7,7 +7,7 @@ import dagster as dg
 
 from lp_pipeline.assets.checks import CHECKS
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.assets.stage import EVENTS, GRID_READINGS, READINGS, Read, Stage
+from lp_pipeline.assets.stage import EVENTS, GRID_READINGS, MASTER_DATA, READINGS, Read, Stage
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.orchestration.names import Names
 from lp_pipeline.settings import Settings
@@ -29,7 +29,7 @@ def file_asset(name: str) -> str:
 
 def daily_sources(stage: Stage) -> list[str]:
     """The tables and delivered readings that a stage reads, each once."""
-    return list(dict.fromkeys(read.source for read in stage.reads if read.source != EVENTS))
+    return list(dict.fromkeys(read.source for read in stage.reads if read.source not in (EVENTS, MASTER_DATA)))
 
 
 def _reaches_back(stage: Stage, source: str, settings: Settings) -> bool:

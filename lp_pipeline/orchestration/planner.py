@@ -1,8 +1,8 @@
 """Which partitions are stale. The command line, the schedule, the sensor and the UI all ask here.
 
-A partition is fresh while the inputs that it recorded still have the fingerprint that it recorded. Settings and
-most reference files are not among those inputs, and nor is the stage's version, so changing them rewrites nothing
-until a day is forced. Nor is a table that a later release added missed on the days that were finished without it.
+A partition is fresh while the inputs that it recorded still have the fingerprint that it recorded, and its day's
+master data and settings the same revision. The stage's version is no input, so a new release rewrites nothing until a
+day is forced.
 """
 
 from collections.abc import Iterable
@@ -11,7 +11,8 @@ from functools import cached_property
 
 from lp_pipeline.assets.checks import Subject, is_held
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
-from lp_pipeline.assets.stage import EVENTS, READINGS
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, READINGS
+from lp_pipeline.days import days_between
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
 from lp_pipeline.store.files import digest
@@ -28,7 +29,13 @@ class Planner:
     """Remembers what it has read, so call ``forget`` after writing a partition."""
 
     def __init__(self, site: Site) -> None:
+        self.reopen(site)
+
+    def reopen(self, site: Site) -> None:
+        """Start again, after the ledger or the history has changed."""
         self.site = site
+        for name in ("refused_references", "blocking_references", "days", "_day_set"):
+            self.__dict__.pop(name, None)
         self._provenance: dict[Partition, Provenance | None] = {}
         self._pending: dict[date, dict[str, bool]] = {}
         self._closed_before = site.ledger.closed_before or date.min
@@ -126,7 +133,8 @@ class Planner:
 
     def declared_inputs(self, partition: Partition) -> list[Input]:
         table, day = partition
-        return [read.resolve(self.site, day) for read in STAGES[table].reads]
+        site = self.site.on(day)
+        return [read.resolve(site, day) for read in STAGES[table].reads]
 
     def deliveries(self, read: Input) -> list[Delivery]:
         """The files behind a read of delivered readings."""
@@ -138,15 +146,24 @@ class Planner:
         if read.source in STAGES:
             found = ((day, self.provenance((read.source, day))) for day in read.among(self.days))
             return digest(" ".join(f"{day}{provenance.content}" for day, provenance in found if provenance))
+        if read.source == MASTER_DATA:
+            return digest([self.site.history.on(day).revision for day in days_between(read.first_day, read.last_day)])
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])
         return digest([delivery.folder for delivery in self.deliveries(read)])
 
+    def has_older_edition(self, partition: Partition) -> bool:
+        """Whether its day's master data or settings have been changed since it was built."""
+        provenance = self.provenance(partition)
+        return provenance is not None and provenance.revision != self.site.history.on(partition[1]).revision
+
     def is_fresh(self, partition: Partition) -> bool:
         """Whether it matches its inputs as they are stored now, which may themselves be stale."""
         provenance = self.provenance(partition)
         if provenance is None or (provenance.provisional and not self.refused_references):
+            return False
+        if self.has_older_edition(partition):
             return False
         return all(self.fingerprint(read) == read.digest for read in provenance.inputs)
 

@@ -3,17 +3,21 @@
 from datetime import date
 
 from lp_pipeline.ingest.intake import IntakeReport, take_in
+from lp_pipeline.ingest.reference.periods import Span
+from lp_pipeline.orchestration.frontier import find_frontier
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
+from lp_pipeline.site.history.changes import Changes, apply_today, check_first_day
+from lp_pipeline.site.history.recovery import inherit_history
 
 
 def _remove_partition(site: Site, partition: Partition) -> None:
     table, day = partition
     # A held day has a report too, but no partition of `reports`.
     if table in ("reports", "clean_curves"):
-        for path in site.reports.glob(f"{day}.*"):
-            path.unlink()
+        for suffix in ("html", "xlsx"):
+            (site.reports / f"{day}.{suffix}").unlink(missing_ok=True)
     site.store.partition(table, day).unlink(missing_ok=True)
 
 
@@ -23,10 +27,29 @@ def remove_strays(planner: Planner) -> None:
         planner.forget(partition)
 
 
+def apply_today_to(planner: Planner, first: date, last: date) -> None:
+    """Give the open days of a range today's files and settings, before they are forced."""
+    site = planner.site
+    if days := Span(first, last).within(Span(site.ledger.closed_before or date.min)):
+        apply_today(site, days)
+        planner.reopen(site.reopened())
+
+
 def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tuple[Planner, IntakeReport]:
-    """Take in the inbox, and clear away what no longer belongs. The caller holds the store's lock."""
-    site.store.remove_leftovers()
-    intake = take_in(site.inbox, site.store, site.settings, last_day, progress)
+    """Take in the inbox, apply what has changed, and clear away what no longer belongs.
+
+    The caller holds the store's lock.
+    """
+    store = site.store
+    store.remove_leftovers()
+    if store.load_history() is None:
+        store.save_history(inherit_history(site.reopened()))
+    check_first_day(site.reopened())
+    intake = take_in(site.inbox, store, site.settings, last_day, progress)
+    changes = Changes(site.reopened(), lambda: find_frontier(store))
+    changes.record()
+    intake.messages += changes.messages
+    intake.new_doubts = changes.new_doubts
     planner = Planner(site.reopened())
     remove_strays(planner)
     return planner, intake

@@ -12,6 +12,7 @@ from lp_pipeline.orchestration.builder import blocked_by_references
 from lp_pipeline.orchestration.instance import HomeNotes, dagster_home, names_in
 from lp_pipeline.orchestration.names import Names
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
+from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.orchestration.retention import apply_retention
 from lp_pipeline.orchestration.session import Outcome, Session, open_session
 from lp_pipeline.orchestration.settled import is_settled, note_if_settled, store_state
@@ -137,6 +138,8 @@ def _run(session: Session, span: tuple[date, date] | None, force: bool, caller: 
     outcome = session.outcome
     planner = session.planner
     _choose_days(outcome, span)
+    if force:
+        apply_today_to(planner, *(span or (date.min, planner.site.yesterday)))
     is_idle = not span and not force and is_settled(planner)
     if is_idle and _is_recorded(planner, caller):
         return

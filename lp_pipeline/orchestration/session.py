@@ -37,6 +37,7 @@ class Outcome:
     """The store as the session left it."""
     taken_in: list[Delivery]
     messages: list[Message]
+    new_doubts: list[Message] = field(default_factory=list)
     days: list[date] = field(default_factory=list)
     """The days asked for that have readings."""
     built: list[Partition] = field(default_factory=list)
@@ -59,15 +60,15 @@ class Outcome:
 
     @property
     def problems(self) -> list[Message]:
-        """Every refused file, held day and failure, including those from earlier runs."""
+        """Every refused or unconfirmed file, held day and failure, including those from earlier runs."""
         refusals = refusal_messages(self.planner.site.ledger.refused())
-        return [*refusals, *self.held(self.days), *self.failures]
+        return [*refusals, *self.planner.site.history.unconfirmed(), *self.held(self.days), *self.failures]
 
     @property
     def new_problems(self) -> list[Message]:
         """What this session found, so that an old refusal doesn't raise the alarm every night."""
         cleaned = [day for table, day in self.built if table == "clean_curves"]
-        return [*refusal_messages(self.taken_in), *self.held(cleaned), *self.failures]
+        return [*refusal_messages(self.taken_in), *self.new_doubts, *self.held(cleaned), *self.failures]
 
 
 class Attempt(NamedTuple):
@@ -172,7 +173,7 @@ def open_session(site: Site, last_day: date, progress: Progress) -> Iterator[Ses
         with ExitStack() as cleanup:
             cleanup.enter_context(site.store.writing(lambda: progress.say(Message("run.waiting_for_lock"))))
             planner, intake = prepare(site, last_day, progress)
-            outcome = Outcome(planner, intake.taken_in, list(intake.messages))
+            outcome = Outcome(planner, intake.taken_in, list(intake.messages), intake.new_doubts)
             refresh_warehouse(site.store)
             yield Session(outcome, progress, cleanup)
             _report_held_days(outcome)

@@ -25,8 +25,10 @@ def store_state(planner: Planner) -> str:
     partitions = [_sizes_and_times(store.table_folder(table)) for table in STAGES]
     versions = [stage.code_version for stage in STAGES.values()]
     ledger = store.load_ledger().model_dump_json()
+    history = store.load_history()
+    master_data = history and history.model_dump_json(include={"revision", "accepted"})
     settings = planner.site.settings.model_dump_json()
-    return digest(RELEASE, versions, ledger, settings, planner.complete_days()[-1:], partitions)
+    return digest(RELEASE, versions, ledger, master_data, settings, planner.complete_days()[-1:], partitions)
 
 
 def is_settled(planner: Planner) -> bool:

@@ -9,8 +9,6 @@ from lp_pipeline.days import days_between
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.failures import recorded_failure
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
-from lp_pipeline.orchestration.used_settings import has_other_settings
-from lp_pipeline.site.references import EVENT_FILES
 from lp_pipeline.store.ledger import Delivery
 
 
@@ -54,22 +52,6 @@ def day_states(planner: Planner) -> dict[date, DayState]:
     last = max([planner.site.yesterday, *planner.days[-1:]])
     days = days_between(planner.site.settings.site.first_day, last)
     return {day: day_state(planner, day) for day in days}
-
-
-def _without_event_files(hashes: dict[str, str]) -> dict[str, str]:
-    """A change in the event files makes days stale, so it needs no warning of its own."""
-    return {name: sha256 for name, sha256 in hashes.items() if name not in EVENT_FILES}
-
-
-def has_other_configuration(planner: Planner, day: date) -> bool:
-    """Whether any of a day's tables was built under settings or reference files that have since changed."""
-    site = planner.site
-    references = _without_event_files(site.references.hashes)
-    return any(
-        has_other_settings(site.store, provenance, site.settings)
-        or _without_event_files(provenance.references) != references
-        for provenance in planner.built_tables(day).values()
-    )
 
 
 def source_files(planner: Planner, day: date) -> list[Delivery]:

@@ -51,10 +51,10 @@ def last_event_days(site: Site, day: date) -> list[date]:
 
 
 class Day:
-    """A built day, and the language in which to show it."""
+    """A built day with its own settings and master data, and the language in which to show it."""
 
     def __init__(self, site: Site, day: date, language: str | None = None) -> None:
-        self.site = site
+        self.site = site.on(day)
         self.date = day
         self.words = Words(language or site.settings.site.language)
         self._frames: dict[str, pd.DataFrame] = {}

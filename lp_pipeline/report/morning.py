@@ -8,6 +8,7 @@ from lp_pipeline.report.page import write_page
 from lp_pipeline.report.sections.allocation import allocation_section
 from lp_pipeline.report.sections.chargers import charger_section
 from lp_pipeline.report.sections.health import health_section
+from lp_pipeline.report.sections.master_data import with_master_data
 from lp_pipeline.report.sections.portraits import portrait_section
 from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.report.workbook import write_workbook
@@ -36,6 +37,7 @@ def _with_notes(section: Section, day: Day, group: str) -> Section:
 def write_html(path: Path, day: Day) -> None:
     title = day.words("Morning report on the readings of {day}", day=day.date)
     sections = [_with_notes(make(day), day, group) for group, make in SECTIONS.items()]
+    with_master_data(sections[0], day)
     write_page(path, day, title, day.words("Needs attention today"), sections)
 
 

@@ -1,46 +1,85 @@
-"""What the reference files say, as last taken in."""
+"""What the reference files say of one day."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from copy import copy
 from datetime import date
 from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import holidays
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from lp_pipeline.ingest.inbox import reference_name
-from lp_pipeline.ingest.reference.reader import schema_of
+from lp_pipeline.ingest.reference.periods import in_force, turning_days
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.settings import SiteSettings
 from lp_pipeline.site.events import Events
-from lp_pipeline.store.columns import Ids, look_up, sorted_unique, text_array
-from lp_pipeline.store.ledger import Ledger
-from lp_pipeline.store.store import REFERENCE_ROWS, Store
+from lp_pipeline.site.history.versions import read_rows
+from lp_pipeline.store.columns import Ids, look_up, sorted_unique, text_array, to_numpy
+from lp_pipeline.store.history import Edition, History, Version
+from lp_pipeline.store.sorted_files import IdRange
+from lp_pipeline.store.store import Store
 
 UNLISTED_CATEGORY = "industrial"
 EVENT_FILES = ("dr_events", "dr_bids", "dr_feedback")
 SATURDAY = 5
+VERSIONS_HELD = 2
 
 Value = TypeVar("Value")
 
 
+class ReferenceFile(NamedTuple):
+    """One version of a reference file, as of one day. Equal ones have the same rows."""
+
+    name: str
+    path: Path
+    sha256: str
+    rows: int
+    day: date | None
+    """If the file is dated, the first day of the stretch over which its rows in force stay the same."""
+
+
+@lru_cache(maxsize=64)
+def _turning_days(path: Path, name: str) -> list[date]:
+    return [date.min, *turning_days(read_rows(path, name))]
+
+
+def _as_of(store: Store, name: str, version: Version, day: date) -> ReferenceFile:
+    path = store.root / version.path
+    since = None
+    if version.is_dated:
+        days = _turning_days(path, name)
+        since = days[bisect_right(days, day) - 1]
+    return ReferenceFile(name, path, version.sha256, version.rows, since)
+
+
+def _rows_in_force(file: ReferenceFile) -> pa.Table:
+    rows = read_rows(file.path, file.name)
+    return in_force(rows, file.day).combine_chunks() if file.day else rows
+
+
+# A cache for each file, or a day's new weather would push out a million customers.
+_LOADERS = {name: lru_cache(maxsize=VERSIONS_HELD)(_rows_in_force) for name in SPECS}
+
+
 def _made_from(*names: str) -> Callable[[Callable[["References"], Value]], Callable[["References"], Value]]:
-    """Work a value out once for all the views of the same files. Each view must still be allowed to read them."""
+    """Work a value out once for all the days that share these files. Each view must still be allowed to read them."""
 
     def decorate(make: Callable[["References"], Value]) -> Callable[["References"], Value]:
+        @lru_cache(maxsize=VERSIONS_HELD)
+        def make_once(files: tuple[ReferenceFile, ...], country: str, subdivision: str | None) -> Value:
+            return make(References(files, country, subdivision))
+
         @wraps(make)
         def get(references: "References") -> Value:
             references._require(*names)
-            if make.__name__ not in references._values:
-                references._values[make.__name__] = make(references)
-            return references._values[make.__name__]
+            files = tuple(references._files[name] for name in names if name in references._files)
+            return make_once(files, references._country, references._subdivision)
 
         return get
 
@@ -48,14 +87,20 @@ def _made_from(*names: str) -> Callable[[Callable[["References"], Value]], Calla
 
 
 class References:
-    """Each file is loaded on first use. One that was not delivered is an empty table."""
+    """The reference files of one day. Each is loaded on first use, and one that was not delivered is an empty table."""
 
-    def __init__(self, files: tuple[tuple[str, Path, str], ...], site: SiteSettings) -> None:
-        self._paths = {name: path for name, path, _ in files}
-        self.hashes = {name: sha256 for name, _, sha256 in files}
-        self._site = site
-        self._tables: dict[str, pa.Table] = {}
-        self._values: dict[str, Any] = {}
+    def __init__(
+        self,
+        files: Iterable[ReferenceFile],
+        country: str,
+        subdivision: str | None,
+        unlisted_are_customers: bool = False,
+    ) -> None:
+        self._files = {file.name: file for file in files}
+        self.hashes = {name: file.sha256 for name, file in self._files.items()}
+        self._country = country
+        self._subdivision = subdivision
+        self._unlisted_are_customers = unlisted_are_customers
         self._declared: frozenset[str] | None = None
 
     def restricted_to(self, names: Iterable[str]) -> "References":
@@ -70,12 +115,37 @@ class References:
             raise LookupError(f"the stage reads {undeclared} without declaring it in @stage(files=...)")
 
     def table(self, name: str) -> pa.Table:
+        """A file's rows that are in force, sorted by its key."""
         self._require(name)
-        if name not in self._tables:
-            path = self._paths.get(name)
-            rows = pq.read_table(path) if path else schema_of(SPECS[name]).empty_table()
-            self._tables[name] = rows.drop_columns("line").combine_chunks()
-        return self._tables[name]
+        return _LOADERS[name](self._files[name]) if name in self._files else read_rows(None, name)
+
+    def every_period(self, name: str) -> pa.Table:
+        """A dated file's rows, whether or not they are in force."""
+        self._require(name)
+        return read_rows(self._files[name].path if name in self._files else None, name)
+
+    def is_same(self, name: str, other: "References") -> bool:
+        """Whether another day is known to have the same rows of a file. Nothing is loaded."""
+        return self._files.get(name) == other._files.get(name)
+
+    @property
+    def has_customer_list(self) -> bool:
+        """Whether ``customers.csv`` says who is a customer. Without it, or with only its header, every meter is."""
+        self._require("customers")
+        listed = self._files.get("customers")
+        return listed is not None and listed.rows > 0 and not self._unlisted_are_customers
+
+    def covers(self, customer_ids: Ids) -> Mask:
+        """Which of these customers are in service."""
+        ids = text_array(customer_ids)
+        if not self.has_customer_list:
+            return np.ones(len(ids), dtype=bool)
+        if len(ids) == 0:
+            return np.zeros(0, dtype=bool)
+        # The list is sorted, so only the part that can hold these ids need be hashed.
+        bounds = pc.min_max(ids).as_py()
+        nearby = IdRange(bounds["min"], bounds["max"] + "\0").cut(self.table("customers"), "customer_id")
+        return to_numpy(pc.is_in(ids, nearby["customer_id"]))
 
     def frame(self, name: str) -> pd.DataFrame:
         return self.table(name).to_pandas()
@@ -120,7 +190,7 @@ class References:
     @property
     @_made_from()
     def _holidays(self) -> holidays.HolidayBase:
-        return holidays.country_holidays(self._site.country, self._site.subdivision)
+        return holidays.country_holidays(self._country, self._subdivision)
 
     @property
     @_made_from("calendar")
@@ -141,7 +211,7 @@ class References:
 
         The State Council announces them each autumn, so no release of the holidays library knows them further ahead.
         """
-        if self._site.country != "CN":
+        if self._country != "CN":
             return []
         years = {day.year for day in days}
         for year in years:
@@ -165,17 +235,11 @@ class References:
         return Events(self.frame("dr_events"), self.frame("dr_bids"), self.frame("dr_feedback"))
 
 
-_cached = lru_cache(maxsize=2)(References)
-
-
-def references_in(store: Store, ledger: Ledger, site: SiteSettings) -> References:
-    """Parsed files never change, so one instance serves every step of a run."""
-    files = tuple(
-        (reference_name(delivery.file), store.delivery_folder(delivery.folder) / REFERENCE_ROWS, delivery.sha256)
-        for delivery in ledger.deliveries
-        if delivery.stream == "reference" and delivery.in_use
-    )
-    return _cached(files, site)
+def references_on(day: date, edition: Edition, history: History, store: Store, site: SiteSettings) -> References:
+    """An edition's own files, and the newest of those that no day keeps, such as the events."""
+    newest = {name: each.version for name, each in history.accepted.items() if not SPECS[name].is_kept_by_day}
+    files = [_as_of(store, name, version, day) for name, version in (edition.files | newest).items()]
+    return References(files, site.country, site.subdivision, edition.unlisted_are_customers)
 
 
 def look_up_meters(meter_id: pa.Array | pa.ChunkedArray, meters: pa.Table) -> pa.Table:

@@ -4,6 +4,7 @@ import codecs
 import difflib
 import re
 import tomllib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
@@ -102,6 +103,22 @@ def _explain(fault: Any) -> Message:
     return Message("settings.bad_value", key=key, value=value, why=_why_invalid(fault))
 
 
+def _truths_taken_for_numbers(given: Any, read: Any, key: str = "") -> Iterator[Message]:
+    """Pydantic reads ``true`` as 1, so that ``keep_days = true`` would keep one day."""
+    if isinstance(given, bool) and not isinstance(read, bool):
+        yield Message("settings.bad_value", key=key, value=str(given).lower(), why=Message("settings.number"))
+    elif isinstance(given, dict) and isinstance(read, dict):
+        for name in sorted(given.keys() & read.keys()):
+            yield from _truths_taken_for_numbers(given[name], read[name], f"{key}.{name}".lstrip("."))
+    elif isinstance(given, list) and isinstance(read, list | tuple):
+        for item, read_item in zip(given, read, strict=False):
+            yield from _truths_taken_for_numbers(item, read_item, key)
+
+
+def _faults_in(path: Path, faults: Iterable[Message]) -> UserError:
+    return UserError(Message("settings.faults", faults=[Message("settings.fault", file=path, fault=f) for f in faults]))
+
+
 def _read_text(path: Path, errors: str = "strict") -> str:
     """Windows editors save "Unicode" as UTF-16, and may start UTF-8 with a byte order mark."""
     content = path.read_bytes()
@@ -148,15 +165,17 @@ def declared_webhook(path: Path) -> Operations:
 def load_settings(path: Path) -> Settings:
     """Read and check a settings file. Every fault is named, with its remedy."""
     try:
-        settings = Settings.model_validate(tomllib.loads(_read_text(path)))
+        given = tomllib.loads(_read_text(path))
+        settings = Settings.model_validate(given)
         holidays.country_holidays(settings.site.country, settings.site.subdivision)
     except UnicodeDecodeError:
         raise UserError(Message("settings.not_utf8", file=path)) from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(Message("settings.not_toml", file=path, cause=error)) from None
     except ValidationError as error:
-        faults = [Message("settings.fault", file=path, fault=_explain(fault)) for fault in error.errors()]
-        raise UserError(Message("settings.faults", faults=faults)) from None
+        raise _faults_in(path, map(_explain, error.errors())) from None
     except NotImplementedError as error:
         raise UserError(Message("settings.unknown_subdivision", file=path, cause=error)) from None
+    if faults := list(_truths_taken_for_numbers(given, settings.model_dump())):
+        raise _faults_in(path, faults)
     return settings

@@ -14,8 +14,11 @@ from lp_pipeline.ingest.intake import waiting_files
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.deliveries import DeliveredDays
-from lp_pipeline.site.references import References, references_in
+from lp_pipeline.site.history.inherited import presumed_history
+from lp_pipeline.site.history.settings import load_settings_version
+from lp_pipeline.site.references import References, references_on
 from lp_pipeline.site.settings_file import load_settings
+from lp_pipeline.store.history import History
 from lp_pipeline.store.ledger import Ledger
 from lp_pipeline.store.provenance import Input
 from lp_pipeline.store.store import Store
@@ -24,13 +27,45 @@ SETTINGS_FILE = "settings.toml"
 DEMO_FOLDER = Path("data/demo")
 
 
+class _Facts:
+    """What all the views of a site share. Each is read when it is first needed."""
+
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store = store
+        self._settings = settings
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self._store.load_ledger()
+
+    @cached_property
+    def history(self) -> History:
+        return self._store.load_history() or presumed_history(self._store, self.ledger, self._settings)
+
+    @cached_property
+    def readings(self) -> DeliveredDays:
+        return DeliveredDays(self._store, self.ledger, "readings")
+
+    @cached_property
+    def grid_readings(self) -> DeliveredDays:
+        return DeliveredDays(self._store, self.ledger, "system")
+
+
 class Site:
-    """A site's folder, settings and store. The ledger is read once, so call ``reopened`` after it changes."""
+    """A site's folder, settings and store. The ledger is read once, so call ``reopened`` after it changes.
+
+    Its ``settings`` and ``references`` are today's. ``on`` gives those of a day.
+    """
 
     def __init__(self, root: Path, settings: Settings) -> None:
         self.root = root
         self.settings = settings
+        self.todays_settings = settings
+        """As ``settings.toml`` has them, even in the view of an earlier day."""
         self.store = Store(root / "store")
+        self._facts = _Facts(self.store, settings)
+        self._declared_files: tuple[str, ...] | None = None
+        self._settings_by_name: dict[str, Settings] = {}
 
     @classmethod
     def open(cls, root: Path) -> "Site":
@@ -42,13 +77,27 @@ class Site:
         return site
 
     def reopened(self) -> "Site":
-        return Site(self.root, self.settings)
+        return Site(self.root, self.todays_settings)
+
+    def on(self, day: date) -> "Site":
+        """The same view, with the settings and master data of one day."""
+        edition = self.history.on(day)
+        if edition.settings not in self._settings_by_name:
+            stored = load_settings_version(self.store, edition.settings, self.todays_settings)
+            self._settings_by_name[edition.settings] = stored
+        view = copy(self)
+        view.settings = self._settings_by_name[edition.settings]
+        view.references = references_on(day, edition, self.history, self.store, view.settings.site)
+        if self._declared_files is not None:
+            view.references = view.references.restricted_to(self._declared_files)
+        return view
 
     def restricted_to(self, inputs: Iterable[Input], files: Iterable[str]) -> "Site":
         """The same view, in which reading any other partition or reference file is an error."""
         view = copy(self)
         view.store = Store(self.store.root, tuple(inputs))
-        view.references = self.references.restricted_to(files)
+        view._declared_files = tuple(files)
+        view.references = self.references.restricted_to(view._declared_files)
         return view
 
     @property
@@ -72,20 +121,24 @@ class Site:
         return waiting_files(scan_inbox(self.inbox), self.ledger, self.settings, self.today)
 
     @cached_property
-    def ledger(self) -> Ledger:
-        return self.store.load_ledger()
-
-    @cached_property
     def references(self) -> References:
-        return references_in(self.store, self.ledger, self.settings.site)
+        return references_on(self.today, self.history.newest, self.history, self.store, self.settings.site)
 
-    @cached_property
+    @property
+    def ledger(self) -> Ledger:
+        return self._facts.ledger
+
+    @property
+    def history(self) -> History:
+        return self._facts.history
+
+    @property
     def readings(self) -> DeliveredDays:
-        return DeliveredDays(self.store, self.ledger, "readings")
+        return self._facts.readings
 
-    @cached_property
+    @property
     def grid_readings(self) -> DeliveredDays:
-        return DeliveredDays(self.store, self.ledger, "system")
+        return self._facts.grid_readings
 
 
 def is_site_chosen() -> bool:

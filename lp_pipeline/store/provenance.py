@@ -37,8 +37,8 @@ class Provenance(BaseModel):
     """The SHA-256 of each reference file in force."""
     settings: str = ""
     """Names a copy of the settings in ``store/settings``."""
-    defaults: str = ""
-    """A fingerprint of the defaults of the release that built it."""
+    revision: int = 0
+    """Of its day's master data and settings. See ``history.Edition``."""
     code_version: str = ""
     """The release and the stage's version, such as ``0.1.0/2``."""
     provisional: bool = False

@@ -15,12 +15,14 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import Ids, sorted_unique, text_array
 from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
+from lp_pipeline.store.history import History
 from lp_pipeline.store.ledger import Kind, Ledger
 from lp_pipeline.store.provenance import Input, Provenance, read_provenance
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.sorted_files import read_all, read_ids
 
-# Format 2 keeps notes and refusals as codes and arguments. It reads format 1's sentences, so nothing is migrated.
+# Format 2 keeps notes and refusals as codes and arguments. It reads format 1's sentences as they are.
+# It also has a history of master data and settings, which a store of format 1 is given by its first run.
 FORMAT_VERSION = 2
 # Files within a delivery's folder.
 REFERENCE_ROWS = "rows.parquet"
@@ -71,7 +73,7 @@ class Store:
 
     def remove_leftovers(self) -> None:
         """Delete what a killed writer left half written. Only the lock's holder may call this."""
-        for folder in ("", "tables/*/", "settings/", "rejected/"):
+        for folder in ("", "tables/*/", "settings/", "references/", "deliveries/*/", "rejected/"):
             for path in self.root.glob(f"{folder}.*{TEMPORARY_SUFFIX}*"):
                 path.unlink()
 
@@ -133,6 +135,12 @@ class Store:
 
     def save_ledger(self, ledger: Ledger) -> None:
         ledger.save(self.root / "ledger.json")
+
+    def load_history(self) -> History | None:
+        return History.load(self.root / "history.json")
+
+    def save_history(self, history: History) -> None:
+        history.save(self.root / "history.json")
 
     @property
     def rejected_folder(self) -> Path:

@@ -23,6 +23,11 @@ def test_chinese_headers_and_values(tmp_path):
     assert rows["dr_enrolled"] == [True, False, None, None]
 
 
+def test_farms_have_a_category_of_their_own(tmp_path):
+    site = read(tmp_path, "customers", "户号,用电类别\n1,farm\n2,农业生产用电\n3,农业排灌\n4,农村居民")
+    assert list(site.references.customers.category) == ["agricultural"] * 3 + ["residential"]
+
+
 def test_western_names_and_temperatures_with_units(tmp_path):
     site = read(tmp_path, "customers", "customer_id,category,name\n1,Commercial,Größe Café\n", "cp1252")
     assert site.references.customers.name.iloc[0] == "Größe Café"
@@ -33,8 +38,8 @@ def test_western_names_and_temperatures_with_units(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [
-        ("customers", "customer_id,category\n1,industrial\n2,farm", "is not residential"),
-        ("customers", "customer_id,category,contract_kw\n1,industrial,5\n2,industrial,-5", "0 or more"),
+        ("customers", "customer_id,category\n1,industrial\n2,other", "is not residential"),
+        ("dr_capacities", "customer_id,low_kw,mid_kw,high_kw\n1,1,2,3\n2,-5,2,3", "0 or more"),
         (
             "dr_events",
             "event_id,date,start,end\nE1,2025-07-09,22:00,24:00\nE2,2025-07-09,23:00,01:00",

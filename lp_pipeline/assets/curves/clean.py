@@ -114,4 +114,7 @@ def clean_curves(build: Build) -> Iterator[pa.Table]:
     build.count("completeness_limit", build.settings.checks.min_completeness)
     if unlisted:
         ids = examples(unlisted, int(build.metric("unlisted_meters")))
-        build.warn(Message("curves.unlisted_meters", ids=ids))
+        if build.references.has_customer_list:
+            build.warn(Message("curves.uncovered_meters", ids=ids))
+        else:
+            build.warn(Message("curves.unlisted_meters", ids=ids))

@@ -22,11 +22,13 @@ from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is taken to be out of service
 
 
-def _customer_meters(path: Path, ids: IdRange, meters: pa.Table) -> pa.Table:
+def _customer_meters(path: Path, only_listed: bool, ids: IdRange, meters: pa.Table) -> pa.Table:
     """The batch's usable meters that are not chargers, with their customers."""
     rows = read_range(path, "meter_id", ids, ["status"])
     known = look_up_meters(rows["meter_id"], meters)
     wanted = is_usable(rows) & ~to_numpy(known["is_charger"])
+    if only_listed:
+        wanted &= to_numpy(known["category"].is_valid())
     curves = read_ids(path, "meter_id", as_array(rows["meter_id"].filter(wanted)), ["kw", "quality"])
     return curves.append_column("customer_id", known["customer_id"].filter(wanted))
 
@@ -86,14 +88,16 @@ def _first_rows(sorted_ids: pa.Array) -> Ints:
     "clean_curves",
     Read("raw_readings", lambda _: SILENT_METER_DAYS, only=_recent_days_if_meters_are_mapped),
     files=["meters", "customers"],
+    version=2,
 )
 def customer_curves(build: Build) -> Iterator[pa.Table]:
     """Each customer's curve, as the sum of its meters' clean curves, with the day's mean, extremes and spread.
 
     Chargers are left out. So is a customer with an unusable meter, since part of its load would pass for the whole.
+    If there is a customer list, so is a meter that it doesn't cover on this day.
     """
     path = build.path("clean_curves")
-    batches = ((path, *batch) for batch in meter_batches(build, [path]))
+    batches = ((path, build.references.has_customer_list, *batch) for batch in meter_batches(build, [path]))
     meters = pa.concat_tables(build.map_batches(_customer_meters, batches))
     incomplete = _incomplete_customers(build, meters["meter_id"])
     if len(incomplete):

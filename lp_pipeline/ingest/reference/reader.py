@@ -11,24 +11,30 @@ import pyarrow.compute as pc
 
 from lp_pipeline.ingest.cells import before_bracket, plain, with_units
 from lp_pipeline.ingest.containers import open_sheets
-from lp_pipeline.ingest.containers.sheet import Request, Sheet
+from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, shown
-from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, Field, Spec
-from lp_pipeline.ingest.reference.values import ARROW_TYPES, read_field
+from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
+from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, MULTIPLIER, Field, Spec
+from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, read_field, with_bad_cell
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.indices import INDICES
 from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
-from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES
+from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, Mask
 from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.registry.response import OUTLOOK
 
 
 def schema_of(spec: Spec) -> pa.Schema:
-    """The spec's fields, and the line that each row came from."""
-    return pa.schema([*((field.name, ARROW_TYPES[field.kind]) for field in spec.fields), ("line", pa.int64())])
+    """The spec's fields."""
+    return pa.schema([(field.name, ARROW_TYPES[field.kind]) for field in spec.fields])
+
+
+def parsed_schema(spec: Spec) -> pa.Schema:
+    """The spec's fields, each row's bad cells, and the line that it came from."""
+    return pa.schema([*schema_of(spec), (UNREAD, pa.string()), ("line", pa.int64())])
 
 
 @dataclass(frozen=True)
@@ -77,11 +83,12 @@ def _find_table(sheet: Sheet, spec: Spec, problems: Problems) -> _Table:
         for name in difflib.get_close_matches(cell.lower(), absent, n=1, cutoff=0.75):
             problems.note(Message("delivery.misspelt_column", column=shown(cell), name=name))
     numbers = tuple(n for field, n in columns.items() if field.kind == "number")
-    texts = tuple(n for n in columns.values() if n not in numbers)
     below = sheet.cells_below(row)
     if _is_row_of_units(below, columns[spec.fields[0]], numbers):
         header = with_units(header, below)
         row = row + 1
+    # A failed look-up's #N/A would come back from a column of numbers as an empty cell.
+    texts = tuple(n for field, n in columns.items() if n not in numbers or field == MULTIPLIER)
     request = Request(row + 1, len(header), texts, numbers, optional_cells=len(header))
     dates = tuple(n for field, n in columns.items() if field.kind == "date")
     return _Table(Region(sheet, request, dates), header, columns)
@@ -108,7 +115,7 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
 
 def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:
     """Sort by key. Of rows with one key the last wins, and an earlier one that differs is rejected."""
-    table = table.sort_by([(name, "ascending") for name in spec.key])
+    table = table.sort_by([(name, "ascending") for name in spec.row_key])
 
     def same_as_next(names: list[str] | tuple[str, ...]) -> np.ndarray:
         """Whether each row equals the next in these columns. Two nulls are equal."""
@@ -120,7 +127,7 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
             same &= to_numpy(pc.equal(earlier, later).fill_null(both_null))
         return same
 
-    repeated = same_as_next(spec.key) if len(table) > 1 else np.zeros(0, dtype=bool)
+    repeated = same_as_next(spec.row_key) if len(table) > 1 else np.zeros(0, dtype=bool)
     if not repeated.any():
         return table
     conflicts = np.flatnonzero(repeated & ~same_as_next(table.column_names[:-1]))
@@ -132,9 +139,56 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
     return table.filter(np.append(~repeated, True))
 
 
+def _read_block(block: Block, table: _Table, spec: Spec, conventions: Conventions, problems: Problems) -> pa.Table:
+    """A bad cell costs its row only if the row can't be told without it, or can't be checked."""
+    schema = parsed_schema(spec)
+    rows = RowFilter(block, table.header, problems)
+    values = {field.name: pa.nulls(len(block.lines), field.type) for field in schema}
+    for field, n in table.columns.items():
+        values[field.name], is_bad = read_field(field, n, block.columns[n], table.header[n], rows, conventions)
+        if field.name in spec.key or (field.need == "value" and not spec.takes_dates):
+            rows.skip(is_bad)
+        else:
+            values[UNREAD] = with_bad_cell(values[UNREAD], is_bad, field.name)
+            rows.skip(is_bad & _repeats_header(block, table))
+    _check_rows(spec, values, rows)
+    return pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good)
+
+
+def _repeats_header(block: Block, table: _Table) -> Mask:
+    """The rows that are the header again, as on each page of a printed list."""
+    column = next(iter(table.columns.values()))
+    cells = pc.utf8_trim_whitespace(block.columns[column].cast(pa.string()))
+    return to_numpy(pc.equal(cells, table.header[column].strip()).fill_null(False))
+
+
+def _with_periods_checked(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:
+    """Mark as unread the periods that end before they begin, or overlap. Nothing says which of two is right."""
+    lines = to_numpy(table["line"])
+    is_reversed = to_numpy(pc.less(table["valid_to"], table["valid_from"]).fill_null(False))
+    problems.reject(lines[is_reversed], Message("row.period_reversed"))
+    is_unread = to_numpy(pc.match_substring(table[UNREAD], " valid_").fill_null(False))
+    is_sound = ~is_reversed & ~is_unread
+    overlaps = np.zeros(len(table), dtype=bool)
+    overlaps[is_sound] = overlapping(table.filter(is_sound), spec.key[0])
+    ids = [shown(name) for name in table[spec.key[0]].filter(overlaps).to_pylist()]
+    problems.reject_each(lines[overlaps], ids, lambda name: Message("row.periods_overlap", id=name))
+    unread = with_bad_cell(table[UNREAD], is_reversed | overlaps, "valid_to")
+    return table.set_column(table.column_names.index(UNREAD), UNREAD, unread)
+
+
+def _has_a_whole_row(table: pa.Table, spec: Spec) -> bool:
+    needed = [field.name for field in spec.fields if field.need == "value"]
+    has_period = pc.invert(pc.match_substring(table[UNREAD], " valid_").fill_null(False))
+    return len(table.select(needed).filter(has_period).drop_null()) > 0
+
+
 def read_reference(path: Path, spec: Spec, context: Context, problems: Problems) -> pa.Table:
-    """The file's good rows, sorted by the spec's key. Absent columns are all null."""
-    schema = schema_of(spec)
+    """The file's rows, sorted by the spec's key. Absent columns are all null, except those of the period.
+
+    ``revision.mend`` fills in the bad cells.
+    """
+    schema = parsed_schema(spec)
     parts = []
     with open_sheets(path, context.source.encoding) as sheets:
         tables = []
@@ -154,18 +208,16 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
         for table in tables:
             problems.place = table.region.sheet.name
             for block in conventions.blocks(table.region):
-                rows = RowFilter(block, table.header, problems)
-                values = {field.name: pa.nulls(len(block.lines), field.type) for field in schema}
-                for field, n in table.columns.items():
-                    values[field.name] = read_field(field, n, block.columns[n], table.header[n], rows, conventions)
-                _check_rows(spec, values, rows)
-                parts.append(pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good))
+                parts.append(_read_block(block, table, spec, conventions, problems))
             if encoding := table.region.sheet.guessed_encoding:
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
     all_rows = pa.concat_tables([schema.empty_table(), *parts]).combine_chunks()
     result = _without_repeats(all_rows, spec, problems)
-    if len(result) == 0 and problems.rejected:
+    if is_dated(result):
+        result = _with_periods_checked(result, spec, problems)
+    if problems.rejected and not _has_a_whole_row(result, spec):
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))
-    return result
+    has_period_columns = any(field.name in PERIOD for table in tables for field in table.columns)
+    return result.drop_columns(list(PERIOD)) if spec.takes_dates and not has_period_columns else result

@@ -12,6 +12,7 @@ from lp_pipeline.ingest.columns.vocabulary import (
     MULTIPLIER_NAMES,
     START_NAMES,
 )
+from lp_pipeline.ingest.reference.periods import PERIOD
 from lp_pipeline.methods.portrait.indices import INDICES
 
 
@@ -27,6 +28,13 @@ class Field:
     """What the file must have: a value in every row, only the column, or neither."""
     bounds: tuple[float, float] = (0, math.inf)
     """The least and the greatest value of a number, both allowed."""
+    is_risky_if_empty: bool = False
+    """Whether an empty cell has a meaning of its own, which a cell that can't be read must not be given."""
+
+    @property
+    def is_vital(self) -> bool:
+        """Whether a row is left out if this cell can't be read, and has no earlier value."""
+        return self.need == "value" or self.is_risky_if_empty
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,18 @@ class Spec:
     name: str
     key: tuple[str, ...]
     fields: tuple[Field, ...]
+    is_kept_by_day: bool = False
+    """Whether each day keeps the version that it was built with. Otherwise the newest serves for all days."""
+
+    @property
+    def takes_dates(self) -> bool:
+        """Whether a key may have a row for each of several periods."""
+        return VALID_FROM in self.fields
+
+    @property
+    def row_key(self) -> tuple[str, ...]:
+        """What tells one row from another."""
+        return (*self.key, *PERIOD) if self.takes_dates else self.key
 
     @property
     def header(self) -> str:
@@ -48,6 +68,9 @@ METER = Field("meter_id", "id", " ".join(METER_NAMES), "value")
 EVENT = Field("event_id", "id", "event eventno 事件编号 事件 响应编号 活动编号", "value")
 DATE = Field("date", "date", " ".join([*DATE_NAMES, "eventdate", "响应日期", "检查日期"]), "value")
 REGION = Field("region", "text", "area district city 地区 区域 地市 供电单位")
+MULTIPLIER = Field("multiplier", "number", " ".join(MULTIPLIER_NAMES), bounds=(1e-9, math.inf))
+VALID_FROM = Field("valid_from", "date", "effectivefrom 生效日期 有效期起")
+VALID_TO = Field("valid_to", "date", "validuntil effectiveto 失效日期 有效期至 有效期止")
 
 CUSTOMERS = Spec(
     "customers",
@@ -64,7 +87,10 @@ CUSTOMERS = Spec(
         Field("annual_kwh", "number", "annual annualenergy 年用电量 年电量"),
         Field("dr_enrolled", "yes_no", "enrolled 是否签约 需求响应签约 是否参与需求响应 签约"),
         Field("comfort_weight", "number", "舒适度权重", bounds=(0, 1)),
+        VALID_FROM,
+        VALID_TO,
     ),
+    is_kept_by_day=True,
 )
 METERS = Spec(
     "meters",
@@ -72,9 +98,12 @@ METERS = Spec(
     (
         METER,
         CUSTOMER,
-        Field("multiplier", "number", " ".join(MULTIPLIER_NAMES), bounds=(1e-9, math.inf)),
+        MULTIPLIER,
         Field("phases", "phases", "phase 相数 相线 接线方式"),
+        VALID_FROM,
+        VALID_TO,
     ),
+    is_kept_by_day=True,
 )
 WEATHER = Spec(
     "weather",
@@ -86,8 +115,14 @@ WEATHER = Spec(
         ),
         REGION,
     ),
+    is_kept_by_day=True,
 )
-CALENDAR = Spec("calendar", ("date",), (DATE, Field("is_workday", "yes_no", "workday 是否工作日 工作日", "value")))
+CALENDAR = Spec(
+    "calendar",
+    ("date",),
+    (DATE, Field("is_workday", "yes_no", "workday 是否工作日 工作日", "value")),
+    is_kept_by_day=True,
+)
 EVENTS = Spec(
     "dr_events",
     ("event_id",),
@@ -120,6 +155,7 @@ CAPACITIES = Spec(
         Field("mid_kw", "number", "mid medium 中等级 中", "value"),
         Field("high_kw", "number", "high 高等级 高", "value"),
     ),
+    is_kept_by_day=True,
 )
 FEEDBACK = Spec(
     "dr_feedback",
@@ -134,6 +170,7 @@ INSPECTIONS = Spec(
         DATE,
         Field("confirmed", "yes_no", "是否属实 是否违约 是否确认 属实", "value"),
     ),
+    is_kept_by_day=True,
 )
 SPECS = {
     spec.name: spec for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS)

@@ -13,12 +13,15 @@ from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.numbers import parse_numbers
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.quantities import UNITS, unit_in
-from lp_pipeline.ingest.reference.specs import Field
+from lp_pipeline.ingest.reference.specs import MULTIPLIER, VALID_FROM, VALID_TO, Field
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import clock_of, split_timestamp
 from lp_pipeline.messages import Message
-from lp_pipeline.store.columns import to_numpy
+from lp_pipeline.methods.slots import Mask
+from lp_pipeline.store.columns import ArrowColumn, to_numpy
 
+UNREAD = "unread"
+"""The column of a parsed file that names a row's bad cells, each between spaces. Null for a good row."""
 ARROW_TYPES = {
     **dict.fromkeys(("id", "text", "category"), pa.string()),
     **dict.fromkeys(("clock", "phases"), pa.int32()),
@@ -32,6 +35,7 @@ CATEGORY_PATTERNS = {
     "commercial": r"^(?:commercial|commerce|business)$|商业|非居民|非工业",
     "industrial": r"^(?:industrial|industry)$|工业",
     "residential": r"^(?:residential|household|domestic|home)$|居民|住宅",
+    "agricultural": r"^(?:agricultural|agriculture|farm|farms|farming)$|农业|农用|农排|排灌",
 }
 YES_NO = {
     **dict.fromkeys("1 true t yes y 是 接受 同意 属实 工作日 已签约".split(), True),
@@ -46,6 +50,12 @@ EXPECTED = {
     "clock": Message("cell.not_time_of_day"),
 }
 CELL_UNITS = {"_kw": r"\s*(?:kw|kva|千瓦)$", "_kwh": r"\s*(?:kwh|千瓦时|度)$", "_c": r"\s*(?:°\s*c?|c|度)$"}
+# How billing systems write a period's open end.
+OPEN_ENDS = {
+    VALID_FROM: r"^(?:1900|1899|0001|0000)\D?\d|\D(?:1900|1899|0001)\b",
+    VALID_TO: r"^9999\D?\d|\D9999\b|^(?:2958465|长期|永久|至今)$",
+}
+SPREADSHEET_ERROR = r"^\s*#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)\s*$"
 MONEY = r"^[¥$€£]\s*|\s*(?:[¥$€£元]|元/kwh|cny|rmb)$"
 
 
@@ -88,33 +98,58 @@ def _number_fault(low: float, high: float) -> Message:
     return Message("cell.not_in_range", low=low, high=high)
 
 
+def _parsed(field: Field, cells: pa.ChunkedArray, conventions: Conventions) -> tuple[pa.Array, Mask]:
+    """The values of a column that holds no numbers or ids, and which cells are unreadable."""
+    texts, positions = distinct(cells)
+    texts = pc.utf8_trim(texts, PADDING)
+    is_empty = pc.is_in(pc.utf8_lower(texts), pa.array([""] if field.kind == "text" else MISSING_WORDS))
+    if field in OPEN_ENDS:
+        is_empty = pc.or_(is_empty, pc.match_substring_regex(texts, OPEN_ENDS[field]))
+    texts = pc.if_else(is_empty, None, texts)
+    if field.kind == "text":
+        return texts.take(positions), np.zeros(len(cells), dtype=bool)
+    parsers: dict[str, Callable[[str], object]] = {
+        "category": _category,
+        "yes_no": lambda cell: YES_NO.get(code(cell)),
+        "phases": lambda cell: PHASE_COUNTS.get(code(cell)),
+        "date": conventions.times.day,
+        "clock": _minute,
+    }
+    parsed = pa.array([cell and parsers[field.kind](cell) for cell in texts.to_pylist()], ARROW_TYPES[field.kind])
+    return parsed.take(positions), to_numpy(pc.and_not(parsed.is_null(), is_empty))[positions]
+
+
+def _shows_an_error(cells: pa.ChunkedArray) -> Mask:
+    """A spreadsheet's ``#N/A`` or ``#DIV/0!``. It would otherwise pass for a name, or for no multiplier."""
+    texts, positions = distinct(cells)
+    return to_numpy(pc.match_substring_regex(texts, SPREADSHEET_ERROR).fill_null(False))[positions]
+
+
+def with_bad_cell(unread: ArrowColumn, is_bad: Mask, name: str) -> ArrowColumn:
+    """The ``UNREAD`` column, with a field's name added in some rows."""
+    if not is_bad.any():
+        return unread
+    return pc.if_else(is_bad, pc.binary_join_element_wise(unread.fill_null(" "), f"{name} ", ""), unread)
+
+
 def read_field(
     field: Field, column: int, cells: pa.ChunkedArray, header: str, rows: RowFilter, conventions: Conventions
-) -> pa.Array:
-    """The column's values, with null where a cell is empty. Rows with a bad cell drop out of ``rows``."""
+) -> tuple[pa.Array, Mask]:
+    """The column's values, and which cells are bad. Those are reported, and are null like the empty ones."""
     if field.kind == "id":
         ids, positions = rows.ids(column)
-        return ids.take(positions)
+        return ids.take(positions), np.zeros(len(cells), dtype=bool)
     if field.kind == "number":
-        values, bad = _numbers(field, cells, header, conventions)
-        rows.reject(bad, column, _number_fault(*field.bounds))
+        values, is_bad = _numbers(field, cells, header, conventions)
+        fault = _number_fault(*field.bounds)
     else:
-        texts, positions = distinct(cells)
-        texts = pc.utf8_trim(texts, PADDING)
-        is_empty = pc.is_in(pc.utf8_lower(texts), pa.array([""] if field.kind == "text" else MISSING_WORDS))
-        texts = pc.if_else(is_empty, None, texts)
-        if field.kind == "text":
-            return texts.take(positions)
-        parsers: dict[str, Callable[[str], object]] = {
-            "category": _category,
-            "yes_no": lambda cell: YES_NO.get(code(cell)),
-            "phases": lambda cell: PHASE_COUNTS.get(code(cell)),
-            "date": conventions.times.day,
-            "clock": _minute,
-        }
-        parsed = pa.array([cell and parsers[field.kind](cell) for cell in texts.to_pylist()], ARROW_TYPES[field.kind])
-        rows.reject(to_numpy(pc.and_not(parsed.is_null(), is_empty))[positions], column, EXPECTED[field.kind])
-        values = parsed.take(positions)
+        values, is_bad = _parsed(field, cells, conventions)
+        fault = EXPECTED.get(field.kind, Message("cell.spreadsheet_error"))
+    if field.kind == "text" or field == MULTIPLIER:
+        is_bad = is_bad | _shows_an_error(cells)
+    rows.reject(is_bad, column, fault, whole_row=False)
     if field.need == "value":
-        rows.reject(to_numpy(values.is_null()), column, Message("cell.empty"))
-    return values
+        is_empty = to_numpy(values.is_null()) & ~is_bad
+        rows.reject(is_empty, column, Message("cell.empty"), whole_row=False)
+        is_bad |= is_empty
+    return pc.if_else(is_bad, None, values), is_bad

@@ -72,7 +72,7 @@ DAY = Column("day", "DATE", "The date of the readings.")
 METER_ID = Column("meter_id", "VARCHAR", "The meter, as text.")
 CUSTOMER_ID = Column("customer_id", "VARCHAR", "The customer, as text.")
 EVENT_ID = Column("event_id", "VARCHAR", "The demand response event.")
-CATEGORY = Column("category", "VARCHAR", "`residential`, `commercial` or `industrial`.")
+CATEGORY = Column("category", "VARCHAR", "`residential`, `commercial`, `industrial` or `agricultural`.")
 
 
 def daily(name: str, group: str, description: str, key: tuple[Column, ...], *columns: Column) -> Table:

@@ -1,0 +1,122 @@
+"""A slip in a reference file or in the settings loses nothing."""
+
+import pytest
+import xlsxwriter
+
+from benchmarks.sites import write_settings
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline_tests.support.tables import assert_same_tables, contents
+from lp_pipeline_tests.support.town import METERS, Town, day
+
+DETAILED = "customer_id,category,contract_kw,dr_enrolled,name\nmill,industrial,400,yes,Mill\nshop,commercial,9,no,\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        ("meters", "40,3", "40,3P4W"),
+        ("meters", "40,3", "#DIV/0!,3"),
+        ("meters", "40,3", "#N/A,3"),
+        ("meters", "m1,mill,40", "m1,mill,0"),
+        ("customers", "400,yes", "#DIV/0!,待定"),
+        ("customers", "Mill", "#REF!"),
+        ("customers", "mill,industrial", "mill,待定"),
+        ("customers", "mill,industrial", "mill,"),
+    ],
+)
+def test_a_bad_cell_keeps_its_row_and_its_last_good_value(tmp_path, name, good, bad):
+    town = Town(tmp_path, customers=DETAILED).build()
+    before = town.site.references.table(name)
+    text = (town.inbox / f"{name}.csv").read_text()
+    # Twice, since the value has to outlast a version that didn't have it.
+    for ending in ("", "\n"):
+        town.write(f"{name}.csv", text.replace(good, bad) + ending)
+        site = town.build().site
+        assert site.references.table(name).equals(before)
+        assert "last good value" in str(site.history.accepted[name].bad_cells[0])
+
+
+def test_a_bad_cell_with_no_earlier_value_keeps_the_rest_of_its_row_and_is_in_the_report(tmp_path):
+    town = Town(tmp_path, [1], meters=METERS.replace("40,3", "40,3P4W")).build(STAGES)
+    assert town.scale("m1", 1) == 40
+    assert "line 2 (m1): phases" in (tmp_path / "reports" / f"{day(1)}.html").read_text()
+
+
+def test_an_error_in_a_workbook_does_not_pass_for_no_multiplier(tmp_path):
+    town = Town(tmp_path).build()
+    (town.inbox / "meters.csv").unlink()
+    with xlsxwriter.Workbook(town.inbox / "meters.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, line in enumerate(METERS.splitlines()):
+            sheet.write_row(number, 0, line.split(","))
+        sheet.write_formula(1, 2, "=1/0", None, "#DIV/0!")
+    assert town.build().site.references.table("meters")["multiplier"].to_pylist() == [40, 1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "why"),
+    [
+        ("meter_id,customer_id,multiplier\n", "from 4 rows to 0"),
+        ("meter_id,customer_id,multiplier\nm2,shop,1\n", "from 4 rows to 1"),
+        (METERS.replace("multiplier", "x"), "lost all its multipliers"),
+        (None, "no longer in the inbox"),
+    ],
+)
+def test_a_file_that_vanishes_or_shrinks_waits_for_confirmation(tmp_path, cli, text, why):
+    town = Town(tmp_path, [1]).build()
+    if text is None:
+        (town.inbox / "meters.csv").unlink()
+    else:
+        town.write("meters.csv", text)
+    town.deliver(2)
+    assert town.build().scale("m1", 2) == 40
+    assert why in str(town.site.history.unconfirmed()[0])
+    assert cli("confirm", "meters.csv", "--site", tmp_path)[0] == 0
+    town.deliver(3)
+    assert [town.build().scale("m1", number) for number in (2, 3)] == [40, 1]
+    assert cli("confirm", "meters.csv", "--site", tmp_path)[0] == 1
+
+
+def test_an_unconfirmed_file_fails_the_run_and_opens_the_report_until_it_is_put_back(tmp_path, cli):
+    town = Town(tmp_path).build()
+    town.write("meters.csv", "meter_id,customer_id,multiplier\n")
+    town.deliver(1)
+    code, _, err = cli("run", "--site", tmp_path)
+    assert (code, "lp-pipeline confirm meters.csv" in err) == (1, True)
+    assert "confirm meters.csv" in (tmp_path / "reports" / f"{day(1)}.html").read_text()
+    assert "unconfirmed" in cli("status", "--site", tmp_path)[1]
+    town.write("meters.csv", METERS)
+    assert cli("run", "--site", tmp_path)[0] == 0
+
+
+def test_a_list_whose_ids_have_all_changed_waits_too(tmp_path):
+    def listing(width):
+        return "customer_id,category\n" + "".join(f"{number:0{width}},residential\n" for number in range(1, 13))
+
+    town = Town(tmp_path, customers=listing(4)).build()
+    town.write("customers.csv", listing(1))
+    assert town.build().site.references.customers.index[0] == "0001"
+
+
+def test_a_typo_in_first_day_deletes_nothing_and_a_meant_one_only_what_was_written(tmp_path, cli):
+    Town(tmp_path, [1, 2]).build(STAGES)
+    signed = tmp_path / "reports" / f"{day(1)}.signed.pdf"
+    signed.write_text("ours")
+    before = contents(tmp_path)
+    write_settings(tmp_path, day(366))
+    code, _, err = cli("run", "--site", tmp_path)
+    assert (code, "confirm settings.toml" in err) == (1, True)
+    assert_same_tables(contents(tmp_path), before)
+
+    write_settings(tmp_path, day(2))
+    assert cli("confirm", "settings.toml", "--site", tmp_path)[0] == 0
+    cli("run", "--site", tmp_path)
+    assert {each for _, each in contents(tmp_path)} == {day(2)}
+    assert list((tmp_path / "reports").glob(f"{day(1)}*")) == [signed]
+
+
+@pytest.mark.parametrize("lines", ["[operations]\nkeep_days = true", "[allocation]\nfuzzifier = 2\ngroups = true"])
+def test_true_is_not_a_number(tmp_path, cli, lines):
+    Town(tmp_path, settings=lines)
+    code, _, err = cli("run", "--site", tmp_path)
+    assert (code, lines.split()[-3] in err) == (1, True)
