@@ -20,6 +20,7 @@ STAGES = {
         flexibility.flexibility,
         flexibility.flexibility_totals,
         allocation.behavior_labels,
+        allocation.label_weights,
         allocation.fuzzy_clusters,
         allocation.allocation_shares,
         settlement.dr_settlement,

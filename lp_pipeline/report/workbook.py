@@ -62,8 +62,8 @@ def _fees(day: Day) -> WorkList:
         (t("Ability to pay (% of category)"), rows.pay_share, SHARE),
         (t("Deviation (% of category)"), rows.deviation_share, SHARE),
         (t("Share (% of pool)"), rows.share, SHARE),
-        (t("Fee (currency)"), rows.fee, MONEY),
-        (t("Against a flat rate (currency)"), rows.change, MONEY),
+        (t("Fee ({currency})", currency=day.currency), rows.fee, MONEY),
+        (t("Against a flat rate ({currency})", currency=day.currency), rows.change, MONEY),
     ]
     return WorkList(t("Fees"), _customer(day, rows) + columns)
 

@@ -20,6 +20,7 @@ class Settings(Parameters):
     cleaning: parameters.Cleaning = parameters.Cleaning()
     portrait: parameters.Portrait = parameters.Portrait()
     allocation: parameters.Allocation = parameters.Allocation()
+    billing: parameters.Billing = parameters.Billing()
     tariff: parameters.Tariff = parameters.Tariff()
     baseline: parameters.Baseline = parameters.Baseline()
     response: parameters.Response = parameters.Response()

@@ -66,7 +66,7 @@ def test_the_reports_figures_are_the_tables(demo):
         case.reason,
         f"1. {case.meter_id}",
     ]
-    expected += [f">{fee:,.2f}<" for fee in fees] + [f">{score:.3f}<" for score in best.score]
+    expected += [f">{fee:,.2f} CNY<" for fee in fees] + [f">{score:.3f}<" for score in best.score]
     assert [text for text in expected if text not in page] == []
 
     charts = {title: json.loads(data) for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)}
@@ -85,7 +85,7 @@ def test_the_workbooks_figures_are_the_tables(demo):
     sheets = pd.read_excel(demo.reports / "2025-08-20.xlsx", sheet_name=None, engine="openpyxl")
     pairs = {
         ("Load control", "Rest score"): ("score", "topsis_scores", "AND potential = 'rest' ORDER BY customer_id"),
-        ("Fees", "Fee (currency)"): ("fee::DOUBLE", "allocation_shares", "ORDER BY customer_id"),
+        ("Fees", "Fee (CNY)"): ("fee::DOUBLE", "allocation_shares", "ORDER BY customer_id"),
         ("Dispatch", "Planned (kW)"): ("kw", "dr_selection", "ORDER BY round, customer_id"),
         ("Visits", "Other load (kWh)"): ("foreign_kwh", "charger_cases", "ORDER BY region, rank"),
     }

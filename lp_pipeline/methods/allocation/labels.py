@@ -19,6 +19,19 @@ LABEL_WORDS = {
     "price_sensitivity": ("price-insensitive", "price-sensitive"),
 }
 """The trait of a group that is low in a label, and of one that is high."""
+COMPOSITES = {
+    "stability": (
+        "busiest_peak_valley_rate",
+        "busiest_volatility",
+        "weekly_volatility",
+        "rest_likeness",
+        "daily_load_factor",
+        "monthly_load_factor",
+    ),
+    "price_sensitivity": ("peak_to_valley_rate", "peak_to_flat_rate", "flat_to_valley_rate"),
+}
+"""The parts of each composite label."""
+LESS_IS_BETTER = ("busiest_peak_valley_rate", "busiest_volatility", "weekly_volatility")
 TRAIT_SDS = 0.5  # how far from its category's mean a group must be to have a trait
 WEEK_DAYS = 7
 
@@ -37,26 +50,33 @@ class DailyLoad:
 def behaviour_labels(
     load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats, tariff: Tariff, curve: Transfer
 ) -> dict[str, Floats]:
-    """The six labels. Every customer needs at least one usable day."""
+    """The six labels, and the parts of the two composites. Every customer needs at least one usable day."""
     peak_kw = np.nanmax(load.max_kw, axis=1)
     daily_kwh = mean_day_kw.sum(axis=1, dtype=float) * SLOT_HOURS
-    rates = transfer_rates(mean_day_kw, tariff, curve)
+    rates = dict(zip(COMPOSITES["price_sensitivity"], transfer_rates(mean_day_kw, tariff, curve), strict=True))
+    steadiness = stability_parts(load)
     return {
         "size_kw": np.where(np.isnan(contract_kw), peak_kw, contract_kw),
         "energy_kwh": daily_kwh * len(load.is_workday),
         "growth": growth(load),
         "peak_valley_rate": peak_valley_rate(mean_day_kw),
-        "stability": stability(load),
-        "price_sensitivity": composite(more_is_better=rates),
+        "stability": composite(steadiness),
+        "price_sensitivity": composite(rates),
+        **steadiness,
+        **rates,
     }
 
 
-def composite(more_is_better: list[Floats], less_is_better: list[Floats] | None = None) -> Floats:
-    """The entropy-weighted sum of a label's parts, each scaled from 0 to 1. A missing value takes the median."""
+def scale_parts(parts: dict[str, Floats]) -> Floats:
+    """``(customers, parts)``, each from 0 for the worst to 1 for the best. A missing value takes the median."""
     # Scaling -x gives (max - x) / range. The paper's equation 19 has this sign wrong.
-    reversed_parts = [-part for part in less_is_better or []]
-    parts = np.column_stack([*reversed_parts, *more_is_better])
-    scaled = min_max_scale(fill_with_median(parts))
+    signed = [-part if name in LESS_IS_BETTER else part for name, part in parts.items()]
+    return min_max_scale(fill_with_median(np.column_stack(signed)))
+
+
+def composite(parts: dict[str, Floats]) -> Floats:
+    """The entropy-weighted sum of a label's scaled parts."""
+    scaled = scale_parts(parts)
     return scaled @ entropy_weights(scaled)
 
 
@@ -69,22 +89,23 @@ def growth(load: DailyLoad) -> Floats:
     return np.clip(ratio(after_kw - before_kw, before_kw), -1, 1)
 
 
-def stability(load: DailyLoad) -> Floats:
-    """From 0 for a customer that is the category's most erratic in every part, to 1 for the steadiest in all."""
+def stability_parts(load: DailyLoad) -> dict[str, Floats]:
+    """The six measures of how steady each customer's load is."""
     busiest_day = (np.arange(len(load.max_kw)), np.nanargmax(load.max_kw, axis=1))
     busiest_range_kw = load.max_kw[busiest_day] - np.maximum(load.min_kw[busiest_day], 0)
     busiest_peak_valley_rate = ratio(busiest_range_kw, load.max_kw[busiest_day])
     busiest_volatility = ratio(load.sd_kw[busiest_day], load.mean_kw[busiest_day])
 
     rest_ratio = ratio(mean_where(load.mean_kw, ~load.is_workday), mean_where(load.mean_kw, load.is_workday))
-    # A rest day far above the workday is no steadier than one far below it.
-    rest_likeness = np.fmin(rest_ratio, ratio(1, rest_ratio))
-    daily_load_factor = mean_where(ratio(load.mean_kw, load.max_kw))
-    monthly_load_factor = ratio(mean_where(load.mean_kw), np.nanmax(load.mean_kw, axis=1))
-    return composite(
-        more_is_better=[rest_likeness, daily_load_factor, monthly_load_factor],
-        less_is_better=[busiest_peak_valley_rate, busiest_volatility, _weekly_volatility(load)],
-    )
+    return {
+        "busiest_peak_valley_rate": busiest_peak_valley_rate,
+        "busiest_volatility": busiest_volatility,
+        "weekly_volatility": _weekly_volatility(load),
+        # A rest day far above the workday is no steadier than one far below it.
+        "rest_likeness": np.fmin(rest_ratio, ratio(1, rest_ratio)),
+        "daily_load_factor": mean_where(ratio(load.mean_kw, load.max_kw)),
+        "monthly_load_factor": ratio(mean_where(load.mean_kw), np.nanmax(load.mean_kw, axis=1)),
+    }
 
 
 def _weekly_volatility(load: DailyLoad) -> Floats:

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from lp_pipeline.methods.arguments import as_mask, as_number, as_numbers, as_share, require_values
 from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.parameters.allocation import Allocation
 from lp_pipeline.methods.ranking import entropy_weights
-from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Mask
+from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Ints, Mask
 
-LARGEST_UNITS = 2**62  # shares become integers this fine, so that dividing cents among them is exact
+UNIT_BITS = 62  # shares become integers whose sum is this fine, so that dividing cents among them is exact
+TOKEN_OUTPUT_SHARE = 0.01  # of the median output per peak kWh; below it, a declared output is no declaration
 
 
 def above_mean(system_kw: ArrayLike) -> Mask:
@@ -126,7 +128,7 @@ def pay_shares(annual_output: ArrayLike, deviation_share: ArrayLike) -> Floats:
     """Share a category's cost by ability to pay: share = output / sum(output).
 
     Ours: a customer whose output is unknown keeps its deviation share, so that it neither gains nor loses by the gap
-    in the data. The others split the remainder by output.
+    in the data. The others split the remainder by output. The pipeline first assesses the unknown outputs.
 
     Parameters
     ----------
@@ -153,6 +155,48 @@ def pay_shares(annual_output: ArrayLike, deviation_share: ArrayLike) -> Floats:
         remainder = deviation_share[known].sum()
         shares[known] = proportional_shares(annual_output[known]) * remainder
     return shares
+
+
+def is_declared(output: Floats, peak_kwh: Floats) -> Mask:
+    """Which of a category's outputs stand: those that are not blank, zero, or a token amount for their load."""
+    is_positive = output > 0
+    comparable = is_positive & (peak_kwh > 0)
+    if not comparable.any():
+        return is_positive
+    median_per_kwh = np.median(output[comparable] / peak_kwh[comparable])
+    return is_positive & (output >= TOKEN_OUTPUT_SHARE * median_per_kwh * peak_kwh)
+
+
+def assessed_output(output: Floats, peak_kwh: Floats, quantile: float) -> Floats | None:
+    """A category's outputs, with one assessed for each customer that declares none. None if they can't be.
+
+    Ours: it is the customer's peak energy times a high quantile of the declared outputs per peak kWh, so that keeping
+    quiet doesn't pay. The quantile weighs customers by peak energy, which makes it blind to how accounts are split.
+    """
+    declared = is_declared(output, peak_kwh)
+    if declared.all():
+        return output
+    comparable = declared & (peak_kwh > 0)
+    if not comparable.any():
+        return None
+    per_kwh = output[comparable] / peak_kwh[comparable]
+    # The nudge settles an exact tie, as among ten equal loads, the same way however the weights were added up.
+    nudged = min(quantile + 1e-6, 1.0)
+    assessed_per_kwh = np.quantile(per_kwh, nudged, weights=peak_kwh[comparable], method="inverted_cdf")
+    return np.where(declared, output, assessed_per_kwh * peak_kwh)
+
+
+def category_parts(peak_kwh: dict[str, float], rules: Allocation) -> dict[str, float]:
+    """The part of the pool of each category that pays, from its peak energy. They sum to 1, unless all are set to 0.
+
+    Ours: the parts follow peak energy. Once any is set, they follow the settings, with 1 for the unset.
+    """
+    amounts = np.array(list(peak_kwh.values()), dtype=float)
+    if set_parts := rules.set_parts:
+        amounts = np.array([set_parts.get(category, 1.0) for category in peak_kwh])
+    elif not amounts.any():
+        amounts = np.ones(len(amounts))
+    return dict(zip(peak_kwh, ratio(amounts, amounts.sum(), 0.0).tolist(), strict=True))
 
 
 def entropy_pay_weight(pay_share: ArrayLike, deviation_share: ArrayLike, group: ArrayLike) -> float:
@@ -241,19 +285,21 @@ def split_pool(pool: Decimal | float, shares: ArrayLike) -> list[Decimal]:
     if not shares.any():
         raise ValueError("shares must hold a value above 0")
 
+    return [Decimal(fee).scaleb(-2) for fee in split_cents(int(pool_cents), shares).tolist()]
+
+
+def split_cents(pool_cents: int, shares: Floats) -> Ints:
+    """``split_pool`` in whole cents, for shares that are known to be sound."""
     # Scaling by a power of two loses nothing, so remainders that are equal stay equal.
     _, exponent = np.frexp(shares.max())
-    units = [round(share * LARGEST_UNITS) for share in np.ldexp(shares, -exponent).tolist()]
-    total_units = sum(units)
-    cents = []
-    remainders = []
-    for unit in units:
-        whole_cents, remainder = divmod(int(pool_cents) * unit, total_units)
-        cents.append(whole_cents)
-        remainders.append(remainder)
+    shares = np.ldexp(shares.astype(float), -exponent)
+    _, exponent = np.frexp(shares.sum())
+    units = np.rint(np.ldexp(shares, UNIT_BITS - exponent)).astype(np.int64)
+    total_units = int(units.sum())
 
-    left_over = int(pool_cents) - sum(cents)
-    largest_first = sorted(range(len(cents)), key=lambda row: -remainders[row])
-    for row in largest_first[:left_over]:
-        cents[row] += 1
-    return [Decimal(fee).scaleb(-2) for fee in cents]
+    products = units.astype(object) * pool_cents  # Python's integers, which can't overflow
+    cents = products // total_units
+    remainders = (products % total_units).astype(np.int64)
+    left_over = pool_cents - cents.sum()
+    cents[np.argsort(-remainders, kind="stable")[:left_over]] += 1
+    return cents

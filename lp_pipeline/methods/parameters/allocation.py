@@ -1,11 +1,16 @@
 """Parameters of capacity cost allocation, and the tariff that it refers to."""
 
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from lp_pipeline.methods.parameters.base import Parameters, Period, Share
+
+Category: TypeAlias = Literal["residential", "commercial", "industrial", "agricultural"]
+CATEGORIES: tuple[str, ...] = get_args(Category)
+"""Those that share the capacity cost. Chargers take no part."""
+Money: TypeAlias = Annotated[Decimal, Field(ge=0, max_digits=16, decimal_places=2)]
 
 
 class Transfer(Parameters):
@@ -38,19 +43,23 @@ class Tariff(Parameters):
     """The load transfer curve of commercial customers."""
     industrial: Transfer = Transfer(dead_zone=0.1, slope=0.2, saturation=0.15)
     """The load transfer curve of industrial customers."""
+    agricultural: Transfer = Transfer(dead_zone=0.15, slope=0.1, saturation=0.08)
+    """The load transfer curve of farms."""
 
 
 class Allocation(Parameters):
     """Who pays what share of the capacity cost."""
 
-    pool: Annotated[Decimal, Field(ge=0, max_digits=16, decimal_places=2)] = Decimal("1000000.00")
+    pool: Money = Decimal("1000000.00")
     """The money to split. The default is nominal: set your own before billing."""
-    residential_part: PositiveFloat = 1.0
-    """The category's part of the pool, relative to the other two."""
-    commercial_part: PositiveFloat = 1.0
-    """The same for commercial customers."""
-    industrial_part: PositiveFloat = 1.0
+    residential_part: NonNegativeFloat | None = None
+    """The category's part of the pool, relative to the others. If none is set, parts follow peak energy."""
+    commercial_part: NonNegativeFloat | None = None
+    """The same for commercial customers. Once any part is set, an unset one is 1."""
+    industrial_part: NonNegativeFloat | None = None
     """The same for industrial customers."""
+    agricultural_part: NonNegativeFloat | None = None
+    """The same for farms."""
     groups: PositiveInt | Literal["auto"] = 4
     """Fuzzy groups in each category. `auto` picks 2 to 8 by the Xie-Beni index."""
     fuzzifier: Annotated[float, Field(ge=1.1, lt=100)] = 2.0
@@ -58,4 +67,12 @@ class Allocation(Parameters):
     peak_hours: tuple[Period, ...] = ()
     """The slots that count as peak for the deviation principle. Empty: where the system is above its mean."""
     pay_weight: Share | None = None
-    """A fixed weight for ability to pay, with deviation taking the rest. Unset: entropy weights."""
+    """A fixed weight for ability to pay, with deviation taking the rest. Unset: entropy weights, or half in a bill."""
+    undeclared_quantile: Share = 0.9
+    """A blank or zero `annual_output` is assessed at this quantile of the category's output per peak kWh."""
+
+    @property
+    def set_parts(self) -> dict[str, float]:
+        """The categories' parts that are set."""
+        parts = {category: getattr(self, f"{category}_part") for category in CATEGORIES}
+        return {category: part for category, part in parts.items() if part is not None}

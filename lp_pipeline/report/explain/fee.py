@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from lp_pipeline.report.blocks import Figure, Section, TableBlock, figure, money
+from lp_pipeline.report.blocks import Figure, Section, TableBlock, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.customer import Customer
 from lp_pipeline.store.sql import select, select_row
@@ -15,8 +15,8 @@ OWN_FEE = """
 CATEGORY_TOTALS = """
     SELECT
         fsum(peak_kwh) AS peak_kwh,
-        coalesce(fsum(annual_output), 0) AS annual_output,
-        count(*) FILTER (annual_output IS NULL) AS without_output,
+        fsum(output) AS output,
+        coalesce(fsum(annual_output), 0) AS declared_output,
         fsum(deviation_share) FILTER (annual_output IS NOT NULL) AS share_with_output
     FROM fees LEFT JOIN customers USING (customer_id)
     WHERE fees.category = $category
@@ -27,12 +27,20 @@ def _percent(share: float) -> Figure:
     return figure(share, ".6%")
 
 
-def _pay_working(day: Day, customer: Customer, totals: dict) -> str:
+def _unassessed_working(day: Day, customer: Customer, totals: dict) -> str:
+    """For a day that the first release built, which assessed no output."""
     if pd.isna(customer.details.annual_output):
         return day.words("no output data, so the deviation share stands")
-    working = f"{customer.details.annual_output:,.0f} ÷ {totals['annual_output']:,.0f}"
-    if totals["without_output"]:
-        working += f" × {_percent(totals['share_with_output'])}"
+    declared = f"{day.money(customer.details.annual_output)} ÷ {day.money(totals['declared_output'])}"
+    return f"{declared} × {_percent(totals['share_with_output'])}"
+
+
+def _pay_working(day: Day, customer: Customer, own: pd.Series, totals: dict) -> str:
+    if pd.isna(own.output):
+        return _unassessed_working(day, customer, totals)
+    working = f"{day.money(own.output)} ÷ {day.money(totals['output'])}"
+    if own.output != customer.details.annual_output:
+        return day.words("{working}, with its output assessed from its peak energy", working=working)
     return working
 
 
@@ -43,17 +51,19 @@ def _arithmetic(day: Day, customer: Customer, own: pd.Series) -> TableBlock:
     deviation = _percent(own.deviation_share)
     pay = _percent(own.pay_share)
     share = _percent(own.share)
-    blended = _percent(own.share / own.category_part)
+    blended = _percent(own.deviation_share)
     peak_kwh = f"{own.peak_kwh:,.3f} kWh ÷ {totals['peak_kwh']:,.3f} kWh"
     steps = [[t("Deviation: its energy in the grid's peak on a mean day, over its category's"), peak_kwh, deviation]]
     if pd.notna(own.pay_share):
+        blended = _percent(own.pay_weight * own.pay_share + (1 - own.pay_weight) * own.deviation_share)
+        working = _pay_working(day, customer, own, totals)
         steps += [
-            [t("Ability to pay: its annual output, over its category's"), _pay_working(day, customer, totals), pay],
+            [t("Ability to pay: its annual output, over its category's"), working, pay],
             [t("Blend"), f"{own.pay_weight:.6f} × {pay} + {1 - own.pay_weight:.6f} × {deviation}", blended],
         ]
     steps += [
         [t("Share of the pool: times its category's part"), f"{blended} × {_percent(own.category_part)}", share],
-        [t("Fee, to the cent"), f"{share} × {money(day.pool)}", money(own.fee)],
+        [t("Fee, to the cent"), f"{share} × {day.money(day.pool)}", day.money(own.fee)],
     ]
     return TableBlock(t("The arithmetic"), [t("Step"), t("Working"), t("Result")], steps)
 
@@ -67,9 +77,9 @@ def fee_section(day: Day, customer: Customer) -> Section | None:
     own = rows.iloc[0]
     summary = t(
         "{fee}, which is {share} of the pool. One flat rate per kWh would give {flat}.",
-        fee=money(own.fee),
+        fee=day.money(own.fee),
         share=figure(own.share, ".4%"),
-        flat=money(own.flat_fee),
+        flat=day.money(own.flat_fee),
     )
     group = t(
         "It is in group {number} of its category, {category}: {words}.",

@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, customer_labels, figure, figures, money
+from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, customer_labels, figure, figures
 from lp_pipeline.report.day import Day
 from lp_pipeline.store.sql import select, select_row
 
 TOP = 8
-SIGNED_MONEY = "+,.2f"
 
 GROUP_TOTALS = """
     SELECT
@@ -51,8 +50,8 @@ def _group_table(day: Day, groups: pd.DataFrame) -> TableBlock:
         t("Description"): t.column(groups, "description"),
         t("Customers"): figures(groups.customers),
         t("Share of the pool"): figures(groups.share, ".2%"),
-        t("Fees"): map(money, groups.fee),
-        t("Against a flat rate"): figures(groups.change, SIGNED_MONEY),
+        t("Fees"): map(day.money, groups.fee),
+        t("Against a flat rate"): [day.money(change, signed=True) for change in groups.change],
     }
     return TableBlock.of(t("Groups"), columns)
 
@@ -61,8 +60,8 @@ def _change_table(day: Day, title: str, fees: pd.DataFrame) -> TableBlock:
     t = day.words
     columns = {
         t("Customer"): customer_labels(fees),
-        t("Fee"): map(money, fees.fee),
-        t("Against a flat rate"): figures(fees.change, SIGNED_MONEY),
+        t("Fee"): map(day.money, fees.fee),
+        t("Against a flat rate"): [day.money(change, signed=True) for change in fees.change],
     }
     return TableBlock.of(title, columns)
 
@@ -77,13 +76,14 @@ def allocation_section(day: Day) -> Section:
     summary = t(
         "A pool of {pool} is split among {count} customers. Against one flat rate per kWh, {more} pay more and"
         " {less} pay less.",
-        pool=money(day.pool),
+        pool=day.money(day.pool),
         count=figure(len(fees)),
         more=figure(counts["rises"]),
         less=figure(counts["falls"]),
     )
     groups = select(GROUP_TOTALS, fees=fees, groups=day.read("fuzzy_clusters")).to_pandas()
-    charts = [_share_chart(day, str(category), own) for category, own in groups.groupby("category")]
+    paying = groups[groups.groupby("category").share.transform("sum") > 0]
+    charts = [_share_chart(day, str(category), own) for category, own in paying.groupby("category")]
     changes = []
     for title, sign in ((t("Largest rises"), 1), (t("Largest falls"), -1)):
         largest = select(LARGEST_CHANGES, {"sign": sign, "top": TOP}, fees=fees).to_pandas()

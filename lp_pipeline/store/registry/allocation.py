@@ -18,6 +18,18 @@ LABEL_COLUMNS = (
         "price_sensitivity", "How much load time-of-use prices could move, from 0 to 1 within the category.", MEAN_DAY
     ),
 )
+PART_COLUMNS = (
+    number("busiest_peak_valley_rate", "Part of `stability`: (max - min) / max on the day of highest load.", DAILY),
+    number("busiest_volatility", "Part of `stability`: standard deviation / mean on that day.", DAILY),
+    number("weekly_volatility", "Part of `stability`: the mean of each week's standard deviation / mean.", DAILY),
+    number("rest_likeness", "Part of `stability`: the lower of rest-day and workday load, over the higher.", DAILY),
+    number("daily_load_factor", "Part of `stability`: the mean of each day's mean / max.", DAILY),
+    number("monthly_load_factor", "Part of `stability`: the mean day's energy over the highest day's.", DAILY),
+    number("peak_to_valley_rate", "Part of `price_sensitivity`: the share of peak load that could move so.", MEAN_DAY),
+    number("peak_to_flat_rate", "The same, from the peak to the flat period.", MEAN_DAY),
+    number("flat_to_valley_rate", "The same, from the flat period to the valley.", MEAN_DAY),
+)
+PARTS = " ".join(f"behavior_labels.{column.name}" for column in PART_COLUMNS)
 LABELS = " ".join(f"behavior_labels.{column.name}" for column in LABEL_COLUMNS)
 AT_PEAK = f"{MEAN_DAY} system_load.kw"
 BLENDED = f"{AT_PEAK} fuzzy_clusters.cluster"
@@ -32,6 +44,18 @@ TABLES = (
         CATEGORY,
         *LABEL_COLUMNS,
         count("days_used", "Usable days in the window."),
+        *PART_COLUMNS,
+    ),
+    daily(
+        "label_weights",
+        "allocation",
+        "The entropy weight of one part of a composite label, within a category.",
+        (
+            CATEGORY,
+            text("label", "`stability` or `price_sensitivity`."),
+            text("part", "A column of `behavior_labels`."),
+        ),
+        number("weight", "A label's weights sum to 1.", PARTS),
     ),
     daily(
         "fuzzy_clusters",
@@ -45,6 +69,7 @@ TABLES = (
         ),
         text("description", "The traits that set the group apart, in English.", LABELS),
         message_of("description", LABELS),
+        Column("memberships", "DOUBLE[]", "Its membership of every group, from group 1 up. They sum to 1.", LABELS),
     ),
     daily(
         "allocation_shares",
@@ -67,5 +92,6 @@ TABLES = (
             AT_PEAK,
         ),
         number("flat_share", "Its share of the pool under one flat rate per kWh, for comparison.", MEAN_DAY),
+        number("output", "The annual output behind `pay_share`: as declared, or else as assessed.", AT_PEAK),
     ),
 )
