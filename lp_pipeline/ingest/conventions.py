@@ -25,6 +25,7 @@ class Context:
     """Later readings are in the future."""
     folder: str = ""
     """The name of the folder that holds the file, within ``readings``."""
+    error_codes: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Conventions:
         years = range(context.first_day.year - 1, context.last_day.year + 2)
         self.decimal = DecimalMark(context.source.decimal, numbers)
         self.times = TimeReader(context.source.date_order, context.zone, years, dates)
+        self.error_codes = context.error_codes
         self._is_decimal_given = context.source.decimal is not None
 
     def blocks(self, region: Region) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from lp_pipeline.ingest.containers.names import file_stem, folder_name, is_ignored
 from lp_pipeline.ingest.conventions import Context
 from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.methods.cleaning.error_codes import codes_in_force
 from lp_pipeline.settings import Settings, Source
 from lp_pipeline.store.files import digest
 from lp_pipeline.store.ledger import Stream
@@ -104,7 +105,8 @@ def context_for(name: str, settings: Settings, last_day: date) -> Context:
     """The settings under which a file is read. Readings after ``last_day`` are rejected as being in the future."""
     zone = ZoneInfo(settings.site.timezone)
     folder = folder_name(source_pattern(name))
-    return Context(source_for(name, settings), zone, settings.site.first_day, last_day, folder)
+    error_codes = codes_in_force(settings.cleaning)
+    return Context(source_for(name, settings), zone, settings.site.first_day, last_day, folder, error_codes)
 
 
 def reading_rule(name: str, settings: Settings) -> str:

@@ -15,10 +15,9 @@ from lp_pipeline.ingest.quantities import Quantity, unit_in
 from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.cleaning.error_codes import find_error_codes
 from lp_pipeline.methods.slots import KW_PER_AMP, Floats, Ints, Mask
 
-ERROR_CODES = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -9999999.0, -99999999.0)
-POSITIVE_ERROR_CODES = (999999.0, 9999999.0, 99999999.0, 2147483647.0, 4294967295.0)  # a register may pass these
 NOT_A_PHASE = 0  # the neutral among currents, and otherwise the total
 PHASE_CODES = dict.fromkeys(["0", "n", "零线", "零序", "total", "总", "合相"], NOT_A_PHASE) | {
     name: number
@@ -37,6 +36,7 @@ class BlockReader:
         self.conventions = conventions
         self._roles = roles
         self._problems = problems
+        self._meter_of_row: Ints | None = None  # stays None where each column is a meter
         self.rows = RowFilter(block, roles.table.header, problems)
         if roles.table.wanted_labels:
             self.rows.skip(~roles.table.wanted_rows(block))
@@ -58,8 +58,10 @@ class BlockReader:
     def meters(self, only_meter: str) -> tuple[pa.Array, Ints]:
         """The distinct ids, and each row's position among them. ``only_meter`` is for a table with no ids."""
         if self._roles.meter is None:
-            return pa.array([only_meter]), np.zeros(len(self.lines), dtype=np.int32)
-        return self.rows.ids(self._roles.meter.position)
+            self._meter_of_row = np.zeros(len(self.lines), dtype=np.int32)
+            return pa.array([only_meter]), self._meter_of_row
+        ids, self._meter_of_row = self.rows.ids(self._roles.meter.position)
+        return ids, self._meter_of_row
 
     def keep_active_values(self, quantity: Quantity) -> Mask:
         """Keep the rows of total active values in the file's unit. Returns which of them are export."""
@@ -117,11 +119,12 @@ class BlockReader:
             self.rows.reject(unreadable, column.position, Message("cell.not_number"), whole_row=whole_row)
         values = np.ascontiguousarray(by_column.T)
         is_register = quantity.measure == "register"
-        lowest = np.fmin.reduce(values, None, initial=0)
-        highest = np.fmax.reduce(values, None, initial=0)
-        if lowest <= max(ERROR_CODES) or (highest >= min(POSITIVE_ERROR_CODES) and not is_register):
-            codes = ERROR_CODES if is_register else ERROR_CODES + POSITIVE_ERROR_CODES
-            values[np.isin(values, np.array(codes, dtype=values.dtype))] = ERROR_CODE_MARK
+        # A register passes every positive number in time.
+        codes = tuple(code for code in self.conventions.error_codes if code < 0 or not is_register)
+        if self._meter_of_row is None:
+            values[find_error_codes(by_column, codes).T] = ERROR_CODE_MARK
+        else:
+            values[find_error_codes(values, codes, self._meter_of_row)] = ERROR_CODE_MARK
         scale = quantity.scale * (KW_PER_AMP if quantity.measure == "current" else 1)
         if scale != 1:
             values *= scale

@@ -6,6 +6,11 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from lp_pipeline.methods.parameters.base import Parameters, Share
 
+ERROR_CODES = (
+    *(-99999999.0, -9999999.0, -999999.0, -99999.0, -9999.99, -9999.9, -9999.0, -999.0),
+    *(9999.0, 32767.0, 65535.0, 99999.0, 999999.0, 9999999.0, 99999999.0, 2147483647.0, 4294967295.0),
+)
+
 
 class Cleaning(Parameters):
     """Validation and gap filling."""
@@ -24,8 +29,8 @@ class Cleaning(Parameters):
     """How many of those days shape a long gap. The more alike a day is, the more it counts."""
     validate_values: bool = True
     """Whether to look for sentinels, spikes and stuck values."""
-    sentinels: tuple[float, ...] = (-999.0, 9999.0, 32767.0, 65535.0, 99999.0)
-    """Error codes in kW. They count as such only when far from the rest of the day."""
+    sentinels: tuple[float, ...] = ERROR_CODES
+    """Error codes, matched on each cell as it is taken in. A small one counts only when far from the other values."""
     spike_ratio: Annotated[float, Field(gt=1)] = 15.0
     """A spike is at least this many times the readings on both sides of it."""
     stuck_readings: Annotated[int, Field(ge=2)] = 17
