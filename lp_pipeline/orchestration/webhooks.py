@@ -3,6 +3,7 @@
 import base64
 import hmac
 import json
+import re
 import time
 import urllib.request
 from collections.abc import Callable
@@ -28,6 +29,13 @@ KIND_BY_HOST = {
     "open.larksuite.com": "feishu",
     "hooks.slack.com": "slack",
 }
+KIND_BY_PATH = {
+    r"/cgi-bin/webhook/send$": "wecom",
+    r"/robot/send$": "dingtalk",
+    r"/open-apis/bot/v2/hook/": "feishu",
+    r"/services/T\w+/B\w+/": "slack",
+}
+"""A company's own installation, or a relay out of its network, has another host but the same path."""
 
 
 class Alert(NamedTuple):
@@ -161,16 +169,21 @@ def _without_secrets(text: str, url: str, secret: str | None) -> str:
     return " ".join(printable.split())[:SHOWN_REPLY_CHARACTERS]
 
 
+def _kind_of(url: str) -> str:
+    parts = urlsplit(url)
+    by_path = (kind for pattern, kind in KIND_BY_PATH.items() if re.search(pattern, parts.path))
+    return KIND_BY_HOST.get(parts.hostname or "") or next(by_path, "json")
+
+
 def post_alert(alert: Alert, operations: Operations) -> Message | None:
     """Post to ``webhook_url``. Returns why the alert did not arrive, or None if it did."""
     url = operations.webhook_url
     assert url is not None
     secret = operations.webhook_secret
     try:
-        host = urlsplit(url).hostname or ""
+        kind = operations.webhook_kind or _kind_of(url)
     except ValueError:
         return Message("alert.bad_address")
-    kind = operations.webhook_kind or KIND_BY_HOST.get(host, "json")
     service = SERVICES[kind]
     try:
         status, reply = _exchange(service.post(alert, url, secret))

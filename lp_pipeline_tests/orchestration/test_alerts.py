@@ -4,7 +4,7 @@ import base64
 import hashlib
 import hmac
 import time
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, urljoin, urlsplit
 
 import pytest
 
@@ -60,6 +60,23 @@ def test_the_host_tells_the_service_unless_the_settings_do(root, webhook, monkey
     alert(root, webhook, None)
     alert(root, webhook, "json")
     assert webhook.posts == [REQUESTS["wecom"], REQUESTS["json"]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "path"),
+    [
+        ("wecom", "/cgi-bin/webhook/send?key=1"),
+        ("dingtalk", "/relay/robot/send?access_token=1"),
+        ("feishu", "/open-apis/bot/v2/hook/1"),
+        ("slack", "/services/T01/B01/1"),
+        ("json", "/services/alerts"),
+    ],
+)
+def test_on_another_host_the_path_tells_the_service(root, webhook, kind, path):
+    write_settings(root, MONDAY, f'[operations]\nwebhook_url = "{urljoin(webhook.url, path)}"')
+    webhook.answer(200, SUCCESS[kind])
+    assert send_alert(root, [Message("verbatim", text="a <b> & c")]) is None
+    assert webhook.posts == [REQUESTS[kind]]
 
 
 @pytest.mark.parametrize(
