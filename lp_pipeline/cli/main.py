@@ -65,6 +65,8 @@ def main() -> None:
         if os.environ.get("LP_DEBUG"):
             raise
         say(describe_error(error), "red")
+        for note in getattr(error, "__notes__", ()):
+            say(note, "yellow")
         if explain_error(error) is None:
             say(Message("command.debug_hint"))
         sys.exit(1)

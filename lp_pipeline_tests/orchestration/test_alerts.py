@@ -192,3 +192,10 @@ def test_dagster_alerts_once_for_each_spell_of_faulty_settings(root, webhook):
         assert len(webhook.posts) == spell
         write_settings(root, MONDAY, webhook.settings())
         build_definitions(root)
+
+
+def test_an_errors_own_alert_that_is_refused_is_said(root, webhook, cli):
+    write_settings(root, MONDAY, webhook.settings("setle_seconds = 5"))
+    webhook.answer(200, WRONG_TYPE)
+    code, _, err = cli("run", "--site", root)
+    assert (code, "settle_seconds" in err, WRONG_TYPE in err) == (1, True, True)
