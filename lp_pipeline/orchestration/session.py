@@ -155,7 +155,8 @@ def _report_held_days(outcome: Outcome) -> None:
     """A held day has no morning report, so a short one that says why takes its place."""
     planner = outcome.planner
     site = planner.site
-    for day in site.store.days("clean_curves"):
+    unpublished = set(site.store.days("clean_curves")) - set(site.store.days("reports"))
+    for day in sorted(unpublished):
         if planner.is_closed(day) or not planner.is_held(day):
             continue
         page = site.reports / f"{day}.html"
