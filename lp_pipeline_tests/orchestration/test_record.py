@@ -1,5 +1,6 @@
 """What Dagster is told about each day."""
 
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -20,7 +21,7 @@ from lp_pipeline.site import Site
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline_tests.support.dagster_ui import materialize, partition_states, run_job, serving_ui
 from lp_pipeline_tests.support.processes import wait_for
-from lp_pipeline_tests.support.sites import MONDAY, SmallProvince
+from lp_pipeline_tests.support.sites import MONDAY, ROOT, SmallProvince
 from lp_pipeline_tests.support.tables import file_times
 
 TWO_SITES = """
@@ -186,6 +187,27 @@ def test_two_sites_and_a_users_asset_share_a_workspace(tmp_path, instance, cli):
     assert not instance.has_asset_key(dg.AssetKey("reports"))
     with pytest.raises(UserError, match="key_prefix"):
         build_definitions(north, "north side")
+
+
+def test_the_manuals_workspace_builds_a_range_of_days(tmp_path, instance):
+    (example,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs" / "dagster.md").read_text())
+    province = SmallProvince(2)
+    for site in ("north", "south"):
+        province.write(tmp_path / site)
+    made = {}
+    exec(example.replace("/srv", str(tmp_path)), made)
+    job = made["defs"].resolve_implicit_global_asset_job_def()
+    span = {"dagster/asset_partition_range_start": str(MONDAY), "dagster/asset_partition_range_end": "2025-07-08"}
+    curves = [dg.AssetKey([site, "raw_readings"]) for site in ("north", "south")]
+    assert job.execute_in_process(instance=instance, tags=span, asset_selection=curves).success
+    # Dagster gives a ranged run's outputs one version for all days, which must not be the last word.
+    for day in province.dates:
+        days_events = dg.AssetRecordsFilter(curves[0], asset_partitions=[str(day)])
+        (record,) = instance.fetch_materializations(days_events, limit=1).records
+        stored = Site.open(tmp_path / "north").store.provenance("raw_readings", day)
+        assert record.asset_materialization.tags["dagster/data_version"] == stored.content
+    invoices = [dg.AssetKey("invoices")]
+    assert job.execute_in_process(instance=instance, partition_key=str(MONDAY), asset_selection=invoices).success
 
 
 def test_a_second_site_in_one_home_does_not_erase_the_first(tmp_path, instance, cli):
