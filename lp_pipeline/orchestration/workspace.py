@@ -1,6 +1,5 @@
 """Everything that Dagster loads for one site."""
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -30,14 +29,14 @@ def build_definitions(site: str | PathLike[str], key_prefix: str | Sequence[str]
     opened = open_or_alert(Path(site).expanduser().resolve())
     catch_up = catch_up_job(names)
     jobs = [catch_up, record_job(names)]
-    tables = table_definitions(opened, names, SiteResource(root=str(opened.root)))
-    with warnings.catch_warnings():
-        # Dagster warns of a beta parameter that it passes itself.
-        warnings.simplefilter("ignore", dg.BetaWarning)
-        sensors = [
+    automation = dg.Definitions(
+        jobs=jobs,
+        schedules=[nightly_schedule(opened, names, catch_up)],
+        sensors=[
             inbox_sensor(opened, names, catch_up),
             failure_sensor(opened, names),
             watchdog_sensor(opened, names, jobs),
-        ]
-        automation = dg.Definitions(jobs=jobs, schedules=[nightly_schedule(opened, names, catch_up)], sensors=sensors)
-        return dg.Definitions.merge(tables, automation)
+        ],
+    )
+    tables = table_definitions(opened, names, SiteResource(root=str(opened.root)))
+    return dg.Definitions.merge(tables, automation)
