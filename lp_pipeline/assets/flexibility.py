@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, Build, Read, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait.flexibility import KW_INDICES, Habits, firm_kw, typical_curves
@@ -20,6 +20,7 @@ from lp_pipeline.methods.slots import Floats, Ints, Mask, mask_periods
 from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.flexible_load import PROTECTED, SILENT, FlexibleLoad, is_protected
 from lp_pipeline.site.level_peaks import level_back, level_days, level_peaks
+from lp_pipeline.site.service import with_other_meters
 from lp_pipeline.site.window import system_peak, window_back
 from lp_pipeline.store.columns import list_column, text_array, to_numpy
 
@@ -32,7 +33,8 @@ class _Night:
 
     paths: list[Path | None]
     is_workday: Mask
-    called: list[pa.Array]
+    unusual: list[pa.Array]
+    """The customers whose curve of each day doesn't stand for them, as in ``typical_days``."""
     peak: Mask
     level_peaks: Mask
     rules: Portrait
@@ -43,8 +45,8 @@ def _measure_batch(night: _Night, ids: pa.Array, safety_kw: Floats) -> tuple[Flo
     rules = night.rules
     history_kw = load_history(night.paths, "customer_id", ids)
     is_silent = np.isfinite(history_kw[:, -SILENT_DAYS:, 0]).sum(axis=1) == 0
-    for number, called in enumerate(night.called):
-        history_kw[to_numpy(pc.is_in(ids, called)), number] = np.nan
+    for number, unusual in enumerate(night.unusual):
+        history_kw[to_numpy(pc.is_in(ids, unusual)), number] = np.nan
     levels = steady_levels(history_kw, night.is_workday, night.level_peaks, safety_kw, rules)
 
     window_kw = history_kw[:, -rules.window_days :]
@@ -54,11 +56,17 @@ def _measure_batch(night: _Night, ids: pa.Array, safety_kw: Floats) -> tuple[Flo
     return daily_kw.astype(np.float32), levels, is_silent
 
 
+def _unusual_customers(build: Build, day: date) -> pa.Array:
+    """Those called for an event on an earlier day, and those that then had other meters."""
+    called = text_array(build.references.events.called_on(day))
+    return pa.concat_arrays([called, with_other_meters(build.site, day, build.day)])
+
+
 def _describe_night(build: Build, days: list[date]) -> _Night:
     night = _Night(
         paths=build.store.paths("customer_curves", days),
         is_workday=build.references.are_workdays(days),
-        called=[text_array(build.references.events.called_on(day)) for day in days],
+        unusual=[_unusual_customers(build, day) for day in days],
         peak=system_peak(build.site, build.day),
         level_peaks=level_peaks(build.site, build.day),
         rules=build.settings.portrait,
@@ -82,8 +90,8 @@ def _measure(build: Build, ids: pa.Array, safety_kw: Floats) -> tuple[Floats, In
 
 @stage(
     "potential_indices",
-    *(Read(source, level_back) for source in ("system_load", "customer_curves", EVENTS)),
-    files=["customers", "calendar"],
+    *(Read(source, level_back) for source in ("system_load", "customer_curves", EVENTS, MASTER_DATA)),
+    files=["customers", "meters", "calendar"],
 )
 def flexibility(build: Build) -> list[pa.Table] | None:
     """Each business's flexible kW for each potential, with its rank, its steady level and the part that is firm.

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,8 +17,6 @@ SILENT = "silent"
 
 def is_protected(customers: pd.DataFrame) -> Mask:
     """From rows of ``customers.csv``. An empty cell means no."""
-    if "protected" not in customers:
-        return np.zeros(len(customers), dtype=bool)
     return customers.protected.eq(True).to_numpy(bool, na_value=False)
 
 

@@ -71,6 +71,7 @@ REGION = Field("region", "text", "area district city 地区 区域 地市 供电
 MULTIPLIER = Field("multiplier", "number", " ".join(MULTIPLIER_NAMES), bounds=(1e-9, math.inf))
 VALID_FROM = Field("valid_from", "date", "effectivefrom 生效日期 有效期起")
 VALID_TO = Field("valid_to", "date", "validuntil effectiveto 失效日期 有效期至 有效期止")
+PROTECTED_NAMES = "isprotected 保障用户 是否保障用户 保供用户 是否保供 保电用户 是否保电 重要用户 是否重要用户"
 
 CUSTOMERS = Spec(
     "customers",
@@ -87,6 +88,7 @@ CUSTOMERS = Spec(
         Field("annual_kwh", "number", "annual annualenergy 年用电量 年电量"),
         Field("dr_enrolled", "yes_no", "enrolled 是否签约 需求响应签约 是否参与需求响应 签约"),
         Field("comfort_weight", "number", "舒适度权重", bounds=(0, 1)),
+        Field("protected", "yes_no", PROTECTED_NAMES, is_risky_if_empty=True),
         VALID_FROM,
         VALID_TO,
     ),
