@@ -6,6 +6,7 @@ from lp_pipeline.assets.response.scope import DAYS_AHEAD, as_planned
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.report.day import LAST_EVENT_DAYS, Day, curve_days, last_event_days
 from lp_pipeline.report.morning import write_report
+from lp_pipeline.site.window import window_back
 from lp_pipeline.store.registry import TABLES
 
 
@@ -13,11 +14,12 @@ from lp_pipeline.store.registry import TABLES
     # The report passes on every table's notes.
     *(table for table in TABLES if table != "reports"),
     Read("clean_curves", lambda settings: curve_days(settings) - 1),
+    Read("system_load", window_back),
     *map(as_planned, ("dr_features", "dr_potential")),
     Read("dr_settlement", lambda _: LAST_EVENT_DAYS - 1, only=last_event_days),
     Read(EVENTS, lambda _: LAST_EVENT_DAYS - 1, DAYS_AHEAD),
-    files=["meters", "customers"],
-    version=2,
+    files=["meters", "customers", "calendar"],
+    version=3,
 )
 def reports(build: Build) -> pd.DataFrame:
     """Write the day's HTML report and Excel work lists from the other tables, and record where they are.

@@ -25,7 +25,7 @@ def curtail(
         str | None, typer.Option(metavar="R", help="Call only on this region's businesses.", show_default=False)
     ] = None,
     details: Annotated[
-        bool, typer.Option("--details", help="Add which way each shift goes, and each name, region and industry.")
+        bool, typer.Option("--details", help="Add the hours of each measure, and each name, region and industry.")
     ] = False,
     escape_formulas: EscapeFormulasOption = False,
 ) -> None:

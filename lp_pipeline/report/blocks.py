@@ -66,6 +66,9 @@ class Chart:
     sideways: bool = False
     shaded: tuple[int, int] | None = None
     """The first and last position of a band behind the curves, such as an event's window."""
+    x_unit: str = ""
+    """If given, the series' values are ``(x, y)`` points, and ``labels`` is not used."""
+    from_zero: bool = True
 
     def data(self) -> dict[str, Any]:
         """What ``charts.js`` draws."""
@@ -74,11 +77,13 @@ class Chart:
             for one in self.series
         ]
         return {
-            "labels": list(self.labels),
+            "labels": [] if self.x_unit else list(self.labels),
             "unit": self.unit,
             "series": series,
             "sideways": self.sideways,
             "shaded": self.shaded,
+            "xUnit": self.x_unit,
+            "fromZero": self.from_zero,
         }
 
 

@@ -14,6 +14,7 @@ from lp_pipeline.report.blocks import NO_VALUE, Figure
 from lp_pipeline.report.words import Words
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
+from lp_pipeline.site.curtailment import Curtailment, example_curtailment
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.sql import select, select_row
 
@@ -89,6 +90,17 @@ class Day:
     def _named(self, rows: pd.DataFrame) -> pd.DataFrame:
         details = self.site.references.customers[["name", "industry"]].reindex(rows.customer_id)
         return pd.concat([rows, details.fillna("").set_axis(rows.index)], axis=1)
+
+    @cached_property
+    def flexible_totals(self) -> pd.DataFrame:
+        """The whole site's rows of ``flexibility_totals``, by potential."""
+        totals = self.table("flexibility_totals")
+        return totals[totals.region.isna()].set_index("potential")
+
+    @cached_property
+    def curtailment(self) -> Curtailment | None:
+        """The plan that the page and the workbook both show."""
+        return example_curtailment(self.site, self.date)
 
     @cached_property
     def pool(self) -> Decimal:

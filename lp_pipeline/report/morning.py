@@ -7,6 +7,7 @@ from lp_pipeline.report.day import Day
 from lp_pipeline.report.page import write_page
 from lp_pipeline.report.sections.allocation import allocation_section
 from lp_pipeline.report.sections.chargers import charger_section
+from lp_pipeline.report.sections.flexibility import flexibility_section
 from lp_pipeline.report.sections.health import health_section
 from lp_pipeline.report.sections.master_data import with_master_data
 from lp_pipeline.report.sections.portraits import portrait_section
@@ -15,19 +16,22 @@ from lp_pipeline.report.workbook import write_workbook
 from lp_pipeline.store.registry import TABLES
 
 SECTIONS = {
+    "flexibility": flexibility_section,
     "curves": health_section,
     "portrait": portrait_section,
     "allocation": allocation_section,
     "response": response_section,
     "chargers": charger_section,
 }
-"""A section for each group of tables."""
+"""A section for each group of tables, and one to lead for two of the portrait's."""
+OWN_SECTIONS = {"flexibility": "flexibility", "flexibility_totals": "flexibility"}
 
 
 def _with_notes(section: Section, day: Day, group: str) -> Section:
     """Add what the group's stages said when they ran, which today's settings and files may no longer show."""
     for table in TABLES.values():
-        if table.group == group and (made := day.site.store.provenance(table.name, day.date)):
+        is_own = OWN_SECTIONS.get(table.name, table.group) == group
+        if is_own and (made := day.site.store.provenance(table.name, day.date)):
             for note in made.notes:
                 place = section.attention if note in made.warnings else section.notes
                 place.append(day.words.message(note))

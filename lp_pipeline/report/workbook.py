@@ -7,6 +7,8 @@ import pandas as pd
 
 from lp_pipeline.methods.portrait.indices import POTENTIALS
 from lp_pipeline.report.day import Day
+from lp_pipeline.report.groups import group_names
+from lp_pipeline.report.load_control_lists import curtailment_list, flexible_load_list
 from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import text_array
@@ -43,7 +45,11 @@ def _load_control(day: Day) -> WorkList:
             (t("{potential} level", potential=potential).capitalize(), t.terms(own.level), TEXT),
             (t("{potential} load", potential=potential).capitalize() + " (kW)", rows[size], ONE_PLACE),
         ]
-    return WorkList(t("Load control"), [*columns, (t("Why there is no score"), t.column(rows, "reason"), TEXT)])
+    columns += [
+        (t("Why there is no score"), t.column(rows, "reason"), TEXT),
+        (t("Group's name"), rows.customer_id.map(groups).map(group_names(day)), TEXT),
+    ]
+    return WorkList(t("Load control"), columns)
 
 
 def _fees(day: Day) -> WorkList:
@@ -108,5 +114,5 @@ def _visits(day: Day) -> WorkList:
 
 
 def write_workbook(path: Path, day: Day) -> None:
-    lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits)]
+    lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits, flexible_load_list, curtailment_list)]
     write_spreadsheet(path, lists, f"{day.date} {day.notice}".strip(), datetime.combine(day.date, time()))

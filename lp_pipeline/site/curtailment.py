@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.errors import UserError
-from lp_pipeline.messages import Message, examples
+from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.curtailment.measures import AVOID, REST, SHIFT, Businesses
 from lp_pipeline.methods.portrait.curtailment.plan import Grid, Plan, plan_curtailment
 from lp_pipeline.methods.portrait.curtailment.problem import TOLERANCE
@@ -20,6 +20,10 @@ from lp_pipeline.store.columns import matrix, text_array
 from lp_pipeline.store.sorted_files import read_ids
 
 MEASURES = np.array(list(KW_INDICES))
+CALL_COLUMNS = ["customer_id", "measure", "kw", "shift_hours", "avoid_hours", "name", "region", "industry"]
+# The report's cut is the smaller of these shares of the peak and of the largest firm total.
+EXAMPLE_PEAK_SHARE = 0.05
+EXAMPLE_FIRM_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Curtailment:
     grid: Grid
     plan: Plan
     calls: pd.DataFrame
-    """``customer_id``, ``measure``, ``kw``, ``shift_hours``, ``name``, ``region`` and ``industry``, most kW first."""
+    """``CALL_COLUMNS``, with the most kW first."""
 
     def summary(self) -> list[Message]:
         """What the plan does, and what each measure asks."""
@@ -78,19 +82,37 @@ class Curtailment:
 
 
 def curtail(site: Site, day: date, goal_kw: float, region: str | None = None) -> Curtailment:
-    """Plan a cut of the whole grid's peak, calling only on the businesses of ``region`` if one is given."""
-    grid = grid_of(site, day)
+    """Plan a cut of the whole grid's peak, calling only on the businesses of ``region`` if one is given.
+
+    The loads and settings are the day's. A protection or a higher safety load in ``site.references`` counts too, so
+    that with today's view of the site they hold as soon as they are taken in.
+    """
+    grid = grid_of(site.on(day), day)
     customers, businesses = _candidates(site, day, region)
-    plan = plan_curtailment(grid, businesses, goal_kw, site.settings.portrait)
+    plan = plan_curtailment(grid, businesses, goal_kw, site.on(day).settings.portrait)
     calls = customers.iloc[plan.rows].reset_index()
     calls = calls.assign(
         measure=MEASURES[plan.measure],
         # Rounded up, so that the list adds up to the cut.
         kw=np.ceil(1000 * plan.kw - 1e-3).clip(min=0) / 1000,
         shift_hours=np.where(plan.measure == SHIFT, plan.shift_slots * SLOT_HOURS, np.nan),
+        avoid_hours=pd.Series(" ".join(mask_periods(plan.avoid_slots[:SLOTS])), calls.index).where(
+            plan.measure == AVOID
+        ),
     )
-    columns = ["customer_id", "measure", "kw", "shift_hours", "name", "region", "industry"]
-    return Curtailment(goal_kw, grid, plan, calls[columns].sort_values("kw", ascending=False, kind="stable"))
+    return Curtailment(goal_kw, grid, plan, calls[CALL_COLUMNS].sort_values("kw", ascending=False, kind="stable"))
+
+
+def example_curtailment(site: Site, day: date) -> Curtailment | None:
+    """The plan for ``portrait.report_cut_kw``, or else for a round cut within reach. None if no kW are firm."""
+    firm_kw = site.store.frame("flexibility_totals", [day], ["firm_kw"]).firm_kw
+    if not firm_kw.any():
+        return None
+    cut_kw = site.settings.portrait.report_cut_kw
+    if cut_kw is None:
+        peak_kw = np.nanmax(np.abs(grid_of(site, day).week_kw))
+        cut_kw = float(f"{min(EXAMPLE_PEAK_SHARE * peak_kw, EXAMPLE_FIRM_SHARE * firm_kw.max()):.2g}")
+    return curtail(site, day, cut_kw) if cut_kw > 0 else None
 
 
 def grid_of(site: Site, day: date) -> Grid:
@@ -120,12 +142,12 @@ def _candidates(site: Site, day: date, region: str | None) -> tuple[pd.DataFrame
         regions = sorted(rows.region.dropna().unique())
         if not regions:
             raise UserError(Message("curtail.no_regions"))
-        if region not in regions:
-            raise UserError(Message("curtail.unknown_region", region=repr(region), regions=examples(regions)))
-        rows = rows[rows.region == region]
-    customers = site.references.describe(rows.customer_id[(rows.potential == "avoid") & rows.left_out.isna()])
-    # Protection counts from the moment that it is taken in, and not only from the next night.
-    customers = customers[~is_protected(customers)]
+        rows = rows[rows.region.str.casefold() == region.strip().casefold()]
+        if rows.empty:
+            raise UserError(Message("curtail.unknown_region", region=repr(region), regions=regions))
+    latest = site.references.describe(rows.customer_id[(rows.potential == "avoid") & rows.left_out.isna()])
+    latest = latest[~is_protected(latest)]
+    customers = site.on(day).references.describe(latest.index)
 
     ids = text_array(customers.index)
     typical = read_ids(typical_path, "customer_id", ids, ["workday_kw", "rest_day_kw"])
@@ -134,7 +156,7 @@ def _candidates(site: Site, day: date, region: str | None) -> tuple[pd.DataFrame
     businesses = Businesses(
         workday_kw=matrix(typical["workday_kw"]),
         rest_day_kw=matrix(typical["rest_day_kw"]),
-        safety_kw=customers.safety_kw.to_numpy(float),
+        safety_kw=np.fmax(customers.safety_kw, latest.safety_kw).to_numpy(float),
         output_per_kwh=output.output_per_kwh.reindex(customers.index).to_numpy(float),
         kw=np.nan_to_num([own.kw for own in by_measure]),
         firm_kw=np.nan_to_num([own.firm_kw for own in by_measure]),

@@ -1,6 +1,10 @@
 """Flexible kW and plans, on a site whose loads are simple enough to work out by hand."""
 
+import html
 import io
+import json
+import re
+import shutil
 from datetime import date
 
 import numpy as np
@@ -93,7 +97,8 @@ def test_peak_hours_replace_the_systems_peak(tmp_path):
     ids=["exporter", "giant", "20 W"],
 )
 def test_one_more_customer_changes_nobody_elses_level(site, tmp_path, added_kw, moves_the_peak):
-    root = write_site(tmp_path, LOADS | {"added": added_kw})
+    customers = pd.concat([CUSTOMERS, pd.DataFrame({"customer_id": ["added"], "category": "commercial"})])
+    root = write_site(tmp_path, LOADS | {"added": added_kw}, customers=customers)
     assert last_night(root, "level").drop("added").equals(last_night(site.root, "level"))
     assert np.allclose(last_night(root, "kw").drop("added"), last_night(site.root, "kw")) != moves_the_peak
 
@@ -146,3 +151,60 @@ def test_curtail_refuses_what_it_cannot_plan(site, cli, arguments, status, words
     code, out, err = cli("curtail", "--site", site.root, *arguments)
     assert (code, out) == (status, "")
     assert words in err
+
+
+def test_a_protected_business_has_no_firm_kw_and_is_never_called(tmp_path, cli):
+    protected = CUSTOMERS.assign(protected=["no", None, "", "是", "0", "false"])
+    site = build(write_site(tmp_path, customers=protected), days=[LAST])
+    office = sql(site, "FROM flexibility WHERE customer_id = 'office' AND potential = 'avoid'").iloc[0]
+    assert (office.kw, office.firm_kw, office.left_out) == (pytest.approx(240, abs=0.01), 0, "protected")
+    west = sql(site, "FROM flexibility_totals WHERE region = 'west' AND potential = 'avoid'").iloc[0]
+    assert west.firm_kw == pytest.approx(0.95 * 120, abs=0.01)
+    assert set(planned(cli, site, "--kw", 9000)[0].customer_id) == {"batch", "hotel", "plant", "shop"}
+
+
+def test_protection_and_safety_loads_count_before_the_next_night(site, tmp_path, cli):
+    root = shutil.copytree(site.root, tmp_path / "site")
+    changed = CUSTOMERS.assign(protected=CUSTOMERS.customer_id == "office", safety_kw=[120, 100, 5, 40, 100, 30])
+    write_reference(root, customers=changed)
+    assert "customers.csv has changes that are not taken in" in cli("curtail", "--site", root, "--kw", 200)[2]
+    calls, _ = planned(cli, build(root, days=[LAST]), "--kw", 200)
+    assert dict(zip(calls.customer_id, calls.kw, strict=True)) == pytest.approx({"plant": 114, "batch": 95}, abs=0.01)
+
+
+def test_a_business_that_has_gone_silent_is_not_counted_on(tmp_path):
+    dates = days_from(DATES[0], 12)
+    load_kw = np.stack([LOADS[name][np.arange(12) % 7] for name in LOADS])
+    load_kw[list(LOADS).index("shop"), 5:] = np.nan
+    write_settings(tmp_path, dates[0], "[checks]\nmin_completeness = 0.5")
+    write_load(tmp_path, list(LOADS), dates, load_kw)
+    rows = build(tmp_path, ["flexibility"], dates[-1:]).store.frame("flexibility", dates[-1:])
+    left_out = rows[rows.left_out.notna()]
+    assert set(zip(left_out.customer_id, left_out.left_out, left_out.firm_kw, strict=True)) == {("shop", "silent", 0)}
+
+
+def test_the_report_leads_with_firm_kw_and_shows_the_commands_plan(site, cli):
+    page = html.unescape((site.reports / f"{LAST}.html").read_text())
+    assert "Firm at the peak, 12:00-14:00: shift 190 kW, rest 194 kW, avoid 602 kW." in page.split("</li>")[0]
+    charts = {title: json.loads(data) for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)}
+    avoid_points = charts["Firm kW against businesses called"]["series"][2]["values"]
+    assert avoid_points[:3] == [[0, 0], [1, 228], [2, 418]]
+    before, after, *_ = charts["The grid's curve before and after a cut of 46.0 kW"]["series"]
+    assert max(before["values"]) - max(after["values"]) >= 46
+
+    sheets = pd.read_excel(site.reports / f"{LAST}.xlsx", sheet_name=None, engine="openpyxl")
+    listed = sheets["Curtailment"][["Customer", "Measure", "Firm (kW)"]]
+    assert listed.to_numpy().tolist() == planned(cli, site, "--kw", 46)[0].to_numpy().tolist()
+    assert list(sheets["Flexible load"]["Avoid (kW)"]) == pytest.approx([240, 200, 120, 50, 24, 0], abs=0.01)
+    assert "Avoid: 240 kW, of which 228 are firm. Rank 1 of 6" in cli("explain", "office", "--site", site.root)[1]
+
+
+def test_a_day_built_without_the_tables_says_how_to_add_them(site, tmp_path, cli):
+    root = shutil.copytree(site.root, tmp_path / "site")
+    for table in ("flexibility", "flexibility_totals"):
+        shutil.rmtree(root / "store" / "tables" / table)
+    remedy = f"lp-pipeline run --day {LAST} --force"
+    code, out, err = cli("curtail", "--site", root, "--kw", 5)
+    assert (code, out, remedy in err) == (1, "", True)
+    assert cli("report", "--site", root)[0] == 0
+    assert remedy in (root / "reports" / f"{LAST}.html").read_text()

@@ -1,12 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import median_abs_deviation, norm
 
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait.chance import shuffle_weather
 from lp_pipeline.methods.portrait.flexibility import KW_INDICES, Habits, daily_total_kw, firm_kw
-from lp_pipeline.methods.portrait.indices import load_indices
+from lp_pipeline.methods.portrait.indices import INDICES, load_indices
 from lp_pipeline.methods.portrait.levels import distorts_peak, steady_levels
+from lp_pipeline.methods.portrait.names import name_groups
 from lp_pipeline.methods.slots import mask_periods, period_mask
 
 NOON = period_mask(["12:00-14:00"])
@@ -96,3 +98,23 @@ def test_shuffled_weather_is_called_chance_and_real_weather_is_not():
 
 def test_periods_come_back_from_their_mask():
     assert mask_periods(period_mask(["22:00-01:15", "11:00-15:00"])) == ["00:00-01:15", "11:00-15:00", "22:00-24:00"]
+
+
+def test_groups_are_named_for_their_loads_and_told_apart():
+    night_kw = 100.0 * period_mask(["22:00-06:00"])
+    office_kw = 40 + 60.0 * period_mask(["08:00-18:00"])
+    workday_kw = np.array([night_kw, office_kw, 10 * office_kw, np.full(96, 50)])
+    rest_day_kw = np.array([night_kw, office_kw / 3, 10 * office_kw / 3, np.full(96, 40)])
+    indices = pd.DataFrame(load_indices(workday_kw, rest_day_kw, NOON, 0)).round(6).reindex(columns=list(INDICES))
+    assert name_groups(indices, pd.Series([1, 2, 3, 4])) == {
+        1: ["off_peak", "every_day"],
+        2: ["through_the_peak", "closed_on_rest_days", "smaller"],
+        3: ["through_the_peak", "closed_on_rest_days", "larger"],
+        4: ["round_the_clock", "lighter_on_rest_days"],
+    }
+
+
+def test_eighteen_random_groups_all_get_different_names():
+    indices = pd.DataFrame(np.random.default_rng(0).random((180, len(INDICES))), columns=INDICES)
+    names = name_groups(indices, pd.Series(np.arange(180) % 18))
+    assert len(set(map(tuple, names.values()))) == 18

@@ -1,0 +1,65 @@
+"""Names for the groups, from what their members' loads do. Ours: the paper's tags are often alike for two groups."""
+
+import numpy as np
+import pandas as pd
+
+FLAT_RATE = 0.25  # of peak_valley_rate
+SHARP_EXCESS = 0.45  # of peak_excess
+OFF_PEAK_EXCESS = -0.05
+CLOSED_RATE = 0.45  # of rest_rate
+LIGHTER_RATE = 0.1
+
+CONTRASTS = {
+    "avoidable_kw": ("smaller", "larger"),
+    "volatility": ("evener", "more_uneven"),
+    "rest_rate": ("rests_less", "rests_more"),
+    "temperature_corr": ("ignores_weather", "follows_weather"),
+    "output_per_kwh": ("lower_output", "higher_output"),
+}
+"""The indices that may tell two like groups apart, each with its words for less and for more."""
+
+
+def name_groups(indices: pd.DataFrame, group: pd.Series) -> dict[int, list[str]]:
+    """Each group's traits: its median member's day and week, and then what sets it apart from groups with the same.
+
+    Two groups keep the same traits only if their members' median places are equal in every one of ``CONTRASTS``.
+    """
+    medians = indices.groupby(group).median()
+    traits = {number: [_day_trait(row), *_week_trait(row)] for number, row in medians.iterrows()}
+    places = indices[list(CONTRASTS)].rank(pct=True).groupby(group).median()
+    while alike := _first_alike(traits, places):
+        # Split at the widest gap that any index leaves between them.
+        own = places.loc[alike].dropna(axis=1)
+        ordered = np.sort(own.to_numpy(), axis=0)
+        gaps = np.diff(ordered, axis=0)
+        is_said = [any(word in traits[alike[0]] for word in CONTRASTS[name]) for name in own]
+        below, column = np.unravel_index(np.argmax(gaps * np.where(is_said, 1e-6, 1)), gaps.shape)
+        less, more = CONTRASTS[own.columns[column]]
+        for number, place in own.iloc[:, column].items():
+            traits[number].append(more if place > ordered[below, column] else less)
+    return traits
+
+
+def _day_trait(median: pd.Series) -> str:
+    if median.peak_valley_rate < FLAT_RATE:
+        return "round_the_clock"
+    if median.peak_excess < OFF_PEAK_EXCESS:
+        return "off_peak"
+    return "sharp_at_peak" if median.peak_excess > SHARP_EXCESS else "through_the_peak"
+
+
+def _week_trait(median: pd.Series) -> list[str]:
+    if np.isnan(median.rest_rate):
+        return []
+    if median.rest_rate > CLOSED_RATE:
+        return ["closed_on_rest_days"]
+    return ["lighter_on_rest_days" if median.rest_rate > LIGHTER_RATE else "every_day"]
+
+
+def _first_alike(traits: dict[int, list[str]], places: pd.DataFrame) -> list[int]:
+    """Some groups that have the same traits, and that an index can tell apart."""
+    for own in traits.values():
+        alike = [number for number, other in traits.items() if other == own]
+        if (places.loc[alike].dropna(axis=1).nunique() > 1).any():
+            return alike
+    return []
