@@ -18,7 +18,7 @@ ROUNDED_ID = r"(?i)^\d(?:[.,]\d+)?e\+\d+$"
 MAX_ID_LENGTH = 200
 PLAIN_ID = rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$"
 MARKED_AS_TEXT = r"""^="(.*)"$|^'(\d+)$"""  # ="0012" and '0012, which keep a spreadsheet from dropping zeros
-FLOAT_ID_OR_EMPTY = r"^(?:[1-9]\d{0,14}\.0)?$"
+FLOAT_ID_OR_EMPTY = r"^(?:[1-9]\d{0,14}\.(?:0|0{4,}))?$"
 UNUSABLE_ID = r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]"
 PADDING = " \t\r\n\u3000\u00a0\ufeff\u200b"
 
@@ -36,7 +36,8 @@ def before_bracket(header: str) -> str:
 def with_units(header: list[str], units: list[str]) -> list[str]:
     """Join a header and the row of units below it: ``power`` over ``kW`` becomes ``power (kW)``."""
     padded = units + [""] * len(header)
-    return [f"{cell} ({unit})" if unit.strip() else cell for cell, unit in zip(header, padded, strict=False)]
+    pairs = zip(header, padded, strict=False)
+    return [f"{cell} ({unit})" if cell.strip() and unit.strip() else cell + unit.strip() for cell, unit in pairs]
 
 
 def code(cell: str) -> str:
@@ -66,9 +67,9 @@ def clean_ids(cells: pa.Array) -> pa.Array:
     if not is_plain:
         cells = pc.utf8_trim(cells, PADDING)
         cells = pc.replace_substring_regex(cells, MARKED_AS_TEXT, r"\1\2")
-        # If every id ends in ".0", they are whole numbers that were exported as floats.
+        # If every id ends in ".0", they are whole numbers that were exported as floats or decimals.
         if pc.all(pc.match_substring_regex(cells, FLOAT_ID_OR_EMPTY)).as_py():
-            cells = pc.replace_substring(cells, ".0", "")
+            cells = pc.replace_substring_regex(cells, r"\.0+$", "")
         rounded = cells.filter(pc.match_substring_regex(cells, ROUNDED_ID))
         if len(rounded):
             raise Refusal(Message("cause.rounded_ids", example=shown(rounded[0])), Message("remedy.export_ids_as_text"))

@@ -65,7 +65,7 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
             read = read_readings(file.path, context, problems, writer.write_part, folder)
             sink = read.sink
             delivery.named_by_file = read.named_by_file
-            delivery.id_samples = read.layouts[0].id_samples
+            delivery.id_samples = read.layouts[0].id_samples if read.layouts else {}
             delivery.spill_day = sink.spill_day
             delivery.first_future_day = sink.first_future_day
     delivery.rejected_rows = problems.rejected

@@ -2,7 +2,7 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from lp_pipeline.methods.slots import Ints
 
 UTC_NAME = re.compile(r"(?i)(?:utc|gmt)(?:\s*([-+])(\d\d?)(?::?(\d\d))?)?")
+PLACE_NAME = re.compile(r"(?a)(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[\w-]{1,30}){1,2}")
 # Hours ahead of UTC. CST and IST are left out, as each names several zones.
 ABBREVIATIONS = {
     "EST": -5,
@@ -45,6 +46,15 @@ def utc_zone_in(text: str) -> timezone | None:
     sign, hours, minutes = found.groups()
     offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
     return timezone(-offset if sign == "-" else offset) if offset <= timedelta(hours=14) else None
+
+
+def place_zone_in(text: str) -> ZoneInfo | None:
+    """The zone in text such as ``Time (America/New_York)``."""
+    found = PLACE_NAME.search(text)
+    try:
+        return ZoneInfo(found[0]) if found else None
+    except (ZoneInfoNotFoundError, OSError):
+        return None
 
 
 def zone_named(setting: str) -> tzinfo:

@@ -16,13 +16,14 @@ import pyarrow as pa
 from lp_pipeline.ingest import limits
 from lp_pipeline.ingest.containers.archive import named_members
 from lp_pipeline.ingest.containers.decoding import Decoder
-from lp_pipeline.ingest.containers.html import HtmlSheet, is_html
+from lp_pipeline.ingest.containers.html import html_sheet, is_html
 from lp_pipeline.ingest.containers.names import file_stem
 from lp_pipeline.ingest.containers.parquet import ParquetSheet
 from lp_pipeline.ingest.containers.sheet import Origin, Sheet
 from lp_pipeline.ingest.containers.text import TextSheet
 from lp_pipeline.ingest.containers.workbook import workbook_sheets
 from lp_pipeline.ingest.containers.xml import XmlSheet
+from lp_pipeline.ingest.containers.xml_workbook import WORKBOOK_MARK, xml_workbook_sheets
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
@@ -39,11 +40,15 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, pa.ArrowException, NotImplem
 Opener = Callable[[], IO[bytes]]
 
 
-def _markup_sheet(open_stream: Opener, start: bytes, origin: Origin, decoder: Decoder, packed_bytes: int) -> Sheet:
+def _markup_sheets(
+    open_stream: Opener, start: bytes, origin: Origin, decoder: Decoder, packed_bytes: int
+) -> list[Sheet]:
+    if WORKBOOK_MARK.search(start):
+        return xml_workbook_sheets(XmlSheet(open_stream, origin, packed_bytes))
     if not is_html(start):
-        return XmlSheet(open_stream, origin, packed_bytes)
+        return [XmlSheet(open_stream, origin, packed_bytes)]
     with open_stream() as stream:
-        return HtmlSheet(decoder.blocks(stream, has_rows=False), origin)
+        return [html_sheet(decoder.blocks(stream, has_rows=False), origin)]
 
 
 def _sheets(open_stream: Opener, origin: Origin, encoding: str | None, packed_bytes: int) -> list[Sheet]:
@@ -60,7 +65,7 @@ def _sheets(open_stream: Opener, origin: Origin, encoding: str | None, packed_by
     # Without its byte order mark and the zeros of UTF-16, markup starts the same in every encoding.
     ascii_start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
     if MARKUP.match(ascii_start):
-        return [_markup_sheet(open_stream, ascii_start, origin, decoder, packed_bytes)]
+        return _markup_sheets(open_stream, ascii_start, origin, decoder, packed_bytes)
     return [TextSheet(open_stream, origin, decoder)]
 
 

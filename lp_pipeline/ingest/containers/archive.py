@@ -13,6 +13,7 @@ from lp_pipeline.messages import Message
 ENCRYPTED_FLAG = 0x1
 UTF8_NAME_FLAG = 0x800
 UNICODE_NAME_FIELD = 0x7075
+DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg", ".gif")
 # The two bytes of one Chinese character in GBK can be valid UTF-8 by chance. They then give a letter that stands alone.
 BELIEVABLE_UTF8 = re.compile(r"[\u0800-\U0010ffff]|[^\W\d_]{3}")
 
@@ -45,9 +46,11 @@ def member_name(member: zipfile.ZipInfo) -> str:
 
 
 def named_members(archive: zipfile.ZipFile, packed_bytes: int) -> list[tuple[str, zipfile.ZipInfo]]:
-    """The archive's files with their names, in name order, without hidden or unfinished ones."""
+    """The archive's files with their names, in name order, without documents or hidden or unfinished files."""
     files = [(member_name(member), member) for member in archive.infolist() if member.filename and not member.is_dir()]
-    members = [(name, member) for name, member in files if not is_ignored(name)]
+    members = [
+        (name, member) for name, member in files if not is_ignored(name) and not name.lower().endswith(DOCUMENTS)
+    ]
     limits.check_unpacked(sum(member.file_size for _, member in members), packed_bytes)
     if any(member.flag_bits & ENCRYPTED_FLAG for _, member in members):
         raise Refusal(Message("cause.archive_password"), Message("remedy.no_password"))

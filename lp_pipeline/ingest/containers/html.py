@@ -1,22 +1,20 @@
 """Tables in a web page, which is what many web systems save as ``.xls``."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from html.parser import HTMLParser
-from itertools import islice
 
 from lp_pipeline.ingest import limits
-from lp_pipeline.ingest.containers.sheet import Block, Origin, Request, Sheet, blocks_from_rows
+from lp_pipeline.ingest.containers.sheet import Origin, RowsSheet, Sheet
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
 HTML_MARK = re.compile(rb"(?i)<(?:!doctype html|html|table)[\s>]")
-SPREADSHEET_XML_MARK = b"<Workbook"
 
 
 def is_html(start: bytes) -> bool:
     """Whether markup that begins with these bytes is a web page."""
-    return bool(HTML_MARK.search(start)) and SPREADSHEET_XML_MARK not in start
+    return bool(HTML_MARK.search(start))
 
 
 def _span(attributes: list[tuple[str, str | None]], name: str) -> int:
@@ -87,23 +85,11 @@ class _TableParser(HTMLParser):
             self._text.append(data)
 
 
-class HtmlSheet(Sheet):
-    """A page's tables, one under another, since titles often have a table of their own. A line is a row's number."""
-
-    format = Message("file_format.html")
-
-    def __init__(self, utf8_blocks: Iterable[bytes], origin: Origin) -> None:
-        self.origin = origin
-        parser = _TableParser()
-        for block in utf8_blocks:
-            parser.feed(block.decode())
-        self._rows = parser.rows
-        if not self._rows:
-            raise Refusal(Message("cause.page_without_table"), Message("remedy.csv_or_remove"))
-        self.preview = self._rows[: limits.PREVIEW_ROWS]
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        return enumerate(self._rows, 1)
-
-    def blocks(self, request: Request) -> Iterator[Block]:
-        return blocks_from_rows(islice(self.rows(), request.first_row, None), request)
+def html_sheet(utf8_blocks: Iterable[bytes], origin: Origin) -> Sheet:
+    """A page's tables, one under another, since titles often have a table of their own."""
+    parser = _TableParser()
+    for block in utf8_blocks:
+        parser.feed(block.decode())
+    if not parser.rows:
+        raise Refusal(Message("cause.page_without_table"), Message("remedy.csv_or_remove"))
+    return RowsSheet(parser.rows, origin, Message("file_format.html"))

@@ -1,5 +1,6 @@
 """What a file's name says."""
 
+import re
 from pathlib import PurePosixPath
 
 SUFFIXES = set(".csv .tsv .txt .dat .psv .gz .zip .xlsx .xlsm .xls .ods .parquet .xml .htm .html".split())
@@ -22,6 +23,11 @@ def file_stem(name: str) -> str:
 def folder_name(name: str) -> str:
     """The folder that holds a file. Of ``meter=0012``, as Hive and Spark name folders, only the value is given."""
     return PurePosixPath(name).parent.name.rpartition("=")[2]
+
+
+def is_part_name(stem: str) -> bool:
+    """Whether a file is named as Spark, Hive and PyArrow name the parts of a table."""
+    return bool(re.match(r"part[-.]\d+(?:$|[-.])|\d{6}_\d$", stem))
 
 
 def is_ignored(name: str) -> bool:

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from lp_pipeline.ingest.containers.sheet import Block, Origin, Request, Sheet
+from lp_pipeline.ingest.containers.sheet import EXACT_DIGITS_BELOW, Block, Origin, Request, Sheet
 from lp_pipeline.ingest.limits import check_columns
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
-SPARK_FOOTER_KEY = b"org.apache.spark.version"
+SPARK_FOOTER_PREFIX = b"org.apache.spark."
 JAVA_WRITER = "parquet-mr"  # under Spark and Hive
 
 
@@ -24,6 +24,11 @@ def _as_text(column: pa.Array) -> pa.Array:
         return coded.dictionary.cast(pa.string()).take(coded.indices).fill_null("")
     if pa.types.is_nested(column.type):
         return pa.repeat("", len(column))
+    if pa.types.is_float64(column.type):
+        # An id that pandas has made a float would be written with an exponent.
+        is_whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), EXACT_DIGITS_BELOW))
+        whole_text = pc.if_else(is_whole, column, None).cast(pa.int64()).cast(pa.string())
+        return pc.coalesce(whole_text, column.cast(pa.string()), "")
     text = column.cast(pa.string()).fill_null("")
     if pa.types.is_decimal(column.type):
         # A database's whole number may come with ten decimals, which are no part of an id.
@@ -34,7 +39,8 @@ def _as_text(column: pa.Array) -> pa.Array:
 def _utc_columns(file: pq.ParquetFile) -> frozenset[int]:
     """INT96 timestamps carry no zone. Spark and Hive write UTC instants in them, and Impala wall-clock times."""
     footer = file.metadata
-    if SPARK_FOOTER_KEY not in (footer.metadata or {}) and not (footer.created_by or "").startswith(JAVA_WRITER):
+    is_from_spark = any(key.startswith(SPARK_FOOTER_PREFIX) for key in footer.metadata or {})
+    if not is_from_spark and not (footer.created_by or "").startswith(JAVA_WRITER):
         return frozenset()
     int96_names = {column.path for column in file.schema if column.physical_type == "INT96"}
     return frozenset(position for position, name in enumerate(file.schema_arrow.names) if name in int96_names)
@@ -51,6 +57,7 @@ class ParquetSheet(Sheet):
         self.origin = origin
         with self._open() as file:
             self.preview = [file.schema_arrow.names]
+            self.has_no_rows = file.metadata.num_rows == 0
             self.utc_columns = _utc_columns(file)
         names = self.preview[0]
         check_columns(len(names))

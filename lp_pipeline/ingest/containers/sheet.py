@@ -1,6 +1,7 @@
 """A sheet: one table of cells, whatever kind of file it came from."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -8,11 +9,14 @@ from itertools import chain, islice
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.ingest.limits import PREVIEW_ROWS
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints
 
 MISSING_WORDS = ("", *r"null - -- --- n/a na nan none #n/a \n (null) / — – 空 无".split())
 BLOCK_CELLS = 2_000_000
+LEAST_ROWS_FOR_HABIT = 3
+EXACT_DIGITS_BELOW = 1e15  # a float, as in Excel, keeps 15 digits
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Request:
     decimal: str = "."
     optional_cells: int = 0
     """How many of its last cells a row may leave off. They are read as empty."""
+    wordy_cells: int = 0
+    """How many of its last cells hold no numbers. They are optional too, where several rows leave them off."""
     block_cells: int = BLOCK_CELLS
     """The size of a block, where the kind of file leaves a choice."""
 
@@ -68,6 +74,8 @@ class Sheet(ABC):
     may_use_decimal_comma = False
     """Whether unquoted numbers may have a decimal comma, so that "1.234" could mean 1234."""
     is_hidden = False
+    has_no_rows = False
+    """Whether the kind of file states that it has none, so that it was not cut short."""
     has_column_names = False
     """Whether the kind of file fixes the header. The preview then holds only that."""
     utc_columns: frozenset[int] = frozenset()
@@ -114,15 +122,40 @@ class Sheet(ABC):
         """The data rows, read from the start on every call."""
 
 
+class RowsSheet(Sheet):
+    """A sheet whose rows are all in memory. A line is a row's number."""
+
+    def __init__(self, rows: list[list[str]], origin: Origin, kind: Message, is_hidden: bool = False) -> None:
+        self._rows = rows
+        self._kind = kind
+        self.origin = origin
+        self.is_hidden = is_hidden
+        self.preview = rows[:PREVIEW_ROWS]
+
+    @property
+    def format(self) -> Message:
+        return self._kind
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        return enumerate(self._rows, 1)
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        return blocks_from_rows(islice(self.rows(), request.first_row, None), request)
+
+
 def _block_from_rows(rows: Iterable[tuple[int, list[str]]], request: Request) -> Block:
     """Gather ``(line, cells)`` rows as text. Blank rows are skipped, and empty cells past the last column ignored."""
     kept = []
     lines = []
     broken = []
-    for line, cells in rows:
-        if not any(cell.strip() for cell in cells):
-            continue
-        if len(cells) >= request.width - request.optional_cells:
+    filled = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
+    lacking = Counter(request.width - len(cells) for _, cells in filled)
+    habits = [
+        cells for cells, count in lacking.items() if count >= LEAST_ROWS_FOR_HABIT and cells <= request.wordy_cells
+    ]
+    optional_cells = max([request.optional_cells, *habits])
+    for line, cells in filled:
+        if len(cells) >= request.width - optional_cells:
             cells = cells + [""] * (request.width - len(cells))
         if len(cells) < request.width or any(cell.strip() for cell in cells[request.width :]):
             broken.append((line, cells))

@@ -8,12 +8,10 @@ from datetime import date, datetime, time, timedelta
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from lp_pipeline.ingest import limits
-from lp_pipeline.ingest.containers.sheet import Block, Origin, Request, Sheet, blocks_from_rows
+from lp_pipeline.ingest.containers.sheet import EXACT_DIGITS_BELOW, Block, Origin, Request, Sheet, blocks_from_rows
 from lp_pipeline.ingest.containers.workbook_size import check_extent, check_size
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
-
-EXACT_DIGITS_BELOW = 1e15  # Excel keeps 15 digits of a number
 
 
 def _cell_text(cell: object) -> str:

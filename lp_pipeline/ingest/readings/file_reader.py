@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from lp_pipeline.ingest.containers import open_sheets
+from lp_pipeline.ingest.containers.names import is_part_name
 from lp_pipeline.ingest.containers.sheet import Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions
 from lp_pipeline.ingest.layouts import find_layout
@@ -19,6 +20,7 @@ from lp_pipeline.ingest.problems import NoCurves, Problems, Refusal
 from lp_pipeline.ingest.readings.collector import Collector
 from lp_pipeline.ingest.readings.sink import RowSink
 from lp_pipeline.messages import Message
+from lp_pipeline.settings import Source
 from lp_pipeline.store.ledger import Kind
 
 
@@ -54,13 +56,29 @@ def _wanted_sheets(sheets: list[Sheet], context: Context, problems: Problems) ->
     return wanted
 
 
+def _layout_of(sheet: Sheet, context: Context, problems: Problems, has_siblings: bool) -> Layout | None:
+    """Settings name the columns of the sheets of readings, which a summary beside them need not have."""
+    try:
+        return find_layout(Candidate(sheet, context, problems))
+    except Refusal as refusal:
+        if not has_siblings or isinstance(refusal, NoCurves):
+            raise
+        try:
+            find_layout(Candidate(sheet, replace(context, source=Source()), Problems()))
+        except NoCurves:
+            raise
+        except Refusal:
+            pass
+        raise
+
+
 def _find_layouts(sheets: list[Sheet], context: Context, problems: Problems) -> list[Layout]:
     """Each sheet's layout. A sheet that can't hold curves, such as a glossary or daily totals, is left out."""
     layouts = []
     passed_over: list[Refusal] = []
     for sheet in sheets:
         try:
-            if layout := find_layout(Candidate(sheet, context, problems)):
+            if layout := _layout_of(sheet, context, problems, has_siblings=len(sheets) > 1):
                 layouts.append(layout)
             else:
                 problems.note(Message("delivery.sheet_without_header", sheet=sheet.name))
@@ -76,6 +94,14 @@ def _find_layouts(sheets: list[Sheet], context: Context, problems: Problems) -> 
     raise Refusal(Message("cause.no_header", rows=HEADER_SEARCH_ROWS), Message("remedy.add_header"))
 
 
+def _check_name_is_id(layout: Layout, context: Context) -> None:
+    """A table that is split by meter has the id in its folders' names, and its files are only numbered."""
+    stem = layout.candidate.sheet.origin.stem
+    if layout.named_by_file and is_part_name(stem) and not context.source.id_from:
+        choices = [{"id_from": "folder"}, {"id_from": "file"}]
+        raise Refusal(Message("cause.part_names_no_meter"), Message("remedy.choose_name_for_id"), choices)
+
+
 def read_readings(
     path: Path,
     context: Context,
@@ -86,9 +112,12 @@ def read_readings(
     """Stream a file's rows to ``write``. After a refusal, the caller must discard what it was given."""
     sink = RowSink(context, problems, write)
     with open_sheets(path, context.source.encoding) as sheets:
+        if sheets and all(sheet.has_no_rows and is_part_name(sheet.origin.stem) for sheet in sheets):
+            return ReadFile([], sink, None)  # a job writes a part for each of its tasks, with rows or without
         layouts = _find_layouts(_wanted_sheets(sheets, context, problems), context, problems)
         conventions = Conventions([region for layout in layouts for region in layout.regions], context)
         for layout in layouts:
+            _check_name_is_id(layout, context)
             problems.place = layout.candidate.sheet.name
             sink.named_by_file |= layout.named_by_file
             try:
