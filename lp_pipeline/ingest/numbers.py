@@ -138,8 +138,8 @@ def _fraction(cell: str) -> float:
 
 
 def parse_ratios(column: pa.ChunkedArray, decimal: DecimalMark) -> tuple[Floats, Mask]:
-    """As ``parse_numbers``, for cells that may also be fractions."""
-    values, unreadable = parse_numbers(column, decimal)
+    """As ``parse_numbers``, for cells that may also be fractions, or written as ``x40``."""
+    values, unreadable = parse_numbers(column, decimal, r"^[x×*] ?| ?[x×倍]$")
     if not unreadable.any() or pa.types.is_floating(column.type):
         return values, unreadable
     cells, rows = distinct(column)

@@ -1,5 +1,7 @@
 """What a run of values looks like, whatever its header says."""
 
+from collections import Counter
+
 import numpy as np
 
 from lp_pipeline.methods.slots import DAY_MINUTES, Floats, Ints, Mask
@@ -7,7 +9,10 @@ from lp_pipeline.methods.slots import DAY_MINUTES, Floats, Ints, Mask
 LEAST_RISES = 8
 LEAST_RISES_IF_DWARFED = 3
 REGISTER_OVER_STEP = 30
+JITTER_SHARE = 0.005  # of a usual step: a register may waver in its last digit
 LEAST_HOURS_SEEN = 20
+LEAST_DAYLIGHT_HOURS = 8
+STANDBY_SHARE = 0.005  # an inverter draws a little at night
 DARK_FROM_HOUR = 22
 DARK_UNTIL_HOUR = 4
 DUSK_HOUR = 21
@@ -22,18 +27,24 @@ def rises_like_register(values: Floats, may_be_small: bool = True) -> bool:
     """
     steps = np.diff(values[values > 0])  # a register may drop to zero for a moment
     rises = steps[steps > 0]
-    falls = np.count_nonzero(steps < 0)
     if len(rises) == 0:
         return False
-    dwarfs_steps = np.median(values[values > 0]) > REGISTER_OVER_STEP * np.median(rises)
+    rises = rises[rises > JITTER_SHARE * np.quantile(rises, 0.75)]
+    usual_rise = np.median(rises)
+    falls = np.count_nonzero(steps < -JITTER_SHARE * usual_rise)
+    size_in_steps = np.median(values[values > 0]) / usual_rise
+    dwarfs_steps = size_in_steps > REGISTER_OVER_STEP
     is_even_ramp = len(rises) == len(steps) and rises.std() < 0.01 * rises.mean()
     if falls:  # at a rollover, or a change of meter
         return bool(dwarfs_steps and not is_even_ramp and len(rises) > 20 * falls)
     if not may_be_small:
         return bool(dwarfs_steps and not is_even_ramp and len(rises) >= LEAST_RISES)
+    mostly_stands_still = len(steps) > 10 * len(rises)
+    if mostly_stands_still and len(rises) > 1 and size_in_steps > REGISTER_OVER_STEP / 3:
+        return True
     if dwarfs_steps:
-        mostly_stands_still = len(steps) > 10 * len(rises)
-        return len(rises) >= LEAST_RISES_IF_DWARFED or mostly_stands_still
+        is_vast = len(rises) > 1 and size_in_steps > REGISTER_OVER_STEP**2
+        return bool(len(rises) >= LEAST_RISES_IF_DWARFED or mostly_stands_still or is_vast)
     return len(rises) >= LEAST_RISES and not is_even_ramp
 
 
@@ -41,19 +52,41 @@ def _hours(minutes: Ints) -> Ints:
     return minutes % DAY_MINUTES // 60
 
 
-def follows_the_sun(values: Floats, minutes: Ints) -> bool:
-    """Whether values are nothing all night, and swell and fade around the middle of the day, as solar output does."""
-    is_known = np.isfinite(values)
-    hours = _hours(minutes[is_known])
+def _daylight_profile(values: Floats, minutes: Ints) -> Floats | None:
+    """The mean of each hour that has output. None unless nights are seen, are dark, and the peak is near noon."""
+    hours = _hours(minutes)
     counts = np.bincount(hours, minlength=24)
     if np.count_nonzero(counts) < LEAST_HOURS_SEEN:
-        return False
-    hourly = np.bincount(hours, np.abs(values[is_known]), 24) / np.maximum(counts, 1)
-    lit_hours = np.flatnonzero(hourly)
+        return None
+    hourly = np.bincount(hours, np.abs(np.nan_to_num(values)), 24) / np.maximum(counts, 1)
+    lit_hours = np.flatnonzero(hourly > STANDBY_SHARE * hourly.max())
     if len(lit_hours) < 4 or lit_hours[0] < DARK_UNTIL_HOUR or lit_hours[-1] >= DARK_FROM_HOUR:
+        return None
+    return hourly[lit_hours[0] : lit_hours[-1] + 1] if hourly.argmax() in NOON_HOURS else None
+
+
+def follows_the_sun(values: Floats, minutes: Ints) -> bool:
+    """Whether values are nothing all night, and swell and fade around the middle of the day, as solar output does."""
+    lit = _daylight_profile(values, minutes)
+    return lit is not None and bool(lit[[0, -1]].max() < 0.6 * lit.max())
+
+
+def is_solar_bell(values: Floats, minutes: Ints) -> bool:
+    """As ``follows_the_sun``, but so gradually at dawn and dusk that a load in working hours would not pass."""
+    lit = _daylight_profile(values, minutes)
+    if lit is None or len(lit) < LEAST_DAYLIGHT_HOURS:
         return False
-    fades_at_both_ends = hourly[lit_hours[[0, -1]]].max() < 0.6 * hourly.max()
-    return bool(fades_at_both_ends and hourly.argmax() in NOON_HOURS)
+    ramps = (lit[:3] / lit.max(), lit[:-4:-1] / lit.max())
+    return all(ramp[0] < 0.35 and ramp[1] < 0.7 and (np.diff(ramp) > 0).all() for ramp in ramps)
+
+
+def keeps_a_timetable(values: Floats, minutes: Ints) -> bool:
+    """Whether values run at the same times of day on most days, starting and stopping abruptly, as a tariff's do."""
+    running = np.unique(minutes[np.nan_to_num(values) != 0])
+    _, day_starts = np.unique(running // DAY_MINUTES, return_index=True)
+    timetables = Counter(tuple(day) for day in np.split(running % DAY_MINUTES, day_starts[1:]))
+    is_regular = max(timetables.values()) > max(1, len(day_starts) / 2)
+    return is_regular and not follows_the_sun(values, minutes)
 
 
 def take_turns(columns: list[Floats]) -> bool:

@@ -40,6 +40,11 @@ def sources(lines):
     return f"[[sources]]\n{lines}\n"
 
 
+def counted(kw):
+    """A register's readings from midnight to midnight."""
+    return 5310 + np.append(0, np.cumsum(kw / 4))
+
+
 READ_AS_THEY_ARE = {
     "a zone that is the site's": csv("Interval Beginning (CST),kWh", TIMES, KW / 4),
     "ends under an unknown header": csv("Aeg,Tarbimine (kWh)", ENDS, KW / 4),
@@ -71,8 +76,24 @@ READ_AS_THEY_ARE = {
     ),
     "a ratio in kV": csv("time,kw,PT,CT", TIMES, KW / 1000, "10kV/100V", "50/5A"),
     "a unit for each row": csv("time,Wert,Einheit", TIMES, KW / 3, "kvarh") + csv("", TIMES, KW / 4, "kWh"),
+    "a status of W": csv("Einheit,kW\n\nZeit,Wert,Güte", TIMES, KW, "W"),
+    "a unit in each cell": csv("time,Aa", TIMES, [f"{kw} kW" for kw in KW]),
+    "a unit for each quarter hour": csv("time,kWh/15min", TIMES, KW / 4),
+    "names over units": csv(",Einspeisung,Bezug\nZeit,kW,kW", TIMES, KW[::-1], KW),
+    "OBIS codes as labels": csv("time,Kode,kW", TIMES, "1.8.0", KW) + csv("", TIMES, "2.8.0", SUN),
+    "data types in words": csv("time,数据类型,值", TIMES, "有功功率(kW)", KW) + csv("", TIMES, "无功功率(kvar)", SUN),
+    "an empty column of demand": csv("time,kWh,Demand (kW)", TIMES, KW / 4, "N/A"),
 }
 CURED_BY_PASTING = {
+    "a peak beside the energy": csv("time,kWh,Demand kW", TIMES, KW / 4, KW * 1.3),
+    "usage and its off-peak": csv("time,Usage (kW),Off-peak (kW)", TIMES, KW * IS_DAY, KW * ~IS_DAY),
+    "channels that look like ids": csv("time,E1 (kW),B1 (kW)", TIMES, KW, SUN),
+    "a register beside an idle one": long([f"{kwh},0.02" for kwh in counted(KW)], "time,Aa (kWh),Bb (kWh)", ""),
+    "a register for each tariff": long(
+        [f"{day},{night}" for day, night in zip(counted(KW * IS_DAY), counted(KW * ~IS_DAY), strict=True)],
+        "time,Import T1 kWh,Import T2 kWh",
+        "",
+    ),
     "tariffs with blanks": csv(
         "time,Aa (kWh),Bb (kWh)", TIMES, np.where(IS_DAY, KW / 4, ""), np.where(IS_DAY, "", KW / 4)
     ),
@@ -84,6 +105,20 @@ CURED_BY_PASTING = {
     "a ratio under a telling word": csv("time,kw,Wandlerfaktor", TIMES, KW / 40, 40),
 }
 ASKED = {
+    "multiplied by 'Aa'": csv("time,kw,Aa", TIMES, KW, 14400),
+    "multiplied by 'Bb'": csv("time,kw,Bb", TIMES, KW, "x37.5"),
+    "'CT Primary' and 'CT Secondary'": csv("time,kw,CT Primary,CT Secondary", TIMES, KW, 200, 5),
+    "by its ratios already": csv("time,倍率,一次侧功率(kW)", TIMES, 40, KW),
+    "'Energy (Wh)' rises and sets": csv("time,Energy (Wh)", TIMES, np.where(SUN, SUN * 250, -2)),
+    "'p1' rises and sets": f"id,date,{P}\na,{DAY},{cells(SUN)}\n",
+    "rows whose 'Suund' is 'b'": csv("time,kw,Suund", TIMES, np.where(SUN, SUN, KW), np.where(SUN, "b", "a")),
+    "never above zero": csv("time,Consumption (kW)", TIMES, -KW - HOURS),
+    "may be the ends": csv("Times are interval ending\ntime,kw", TIMES, KW),
+    "'America/New_York'": csv("time,kw,Zone", TIMES, KW, "America/New_York"),
+    "'UTC+00:00'": csv("time,kw,Offset", TIMES, KW, "+00:00"),
+    "columns such as '00:00'": f"MPAN,Date,{CLOCKS}\n1200000000011,{DAY},{cells(KW)}\n",
+    "'North', 'South'": long(KW, "Firma,Koht,time,kw", "5550019,North,")
+    + long(KW, "", "5550019,South,", start=datetime(2025, 7, 13)),
     "may have to be multiplied": csv("time,kw,Kordaja", TIMES, KW, 40),
     "gives a ratio": csv("倍率：40\ntime,kw", TIMES, KW),
     "which column holds the load": csv("time,Aa (kWh),Bb (kWh)", TIMES, KW, KW[::-1]),
@@ -154,6 +189,32 @@ def test_a_register_is_caught_even_if_settings_give_the_unit(tmp_path, start):
     content = long(start + 0.5 + np.append(0, np.cumsum(kw / 4)), "time,Wert", "")
     assert read_back(tmp_path, {"x.csv": content}, sources("unit = 'kWh'"))[1] == {}
     assert read_pasting(tmp_path, {}, sources("unit = 'kWh'"))[1]["x", DAY] == pytest.approx(kw)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [5310, 5310.9, 5311.7],
+        [112] * 40 + [119, 126] + [126] * 50,
+        counted(7.0 * (HOURS >= 21)) - 0.001 * (np.arange(97) % 17 == 3),
+    ],
+    ids=["three readings", "small and mostly still", "wavering"],
+)
+def test_a_register_that_shows_little_is_caught(tmp_path, values):
+    site, _ = read_back(tmp_path, {"x.csv": long(values, "time,kWh", "")})
+    assert "like a cumulative register" in str(site.ledger.refused()[0].refusal)
+
+
+def test_a_tariff_of_office_hours_is_known_by_its_timetable(tmp_path):
+    is_office = (HOURS >= 8) & (HOURS < 19)
+    rows = [f"{kw * inside},{kw * (not inside)}" for kw, inside in zip(KW, is_office, strict=True)]
+    _, found = read_pasting(tmp_path, {"x.csv": long(rows * 2, "time,Aa (kW),Bb (kW)", "")})
+    assert found["x", NEXT_DAY] == pytest.approx(KW)
+
+
+def test_a_load_that_is_off_all_night_is_not_taken_for_solar(tmp_path):
+    kw = KW * ((HOURS >= 7.75) & (HOURS < 18.25))
+    assert read_back(tmp_path, {"x.csv": csv("time,kw", TIMES, kw)})[1]["x", DAY] == pytest.approx(kw)
 
 
 def test_a_meter_or_channel_that_starts_after_the_sample_is_found(tmp_path, monkeypatch):

@@ -27,6 +27,8 @@ class Header:
     first_row: int
     optional_cells: int = 0
     """How many of their last cells its rows are in the habit of leaving off."""
+    wordy_cells: int = 0
+    """How many of its last columns hold no numbers or times."""
 
 
 class _Preview:
@@ -83,7 +85,9 @@ class _Preview:
         is_under_header = len(above) >= len(self.sheet.header_at(row)) and all(map(str.strip, above[1:]))
         is_header_itself = self.has_known_name(row) and not self.has_known_name(row - 1)
         is_label_and_value = all(map(str.strip, self.sheet.header_at(row))) and not self.has_known_name(row - 1)
-        return is_under_header and not (has_values or is_header_itself or is_label_and_value)
+        units = list(filter(is_unit, self.sheet.preview[row]))
+        needs_names = len(set(units)) < len(units)
+        return is_under_header and not has_values and (needs_names or not (is_header_itself or is_label_and_value))
 
     def could_be_header(self, row: int) -> bool:
         holds_date = Content.DATE in self.contents[row] and not self._is_slot_header(row)
@@ -106,13 +110,20 @@ class _Preview:
                 optional = max(optional, width - short)
         return optional
 
+    def wordy_cells(self, width: int) -> int:
+        wordy = (Content.TEXT, Content.EMPTY)
+        filled = [n for row in self.data_rows for n, kind in enumerate(self.contents[row]) if kind not in wordy]
+        return max(width - 1 - max(filled, default=width), 0)
+
     def header_at(self, row: int) -> Header:
         cells = self.sheet.header_at(row)
         first_row = row + 1
         if self.is_row_of_units(first_row):
             cells = with_units(cells, self.sheet.preview[first_row])
             first_row += 1
-        return Header(cells, self.sheet.preview[:row], first_row, self.optional_cells(len(cells)))
+        return Header(
+            cells, self.sheet.preview[:row], first_row, self.optional_cells(len(cells)), self.wordy_cells(len(cells))
+        )
 
 
 def _check_not_notes(preview: _Preview, header: Header) -> None:

@@ -6,19 +6,24 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
+import numpy as np
+
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content, content_of
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.ingest.quantities import unit_in
+from lp_pipeline.ingest.times import is_weekday
 from lp_pipeline.messages import Message
 
 # Six digits or more, a leading zero, or letters with three digits or more. Shorter numbers may be codes or ratios.
 CODE = re.compile(
-    r"""(?a)['="]*(?:\d{6,}(?:\.0)?|0\d{3,}|\d[.,]\d+[eE]\+\d+|(?=.*[A-Za-z])(?=(?:.*\d){3})[\w-]{4,})"?"""
+    r"""(?a)['="]*(?:\d{6,}(?:\.0)?|(?=.{13})\d+(?: \d+){2,}|0\d{3,}|\d[.,]\d+[eE]\+\d+|"""
+    r"""(?=.*[A-Za-z])(?=(?:.*\d){3})[\w-]{4,})"?"""
 )
 ROUND_NUMBER = re.compile(r"[1-9]\d{0,2}0{3,4}")
 LEAST_ROWS_PER_METER = 4
+LEAST_ROWS_TO_NUMBER = 20
 MOST_NAMES_IN_RUNS = 200
 STATUS_LETTERS = set("AEFNRSY")  # actual, estimated, final, no, real, substituted, yes
 
@@ -52,6 +57,15 @@ def _names_meters(column: Column, row_times: Sequence[object]) -> bool:
     return 1 < len(column.distinct) <= 1.3 * most_rows_per_time
 
 
+def numbers_rows(table: Table, column: Column, row_times: Sequence[object]) -> bool:
+    """Whether a column headed only "id" is a database's key: a new number for each row, however the time moves."""
+    is_bare = column.name in ("id", "编号") and not table.source.id_column
+    is_new_each_row = len(column.distinct) == len(column.cells) > LEAST_ROWS_TO_NUMBER
+    if not is_bare or not is_new_each_row or column.content is not Content.NUMBER or _names_meters(column, row_times):
+        return False
+    return bool(np.mean(np.abs(np.diff(column.numbers)) == 1) > 0.8)
+
+
 def id_column_by_content(table: Table, columns: list[Column], row_times: Sequence[object]) -> Column | None:
     """Of the columns of codes, the first of those that tell the most meters apart."""
     candidates = [column for column in columns if holds_codes(table, column) and _names_meters(column, row_times)]
@@ -59,7 +73,7 @@ def id_column_by_content(table: Table, columns: list[Column], row_times: Sequenc
 
 
 def check_one_meter(table: Table, columns: list[Column]) -> None:
-    """In a table with no ids, ask about a column whose values each have their own stretch of rows, as names would."""
+    """In a table with no sure ids, ask about a column whose values each have a stretch of rows, as names would."""
     for column in columns:
         is_described = any(group.are_in(column.header) for group in (words.DESCRIPTIVE, words.STATUS, words.TARIFF))
         if is_described or column.is_measurement or column.content not in (Content.TEXT, Content.NUMBER):
@@ -69,7 +83,8 @@ def check_one_meter(table: Table, columns: list[Column]) -> None:
         changes = sum(earlier != later for earlier, later in pairwise(column.cells))
         is_in_stretches = changes < len(column.distinct) <= max(len(column.cells) / 2, 2)
         is_status = any(words.STATUS.are_in(label) for label in labels) or set(labels) <= STATUS_LETTERS
-        if 1 < len(labels) <= MOST_NAMES_IN_RUNS and is_always_filled and is_in_stretches and not is_status:
+        may_be_names = 1 < len(labels) <= MOST_NAMES_IN_RUNS and not is_status and not all(map(is_weekday, labels))
+        if may_be_names and is_always_filled and is_in_stretches:
             raise Refusal(
                 Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3]))),
                 Message("remedy.choose_column_meaning"),

@@ -1,14 +1,20 @@
 """Columns whose labels say what a row's values are: import or export, active or reactive."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
+import numpy as np
+
+from lp_pipeline.ingest import shapes
+from lp_pipeline.ingest.cells import PADDING, code
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS, Flow, flow_of
-from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.problems import Choices, Refusal
 from lp_pipeline.ingest.quantities import is_unit, unit_in
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.slots import Floats, Ints
 
 MOST_CHANNELS = 12
 NAMES = words.Words("name address site 名 地址 行业", "industry category")
@@ -29,10 +35,34 @@ def _holds_units(column: Column) -> bool:
     return bool(labels) and all(is_unit(label) and unit_in(label) and label.upper() != "A" for label in labels)
 
 
+def _may_be_status(table: Table, column: Column) -> bool:
+    """A lone W marks a true value in German exports. It means watts only if nothing else gives a unit."""
+    has_other_unit = table.source.unit or any(map(unit_in, [*table.header, *table.titles]))
+    return all(len(label) == 1 for label in column.distinct) and (
+        bool(has_other_unit) or words.STATUS.are_in(column.header)
+    )
+
+
 def unit_column(table: Table) -> Column | None:
     """The column that gives each row's unit."""
-    by_content = (column for column in table.free_columns if column.content is Content.TEXT and _holds_units(column))
+    by_content = (
+        column
+        for column in table.free_columns
+        if column.content is Content.TEXT and _holds_units(column) and not _may_be_status(table, column)
+    )
     return table.find(words.UNIT_NAMES) or next(by_content, None)
+
+
+def data_type_column(table: Table) -> Column | None:
+    """A collection system's column of data types. One that has other words for load is an ordinary column of labels."""
+    column = table.find(words.TYPE_NAMES)
+    if column is None or column.content is not Content.TEXT:
+        return column
+    labels = table.labels(column)
+    has_total = any(code(label) in words.TOTAL_ACTIVE_CODES for label in labels)
+    has_parts = any(words.PARTIAL.are_in(label) for label in labels)
+    names_load = any(unit_in(label) or flow_of(label) in INFLOWS or words.STATUS.are_in(label) for label in labels)
+    return None if names_load and not has_total and not has_parts else column
 
 
 def _flows(table: Table, column: Column) -> dict[str, Flow]:
@@ -50,6 +80,22 @@ def _flows(table: Table, column: Column) -> dict[str, Flow]:
     has_outflow = any(flow in OUTFLOWS for flow in flows.values())
     has_units = any(unit_in(label) or words.LOAD.are_in(label) for label in labels)
     return flows if has_units or (has_outflow and len(labels) <= 3) else {}
+
+
+def check_no_solar_label(table: Table, columns: list[Column], values: Floats, minutes: Ints) -> None:
+    """Ask about two unknown labels if one's rows follow the sun: each row may be import or export, and never both."""
+    for column in columns:
+        is_explained = words.TARIFF.are_in(column.header) or column.position in table.wanted_labels
+        if is_explained or len(column.distinct) != 2 or any(map(words.TARIFF.are_in, column.distinct)):
+            continue
+        cells = np.array([cell.strip(PADDING) for cell in column.cells])
+        for label, other in permutations(column.distinct):
+            is_labelled = cells == label
+            replaces_other = not np.isin(minutes[is_labelled], minutes[cells == other]).any()
+            if replaces_other and shapes.follows_the_sun(np.where(is_labelled, values, 0), minutes):
+                cause = Message("cause.rows_like_generation", column=column.shown, label=repr(label))
+                choices: Choices = [table.keeping(column, [other]), table.ignoring(column)]
+                raise Refusal(cause, Message("remedy.choose_value_rows"), choices)
 
 
 def find_channels(table: Table, columns: list[Column]) -> list[Channels]:

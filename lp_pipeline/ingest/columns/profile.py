@@ -19,6 +19,7 @@ from lp_pipeline.methods.slots import Floats
 JUDGED_CELLS = 60
 NUMBER = re.compile(r"(?i)'?[-+−(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?(?:\s*[km]?wh?| a)?")
 DOTTED_CODE = re.compile(r"\d+\.\d\d?\.\d+")  # 1.8.0 and 13.07.2025 are not numbers
+OBIS_CODE = re.compile(r"\d\d?\.\d\d?\.\d")  # nor is 1.8.0 a time of day
 YEAR = timedelta(days=366)
 
 
@@ -41,6 +42,8 @@ def content_of(cell: str) -> Content:
     if NUMBER.fullmatch(text) and not DOTTED_CODE.match(text):
         is_date_and_clock = " " in text and len(text) > 12 and split_timestamp(text)[0]  # 20250713 0015
         return Content.DATE if is_date_and_clock else Content.NUMBER
+    if OBIS_CODE.fullmatch(text):
+        return Content.TEXT
     start, _ = split_span(text)
     if split_timestamp(start)[0]:
         return Content.DATE

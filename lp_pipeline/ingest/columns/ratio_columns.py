@@ -3,15 +3,15 @@
 import re
 
 from lp_pipeline.ingest.columns import vocabulary as words
-from lp_pipeline.ingest.columns.profile import Column
+from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.numbers import FRACTION
 from lp_pipeline.ingest.problems import Choices, Refusal, shown
 from lp_pipeline.ingest.quantities import unit_in
 from lp_pipeline.messages import Message
 
-# Ratios are round: 40, 150, 1250, 12000.
-ROUND_RATIO = re.compile(r"([1-9]\d?0*|[1-9](?:25|75)0*|[1-9][,.]000|[1-9]\d[05]0+)(?:[.,]0+)?")
+# A number, which may be grouped in thousands, have a half, or be marked as a factor.
+RATIO_CELL = re.compile(r"(?i)[x×*]? ?(\d{1,3}[,.]\d00|\d{1,7})([.,]50?|[.,]0+)? ?[x×倍]?")
 LEAST_DOUBTFUL_RATIO = 4  # smaller numbers are mostly codes
 SECONDARY_RATING = re.compile(r"(?i)[/:]\s*(?:1|5|100|110|115|120|0[.,]11?)\s*(?:a|k?v)?$")
 NUMBER_IN_TITLE = re.compile(r"[:=\s]\s*(\d+(?:\.\d+)?)(?:/(\d*[1-9]\d*))?(?![\d/.:-])")
@@ -41,6 +41,23 @@ def _is_rating(table: Table, column: Column) -> bool:
     return any(FRACTION.fullmatch(label) and SECONDARY_RATING.search(label) for label in labels)
 
 
+def _round_ratio(cell: str) -> float | None:
+    """The number in a cell, if transformers could give it: 40, 37.5, 1250 or 14400, but not 4411."""
+    found = RATIO_CELL.fullmatch(cell)
+    if not found or cell.startswith("0"):
+        return None
+    whole = int(re.sub(r"[.,]", "", found[1]))
+    has_half = "5" in (found[2] or "")
+    if has_half:
+        return whole + 0.5 if (2 * whole + 1) % 5 == 0 and whole < 100 else None
+    rest = whole  # of a product of ratings, only the 7 of 35 kV or the 11 of 11 kV is left
+    for prime in (2, 3, 5):
+        while rest % prime == 0:
+            rest //= prime
+    is_product = rest in (1, 7, 11) and (whole < 200 or whole % 5 == 0)
+    return whole if is_product or len(str(whole).rstrip("0")) <= 2 else None
+
+
 def _could_be_ratio(table: Table, column: Column, meter: Column | None) -> bool:
     is_other_quantity = words.flow_of(column.header) is words.Flow.OTHER_QUANTITY
     is_power_factor = is_other_quantity and words.LOAD.are_in(column.header)
@@ -50,17 +67,29 @@ def _could_be_ratio(table: Table, column: Column, meter: Column | None) -> bool:
         return True
     is_named_ratio = words.RATIO.are_in(column.header)
     is_explained = is_other_quantity or words.DESCRIPTIVE.are_in(column.header) or words.STATUS.are_in(column.header)
-    if not column.distinct[0][0].isdecimal() or (is_explained and not is_named_ratio):
+    if not column.distinct[0].lstrip("xX×* ")[:1].isdecimal() or (is_explained and not is_named_ratio):
         return False
     labels = table.labels(column)
-    ratios = [float(re.sub(r"[.,]", "", found[1])) for label in labels if (found := ROUND_RATIO.fullmatch(label))]
+    ratios = list(filter(None, map(_round_ratio, labels)))
     if len(ratios) >= 0.9 * len(labels):
         return max(ratios) > 1 if is_named_ratio else max(ratios) >= LEAST_DOUBTFUL_RATIO
-    return is_named_ratio and column.is_measurement and not is_other_quantity
+    return is_named_ratio and column.content is Content.NUMBER and not is_other_quantity
 
 
 def _is_surely_ratio(table: Table, column: Column) -> bool:
-    return _is_rating(table, column) or (words.RATIO.are_in(column.header) and not column.is_measurement)
+    if _is_rating(table, column):
+        return True
+    # A transformer's two ratings, as in 200 and 5, are to be divided and not multiplied.
+    may_be_winding = words.WINDING.are_in(column.header) or column.distinct == ["5"]
+    is_round = all(map(_round_ratio, column.distinct)) and not column.is_measurement
+    return words.RATIO.are_in(column.header) and is_round and not may_be_winding
+
+
+def check_not_applied(table: Table, ratios: list[Column], values: Column) -> None:
+    """Ask about ratios beside values that are headed as already multiplied."""
+    if ratios and table.source.multiplier_columns is None and words.PRIMARY_SIDE.are_in(values.header):
+        choices: Choices = [{"multiplier_columns": []}, {"multiplier_columns": [column.setting for column in ratios]}]
+        raise Refusal(Message("cause.may_be_multiplied", column=values.shown), Message("remedy.choose_ratio"), choices)
 
 
 def _check_titles(table: Table) -> None:

@@ -56,9 +56,12 @@ class RepeatCheck:
         """A correction may well differ in its status, its time of revision, its row number and its measurements."""
         if column.is_measurement or column.content in (Content.DATE, Content.CLOCK):
             return False
-        if words.STATUS.are_in(column.header) and not column.name.endswith(("type", "flag", "标志", "标识")):
-            return False
         labels = self._table.labels(column)
+        # A status that is a few words unknown to us may as well be a channel.
+        is_few_words = 1 < len(labels) <= MOST_CHOICES and all(len(label) > 2 and label.isalpha() for label in labels)
+        may_be_channel = is_few_words or column.name.endswith(("type", "flag", "标志", "标识"))
+        if words.STATUS.are_in(column.header) and not may_be_channel:
+            return False
         is_row_number = column.content is Content.NUMBER and len(column.distinct) == len(column.cells) > MOST_CHOICES
         is_status = bool(labels) and all(words.STATUS.are_in(label) for label in labels[:MOST_CHOICES])
         has_blanks = not self._table.is_sampled_whole or any(not cell.strip() for cell in column.cells)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lp_pipeline.ingest.columns import vocabulary as words
-from lp_pipeline.ingest.columns.id_columns import check_one_meter, id_column_by_content, named_id_column
-from lp_pipeline.ingest.columns.label_columns import Channels, find_channels, unit_column
+from lp_pipeline.ingest.columns.id_columns import check_one_meter, id_column_by_content, named_id_column, numbers_rows
+from lp_pipeline.ingest.columns.label_columns import Channels, data_type_column, find_channels, unit_column
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.ratio_columns import check_no_other_ratios, named_ratio_columns
 from lp_pipeline.ingest.columns.table import Table
@@ -36,7 +36,7 @@ class Roles:
             table,
             meter=named_id_column(table),
             ratios=named_ratio_columns(table),
-            data_type=table.find(words.TYPE_NAMES),
+            data_type=data_type_column(table),
             phase=table.find(words.PHASE_NAMES),
             point_flag=table.find(words.POINT_FLAG_NAMES),
             unit=unit_column(table),
@@ -56,6 +56,8 @@ class Roles:
 
     def find_by_content(self, row_times: Sequence[object]) -> None:
         """Find the ids, if no header named them, and the labels of channels. ``row_times`` are the sample's."""
+        if self.meter and numbers_rows(self.table, self.meter, row_times):
+            self.meter = None
         if self.meter is None and not self.table.source.id_from:
             self.meter = id_column_by_content(self.table, self.unexplained, row_times)
             self.explain(self.meter)
@@ -64,7 +66,11 @@ class Roles:
     def check_unexplained(self) -> None:
         """Once the values are known, ask about any column left over that could change their meaning."""
         check_no_other_ratios(self.table, self.ratios, self.unexplained, self.meter)
-        if self.meter is None and not self.table.source.id_from:
+        source = self.table.source
+        # One long number that no header calls an id may be a company's, with its meters in another column.
+        is_guessed = self.meter and self.meter.name not in words.ID_NAMES and not source.id_column
+        has_no_sure_id = self.meter is None or (is_guessed and len(self.table.labels(self.meter)) == 1)
+        if has_no_sure_id and not source.id_from:
             channel_columns = [channels.column for channels in self.channels]
             others = [column for column in self.unexplained if column not in channel_columns]
             check_one_meter(
@@ -80,8 +86,8 @@ class Roles:
         units = set()
         for column in self.unexplained:
             if column.content is Content.TEXT and len(column.distinct) <= MOST_UNIT_LABELS:
-                labels = [label for label in column.distinct if words.flow_of(label) in words.INFLOWS]
-                units |= {unit_in(words.TITLE_NOISE.sub(" ", label)) for label in labels}
+                labels = [words.TITLE_NOISE.sub(" ", label) for label in column.distinct if len(label) > 1]
+                units |= {unit_in(label) for label in labels if words.flow_of(label) in words.MAYBE_LOAD}
         return {unit for unit in units if unit}
 
     def stated_unit(self) -> Quantity | None:

@@ -41,7 +41,9 @@ class SlotColumns:
 
     @property
     def are_spans(self) -> bool:
-        return bool(re.search(r"\d:\d\d.*\d:\d\d", self.columns[0].header))
+        header = self.columns[0].header
+        label = LABEL.fullmatch(header.lower())
+        return bool(re.search(r"\d:\d\d.*\d:\d\d", header) or (label and split_span(label[2])[1]))
 
 
 def _clock_minute(text: str) -> int | None:
@@ -78,6 +80,18 @@ def slot_groups(columns: list[Column]) -> dict[Spelling, list[tuple[int, Column]
     if len(large) <= 1:
         return large
     return {key: found for key, found in large.items() if any(column.content is Content.NUMBER for _, column in found)}
+
+
+def unheaded_slots(columns: list[Column]) -> dict[Spelling, list[tuple[int, Column]]]:
+    """In a table with no header, the numbers after the date, if they are as many as a day has intervals."""
+    contents = [column.content for column in columns]
+    if any(column.header for column in columns) or contents.count(Content.DATE) != 1:
+        return {}
+    after_date = columns[contents.index(Content.DATE) + 1 :]
+    numbers = [column for column in after_date if column.content is Content.NUMBER]
+    if len(numbers) not in POINTS_A_DAY or numbers[-1].position - numbers[0].position >= len(numbers):
+        return {}
+    return {Spelling("#", "", is_clock=False): list(enumerate(numbers, 1))}
 
 
 def _in_time_order(spelling: Spelling, found: list[tuple[int, Column]]) -> SlotColumns | None:

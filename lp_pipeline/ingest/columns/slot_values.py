@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column
 from lp_pipeline.ingest.columns.roles import Roles
@@ -15,6 +16,7 @@ from lp_pipeline.messages import Message
 # The prefixes of collection systems. I1.. are currents and R1.. registers, whatever else is said.
 FIXED_PREFIXES = {"i": ASSUMED["current"], "r": ASSUMED["register"]}
 DEFAULT_PREFIXES = {**dict.fromkeys(["p", "", CLOCK_PREFIX], ASSUMED["power"]), "e": ASSUMED["energy"]}
+MOST_FLAG_VALUES = 3
 
 Groups = dict[Spelling, list[tuple[int, Column]]]
 
@@ -35,6 +37,10 @@ def choose_slots(table: Table, groups: Groups) -> tuple[SlotColumns, SlotColumns
     if len(loads) != 1:
         firsts = [groups[spelling][0][1] for spelling in loads or groups]
         cause = Message("cause.several_slot_sets", names=[column.shown for column in firsts])
+        measured = [key for key in loads if any(column.is_measurement for _, column in groups[key])]
+        others = [column for key in loads if key not in measured for _, column in groups[key]]
+        if len(measured) == 1 and len({cell for column in others for cell in column.distinct}) <= MOST_FLAG_VALUES:
+            raise Refusal(cause, Message("remedy.confirm_value_column"), value_column=groups[measured[0]][0][1].setting)
         choices = [{"value_column": column.setting} for column in firsts]
         raise Refusal(cause, Message("remedy.choose_value_column"), choices)
     load = whole_day(loads[0], groups[loads[0]])
@@ -47,6 +53,34 @@ def choose_slots(table: Table, groups: Groups) -> tuple[SlotColumns, SlotColumns
         if unit_in(_words_of(spelling)) == unit_in(_words_of(loads[0]))
     ]
     return load, whole_day(alike[0], groups[alike[0]]) if len(alike) == 1 else None
+
+
+def _energy_columns(roles: Roles) -> dict[Column, Quantity]:
+    units = {column: unit_in(column.header) for column in roles.unexplained}
+    return {column: unit for column, unit in units.items() if unit and unit.measure == "energy"}
+
+
+def _unit_of_total(roles: Roles, slots: SlotColumns) -> Quantity | None:
+    """The unit of a column of daily energy, if each row's values add up to it."""
+    for total, unit in _energy_columns(roles).items():
+        if shapes.is_sum_of(total.numbers, [column.numbers for column in slots.columns]):
+            return unit
+    return None
+
+
+def _is_collection_table(roles: Roles, slots: SlotColumns, date: Column) -> bool:
+    """Only the collection systems' own tables are known to be in kW. Retailers' and markets' are mostly in kWh."""
+    source = roles.table.source
+    meter = roles.meter
+    if slots.are_spans or not (date.name in words.TIME_NAMES or source.time_column):
+        return False
+    if slots.prefix in ("p", "e"):
+        return True
+    has_known_ids = meter is None or meter.name in words.ID_NAMES or source.id_column
+    has_market_ids = meter is not None and meter.name in words.MARKET_ID_NAMES
+    labels = [column.distinct[0] for column in roles.unexplained if 0 < len(column.distinct) <= MOST_FLAG_VALUES]
+    speaks_of_energy = _energy_columns(roles) or any(words.ENERGY.fullmatch(label) for label in labels)
+    return bool(has_known_ids and not has_market_ids and not speaks_of_energy)
 
 
 def slot_quantity(roles: Roles, slots: SlotColumns, date: Column) -> Quantity:
@@ -63,10 +97,8 @@ def slot_quantity(roles: Roles, slots: SlotColumns, date: Column) -> Quantity:
         return replace(quantity, measure=fixed.measure) if quantity else fixed
     # A unit in the columns' own header outranks the titles, which outrank the prefix.
     quantity = (None if own and not own.assumed else roles.titled_quantity()) or quantity
-    # Only the collection systems' own tables are known to be in kW. Retailers' tables, with spans, are mostly in kWh.
-    is_known_table = date.name in words.TIME_NAMES or source.time_column
-    totals = [column for column in roles.unexplained if (unit := unit_in(column.header)) and unit.measure == "energy"]
-    if quantity is None and is_known_table and not slots.are_spans and (slots.prefix == "p" or not totals):
+    quantity = quantity or _unit_of_total(roles, slots)
+    if quantity is None and _is_collection_table(roles, slots, date):
         quantity = DEFAULT_PREFIXES.get(slots.prefix)
     if quantity is None:
         raise unit_refusal(Message("cause.no_unit_for_columns", column=first.shown))

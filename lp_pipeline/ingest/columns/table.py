@@ -44,7 +44,9 @@ class Table:
         self.source = context.source
         self.header = [cell if cell.strip() else f"#{number}" for number, cell in enumerate(header.cells, 1)]
         self.title_rows = header.title_rows
-        self.request = Request(header.first_row, len(self.header), (), optional_cells=header.optional_cells)
+        self.request = Request(
+            header.first_row, len(self.header), (), optional_cells=header.optional_cells, wordy_cells=header.wordy_cells
+        )
         self._written_header = header.cells
         self.wanted_labels = {
             self._position_of(name, "rows"): {self._label_key(label) for label in labels}
@@ -123,6 +125,11 @@ class Table:
     def titles(self) -> list[str]:
         """The cells above the header."""
         return [cell for row in self.title_rows for cell in row if cell.strip()]
+
+    @property
+    def may_hold_export(self) -> bool:
+        """Whether the worksheet's name says export or generation. Many a sheet of load is called Export too."""
+        return words.flow_of(self.sheet.origin.title) in words.OUTFLOWS and not self.source.sheets
 
     @property
     def listing(self) -> Message:

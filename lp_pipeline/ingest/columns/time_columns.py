@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.ingest.columns import vocabulary as words
+from lp_pipeline.ingest.columns.header import MOST_NUMBERS_IN_NOTES
 from lp_pipeline.ingest.columns.profile import Column, Content, is_date_number
 from lp_pipeline.ingest.columns.table import Table, narrowed
 from lp_pipeline.ingest.columns.time_zone import stated_zone, zone_of
 from lp_pipeline.ingest.columns.times import UNREADABLE, Periods, Times, whole_number
-from lp_pipeline.ingest.problems import NoCurves, Refusal
+from lp_pipeline.ingest.problems import NoCurves, Refusal, shown
 from lp_pipeline.ingest.quantities import unit_in
 from lp_pipeline.ingest.readings.rows import Stamp
 from lp_pipeline.ingest.time_reader import ORDER_WORDS, TimeReader
@@ -90,7 +91,8 @@ class TimeFinder:
         dated = dated or [column for column in unreadable if self._is_named(column)]
         if not dated:
             cause = Message("cause.no_date_column", columns=self._table.listing)
-            raise Refusal(cause, Message("remedy.add_date_column"))
+            is_cover_sheet = self._table.row_count <= MOST_NUMBERS_IN_NOTES
+            raise (NoCurves if is_cover_sheet else Refusal)(cause, Message("remedy.add_date_column"))
         return sorted(dated, key=lambda column: column.position)
 
     def _sample(self, times: Times) -> Ints:
@@ -182,7 +184,8 @@ class TimeFinder:
     @cached_property
     def period_columns(self) -> dict[Column, Periods]:
         """The columns that number the day's intervals, whether or not the times are taken from them."""
-        found = {column: self._periods(column) for column in self._plain_numbers}
+        labels = [column for column in self._columns if column.content is Content.TEXT]  # such as HE01
+        found = {column: self._periods(column) for column in self._plain_numbers + labels}
         return {column: periods for column, periods in found.items() if periods}
 
     @cached_property
@@ -192,7 +195,7 @@ class TimeFinder:
 
     def _numbered(self) -> list[Times]:
         """Times whose part of the day is a number."""
-        columns = self._by_name(self._plain_numbers, words.STAMP_NAMES)
+        columns = self._by_name(list(dict.fromkeys([*self._plain_numbers, *self.period_columns])), words.STAMP_NAMES)
         counted = [(column, periods) for column, periods in self.period_columns.items() if column in columns]
         if counted:
             # The finest is the period, and an hour beside it only repeats part of that.
@@ -250,6 +253,17 @@ class TimeFinder:
             raise self._ask(options)
         return options[0]
 
+    def _are_last_minutes(self, times: Times) -> bool:
+        step = self._step_minutes(times) or 0
+        return step >= 10 and step in INTERVALS and not ((self._clock_minutes(times) + 1) % step).any()
+
+    def _check_titles_for_ends(self) -> None:
+        """Ask if a title speaks of the intervals' ends. It may as well be about the span of the whole file."""
+        for title in self._table.titles:
+            if words.END_OF_INTERVAL.are_in(title) and not any(map(str.isdigit, title)):
+                choices = [{"stamp": "end"}, {"stamp": "start"}]
+                raise Refusal(Message("cause.ends_in_title", title=shown(title)), Message("remedy.set_stamp"), choices)
+
     @cached_property
     def timing(self) -> Timing:
         """The times of a table with a time on each row."""
@@ -275,8 +289,17 @@ class TimeFinder:
             if ends is None and (start := next((other for other in options if self._is_span(other, times)), None)):
                 ends = times
                 times = start
-        stamp = "start" if ends or times.periods else table.source.stamp or stamp_in(times.header)
+        # Periods that are counted from 1 are placed by their starts. Hours from 0 are the clock's, and may be ends.
+        is_placed = ends or (times.periods and times.periods.first_number == 1)
+        stamp = "start" if is_placed else table.source.stamp or stamp_in(times.header)
+        if times.periods:
+            stamp = stamp or "start"
         sample_minutes = self._sample(times)
+        if stamp != "start" and self._are_last_minutes(times):
+            times = replace(times, is_last_minute=True)
+            stamp = "end"
+        if stamp is None:
+            self._check_titles_for_ends()
         zone = zone_of(table, times, sample_minutes)
         if ends:
             ends = replace(ends, zone=stated_zone(table, ends) or zone)

@@ -9,7 +9,7 @@ from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.times import UNREADABLE, Times
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.times import EPOCH
-from lp_pipeline.ingest.zones import ABBREVIATIONS, UTC_NAME, utc_zone_in, zone_named
+from lp_pipeline.ingest.zones import ABBREVIATIONS, UTC_NAME, place_zone_in, utc_zone_in, zone_named
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES, Ints
 
@@ -20,7 +20,8 @@ def stated_zone(table: Table, times: Times) -> tzinfo | None:
         return zone_named(table.source.timezone)
     if times.date.position in table.sheet.utc_columns:
         return UTC
-    return utc_zone_in(" ".join(column.header for column in times.columns))
+    headers = " ".join(column.header for column in times.columns)
+    return utc_zone_in(headers) or place_zone_in(headers)
 
 
 def _abbreviated_zone(text: str) -> tzinfo | None:
@@ -29,11 +30,20 @@ def _abbreviated_zone(text: str) -> tzinfo | None:
     return timezone(timedelta(hours=hours.pop())) if len(hours) == 1 else None
 
 
-def _hints(table: Table) -> list[str]:
+def _hints(table: Table, site_offsets: set[timedelta | None]) -> list[str]:
     """Titles, other than one that says when the file was made, and columns that hold only a zone."""
     titles = [title for title in table.titles if not re.search(r"\d:\d\d", UTC_NAME.sub("", title))]
     constants = [column.distinct[0] for column in table.free_columns if len(column.distinct) == 1]
-    return titles + [cell for cell in constants if UTC_NAME.fullmatch(cell) or cell in ABBREVIATIONS]
+    names = [cell for cell in constants if UTC_NAME.fullmatch(cell) or cell in ABBREVIATIONS or place_zone_in(cell)]
+    offsets = [f"UTC{cell}" for cell in constants if re.fullmatch(r"[-+]\d\d:\d\d", cell)]
+    # A column of offsets that agrees with the site's goes with local time, and changes with the season.
+    foreign = [text for text in offsets if (zone := utc_zone_in(text)) and zone.utcoffset(None) not in site_offsets]
+    return titles + names + foreign
+
+
+def _ask(text: str, *zones: tzinfo) -> Refusal:
+    choices = [{"timezone": str(zone)} for zone in zones]
+    return Refusal(Message("cause.doubtful_zone", text=shown(text)), Message("remedy.choose_zone"), choices)
 
 
 def zone_of(table: Table, times: Times, sample_minutes: Ints) -> tzinfo | None:
@@ -48,7 +58,11 @@ def zone_of(table: Table, times: Times, sample_minutes: Ints) -> tzinfo | None:
     noons = [EPOCH + timedelta(days=day, hours=12) for day in days]
     site_offsets = {site_zone.utcoffset(noon) for noon in noons}
     headers = " ".join(column.header for column in times.columns)
-    for text in [headers, *_hints(table)]:
+    for text in [headers, *_hints(table, site_offsets)]:
+        if place := place_zone_in(text):
+            if any(place.utcoffset(noon) != site_zone.utcoffset(noon) for noon in noons):
+                raise _ask(text, site_zone, place)
+            continue
         zone = utc_zone_in(text) or _abbreviated_zone(text)
         if zone is None or not noons:
             continue
@@ -60,6 +74,5 @@ def zone_of(table: Table, times: Times, sample_minutes: Ints) -> tzinfo | None:
             continue
         if text is headers and offset not in seasons:
             return zone
-        choices = [{"timezone": site_zone.key}, {"timezone": str(zone)}]
-        raise Refusal(Message("cause.doubtful_zone", text=shown(text)), Message("remedy.choose_zone"), choices)
+        raise _ask(text, site_zone, zone)
     return None

@@ -1,5 +1,6 @@
 """Where a row's time is written, and how those cells become minutes."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -50,6 +51,8 @@ class Times:
     """Which half to read, if each cell holds a span or numbers one."""
     zone: tzinfo | None = None
     """The zone of times that carry no offset, if it is not the site's."""
+    is_last_minute: bool = False
+    """Whether each time is its interval's last minute, as 00:14 and 23:59 are. It is then read as the end."""
 
     @property
     def columns(self) -> list[Column]:
@@ -109,7 +112,9 @@ class Times:
             for pair in pairs.to_pylist():
                 stamp_position, clock_position = divmod(pair, len(clocks))
                 moments.append(self._moment(reader, stamps[stamp_position], clocks[clock_position]))
-        distinct_minutes = [max(moment.minute, UNREADABLE) if moment else UNREADABLE for moment in moments]
+        distinct_minutes = [
+            max(moment.minute + self.is_last_minute, UNREADABLE) if moment else UNREADABLE for moment in moments
+        ]
         return Minutes(
             np.array(distinct_minutes, dtype=np.int32)[rows],
             has_2400=any(moment and moment.is_2400 for moment in moments),
@@ -124,6 +129,6 @@ class Times:
 
 
 def whole_number(cell: str) -> int:
-    """The small whole number in a cell such as ``7``, ``07`` or ``7.0``, or UNREADABLE."""
-    digits = cell.strip().removesuffix(".0")
+    """The small whole number in a cell such as ``7``, ``07``, ``7.0`` or ``HE07``, or UNREADABLE."""
+    digits = re.sub(r"^[^\W\d]{1,3} ?|(?:点|时段|段)$", "", cell.strip()).removesuffix(".0")
     return int(digits) if digits.isdecimal() and len(digits) <= 4 else UNREADABLE

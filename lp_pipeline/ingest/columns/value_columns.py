@@ -1,6 +1,7 @@
 """Choose the columns of a long table that hold the load and the export."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS,
 from lp_pipeline.ingest.problems import Choices, Refusal
 from lp_pipeline.ingest.quantities import MEASURES, UNITS, Quantity, is_unit, quantity_in, unit_in, unit_refusal
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import Ints
+from lp_pipeline.methods.slots import Floats, Ints
 
 MOST_CHOICES = 12
+LEAST_ROWS_TO_COMPARE = 12
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ def _is_plainly_load(column: Column) -> bool:
     )
 
 
+def _unit_in_cells(column: Column) -> Quantity | None:
+    """The unit of cells such as ``0.5 kWh``, if they all have the same."""
+    units = {unit_in(cell.lstrip("-+0123456789., ")) for cell in column.distinct}
+    return units.pop() if len(units) == 1 else None
+
+
 class ValueFinder:
     """Headers give units and rule columns out. Where several columns are left, their shapes suggest the answer."""
 
@@ -64,6 +72,7 @@ class ValueFinder:
         if self._table.source.unit:
             return UNITS[self._table.source.unit]
         quantity = quantity_in(column.header, self._roles.stated_unit()) or self._roles.titled_quantity()
+        quantity = quantity or _unit_in_cells(column)
         if quantity is None:
             raise unit_refusal(Message("cause.no_unit_for_column", column=column.shown))
         return quantity
@@ -73,22 +82,43 @@ class ValueFinder:
         quantity = quantity_in(column.header) and quantity_in(column.header, self._roles.stated_unit())
         return quantity.measure if quantity else None
 
-    def _is_register(self, column: Column) -> bool:
+    @cached_property
+    def _first_meters_rows(self) -> Ints:
+        """In time order."""
         meter = self._roles.meter
         rows = np.argsort(self._minutes, kind="stable")
-        if meter:
-            rows = rows[np.array(meter.cells)[rows] == meter.cells[0]]
-        return shapes.rises_like_register(column.numbers[rows])
+        return rows[np.array(meter.cells)[rows] == meter.cells[0]] if meter else rows
+
+    def _is_register(self, column: Column) -> bool:
+        return shapes.rises_like_register(column.numbers[self._first_meters_rows])
+
+    def _ever_falls(self, column: Column) -> bool:
+        """One that never does may be a register that has hardly moved."""
+        numbers = column.numbers[self._first_meters_rows]
+        return bool((np.diff(numbers[np.isfinite(numbers)]) < 0).any())
+
+    def _usage(self, column: Column) -> Floats:
+        """A column's numbers or, if it is a register, how far the first meter's moves after each row."""
+        if not self._is_register(column):
+            return column.numbers
+        rows = self._first_meters_rows
+        steps = np.zeros(len(column.cells))
+        steps[rows[:-1]] = np.diff(column.numbers[rows])
+        return steps
+
+    def _take_turns(self, *columns: Column) -> bool:
+        return shapes.take_turns([self._usage(column) for column in columns])
 
     def _is_solar(self, column: Column) -> bool:
-        return flow_of(column.header) not in INFLOWS and shapes.follows_the_sun(column.numbers, self._minutes)
+        return flow_of(column.header) not in INFLOWS and shapes.follows_the_sun(self._usage(column), self._minutes)
 
     def _are_tariffs(self, columns: list[Column]) -> bool:
         """Whether columns share the day's load among them. Import and export take turns too, but not after dark."""
-        if len(columns) < 2 or not shapes.take_turns([column.numbers for column in columns]):
+        if len(columns) < 2 or not self._take_turns(*columns):
             return False
         return all(words.TARIFF.are_in(column.header) for column in columns) or all(
-            shapes.runs_after_dark(column.numbers, self._minutes) for column in columns
+            shapes.runs_after_dark(usage, self._minutes) or shapes.keeps_a_timetable(usage, self._minutes)
+            for usage in map(self._usage, columns)
         )
 
     def _likeliest(self, rivals: list[Column]) -> list[Column]:
@@ -104,11 +134,13 @@ class ValueFinder:
             return rivals
         if {flow_of(column.header) for column in rivals} == set(INFLOWS) and not any(map(_is_part, rivals)):
             rivals = [column for column in rivals if flow_of(column.header) is Flow.IMPORT]
+        has_plain_inflow = any(flow_of(c.header) in INFLOWS and not words.NET.are_in(c.header) for c in rivals)
         rivals = narrowed(
             rivals,
-            lambda column: not self._is_register(column),
             lambda column: _is_part(column) or not self._is_solar(column),
-            lambda column: np.nan_to_num(column.numbers).any() or not self._table.is_sampled_whole,
+            lambda column: not self._is_register(column) and self._ever_falls(column),
+            lambda column: not words.NET.are_in(column.header) or not has_plain_inflow,
+            lambda column: len(column.distinct) > 1 or not self._table.is_sampled_whole,
         )
         return rivals if len(rivals) == 1 or (has_one_measure and self._are_tariffs(rivals)) else []
 
@@ -131,6 +163,7 @@ class ValueFinder:
 
     def _rivals(self, candidates: list[Column]) -> list[Column]:
         """The candidates that headers can't choose among. Of several measures, the preferred one is taken."""
+        candidates = narrowed(candidates, lambda column: column.distinct or not self._table.is_sampled_whole)
         measured = [column for column in candidates if self._measure(column)]
         if not measured:
             return narrowed(candidates, lambda column: len(column.distinct) > 1 or column.is_measurement)
@@ -138,12 +171,35 @@ class ValueFinder:
         measure = next(measure for measure in MEASURES if measure in map(self._measure, wholes))
         rivals = [column for column in measured if self._measure(column) == measure]
         unmeasured = [column for column in candidates if column not in measured and column.is_measurement]
-        rivals += [column for column in unmeasured if shapes.take_turns([rivals[0].numbers, column.numbers])]
+        rivals += [column for column in unmeasured if self._take_turns(rivals[0], column)]
         if len(rivals) == 1 and not _is_plainly_load(rivals[0]):
             return measured  # it may be the most demand, or a contract, in words that we don't know
         totals = [column for column in rivals if not _is_part(column)]
         parts = [column for column in rivals if words.PARTIAL.are_in(column.header)]
-        return totals if len(totals) == 1 and parts and _is_plainly_load(totals[0]) else rivals
+        is_total = len(totals) == 1 and _is_plainly_load(totals[0])
+        return totals if is_total and parts and not self._take_turns(totals[0], parts[0]) else rivals
+
+    def _check_is_mean_power(self, power: Column, candidates: list[Column]) -> None:
+        """Beside an interval's energy, a power may be the highest in the interval and not its mean."""
+        rows = self._first_meters_rows
+        if self._measure(power) != "power" or self._table.source.unit or len(rows) < LEAST_ROWS_TO_COMPARE:
+            return
+        hours = np.median(np.diff(self._minutes[rows])) / 60
+        for energy in candidates:
+            if self._measure(energy) == "energy" and _is_plainly_load(energy):
+                kwh = energy.numbers[rows] * self._quantity(energy).scale
+                implied_kwh = power.numbers[rows] * self._quantity(power).scale * hours
+                is_higher = 1.03 * np.nansum(kwh) < np.nansum(implied_kwh) < 3 * np.nansum(kwh)
+                if is_higher and np.mean(implied_kwh < 0.98 * kwh) < 0.05:
+                    cause = Message("cause.power_exceeds_energy", power=power.shown, energy=energy.shown)
+                    raise self._ask(cause, [energy], [energy])
+
+    def _may_be_generation(self, column: Column) -> bool:
+        """A header that says only "energy" or "power" needs a clearer shape, or a title, to be doubted."""
+        is_titled = any(flow_of(title) in OUTFLOWS for title in self._table.titles)
+        is_bell = shapes.is_solar_bell(column.numbers, self._minutes)
+        is_solar = self._is_solar(column) and not self._is_register(column)
+        return is_solar and (is_bell or is_titled or not _is_plainly_load(column))
 
     def _find(self) -> list[Column]:
         candidates = [column for column in self._numeric if flow_of(column.header) in MAYBE_LOAD]
@@ -160,8 +216,9 @@ class ValueFinder:
         (column,) = rivals
         if words.PARTIAL.are_in(column.header):
             raise self._ask(Message("cause.part_of_load", column=column.shown), candidates, [])
-        if not _is_plainly_load(column) and self._is_solar(column):
+        if self._may_be_generation(column) and not self._table.may_hold_export:
             raise self._ask(Message("cause.looks_like_generation", column=column.shown), candidates, [])
+        self._check_is_mean_power(column, candidates)
         return rivals
 
     def _check_no_second_tariff(self, given: Column) -> None:
@@ -170,12 +227,22 @@ class ValueFinder:
             column
             for column in self._numeric
             if flow_of(column.header) in MAYBE_LOAD and unit_in(column.header) == unit_in(given.header)
-            if shapes.take_turns([given.numbers, column.numbers])
+            if self._take_turns(given, column)
         ]
         columns = sorted([given, *siblings], key=lambda column: column.position)
+        cause = Message("cause.second_tariff", names=[column.shown for column in columns])
         if self._are_tariffs(columns):
-            cause = Message("cause.second_tariff", names=[column.shown for column in columns])
             raise self._ask(cause, columns, columns)
+        if siblings and not any(map(self._is_solar, columns)):
+            raise self._ask(cause, columns, [])
+
+    def _check_sign(self, column: Column) -> None:
+        """Some loggers count what is drawn as negative. Read as it is, that would be export by day and by night."""
+        numbers = column.numbers
+        is_negative = np.mean(numbers < 0) > 0.9 and not (numbers > 0).any() and len(column.distinct) > MOST_CHOICES
+        if is_negative and flow_of(column.header) in INFLOWS and self._table.source.check_values is not False:
+            cause = Message("cause.negative_consumption", column=column.shown)
+            raise Refusal(cause, Message("remedy.export_positive"), [{"check_values": False}])
 
     def load(self) -> Values:
         """The columns of load. Refuses the table unless they and their unit are beyond doubt."""
@@ -184,6 +251,7 @@ class ValueFinder:
             self._check_no_second_tariff(given)
             columns = [given]
         columns = list(dict.fromkeys(columns)) or self._find()
+        self._check_sign(columns[0])
         quantities = [self._quantity(column) for column in columns]
         if len({quantity.measure for quantity in quantities}) > 1:
             raise Refusal(
@@ -192,7 +260,7 @@ class ValueFinder:
         return Values(columns, quantities)
 
     def export(self, load: Values) -> Values | None:
-        """The column that settings name, or the only one that is headed as export and measured as the load is."""
+        """The column that settings name, or the one (or one for each tariff) headed as export in the load's measure."""
         load_header = load.columns[0].header
         if column := self._table.named("export_column"):
             columns = [column]
@@ -201,8 +269,9 @@ class ValueFinder:
             columns = [
                 column for column in alike if flow_of(column.header) is Flow.EXPORT and column not in load.columns
             ]
-        if len(columns) != 1:
+        are_tariffs = all(words.TARIFF.are_in(column.header) for column in columns)
+        if not columns or (len(columns) > 1 and not are_tariffs):
             return None
-        own = quantity_in(columns[0].header)
-        is_as_load = own is None or own == quantity_in(load_header)
-        return Values(columns, [load.quantities[0] if own is None or is_as_load else own])
+        owns = [quantity_in(column.header) for column in columns]
+        as_load = quantity_in(load_header)
+        return Values(columns, [load.quantities[0] if own is None or own == as_load else own for own in owns])

@@ -18,6 +18,7 @@ CUSTOMER_NAMES = (
     "customerid customer customerno customernumber consno consid accountid accountno "
     "account userid 用户编号 户号 用户号 客户编号 用电户号"
 ).split()
+MARKET_ID_NAMES = ("mpan", "nmi")  # their markets settle in kWh
 ID_NAMES = [*METER_NAMES, *CUSTOMER_NAMES, "id", "编号"]
 START_NAMES = "intervalstart starttime startdatetime periodstart start from 开始时间 起始时间".split()
 END_NAMES = "intervalend intervalending endtime enddatetime periodend periodending end 结束时间 截止时间".split()
@@ -72,11 +73,13 @@ START = Words(
     "from von van de desde od fra ab alku",
 )
 END = Words(
-    "endtime enddate endzeit eindtijd einddatum sluttid loppu päättym koniec konec bitiş конец оконч "
+    r"endtime enddate endzeit eindtijd einddatum slutt?(id|\b) (period|intervall?|hour|zeit)s?end terminant "
+    "loppu päättym koniec konec bitiş конец оконч "
     "结束 截止 結束 終了 종료",
     "end ends ending ended ende eind einde until bis tot till fin fine final fim hasta slut slutt "
-    "to(?=.?(time|date|$))",
+    "(to|til|do)(?=.?(time|date|dato|tid|$))",
 )
+END_OF_INTERVAL = Words(r"(interval|period|hour).ending end.of.(the.|each.)?(interval|period) intervallende 时段结束")
 EXPORT = Words(
     r"export reverse returned received feed.?in to.grid surplus inje[ck]t einspeis überschuss terugl vertid exceden "
     r"immess immission oddan přetok отдач 反向 上网 上網 売電 逆潮 (?<![\d.])2\.(8|9|29)\.\d",
@@ -101,14 +104,14 @@ OTHER_QUANTITY = Words(
     "reactiv reaktiv reativ reattiv blind biern apparent kva volt contract capacity maxim minim neutral temperat price "
     "cost freq humid spannung preis kosten prix preci prezz prijs forecast baseline реактив квар "
     "无功 無效 無効 视在 电压 因数 容量 额定 最大 最小 需量 零序 温度 电价 电费 金额 [€£$¥%°]",
-    r"varh? vah? mvarh? factor rated max min temp pf cos hz eur usd gbp rmb co2 gas water \(v\) kv kwp",
+    r"varh? vah? mvarh? factor rated max (?<!\d)(?<!\d.)min temp pf cos hz eur usd gbp rmb co2 gas water \(v\) kv kwp",
 )
 # Columns that hold a part of the load: one tariff's hours, or one phase.
 TARIFF = Words(
     r"tarif taryf peak shoulder controlled piek creuses pleines [尖峰谷] 平段 平电 (?<![\d.])1\.8\.[1-4] тариф",
     "t[1-4] ht nt hc hp dal night punta llano valle 平",
 )
-PHASE = Words("phase fase [abc]相", "l[123]")
+PHASE = Words(r"phase fase [abc]相 \([abc]\)", "l[123]")
 PARTIAL = Words("peak phase [尖峰谷] [abc]相")  # a column so named is never the whole load, even if it stands alone
 LOAD = Words(r"power energ current amp value reading kw 有功 功率 电量 电能 电流 示值", "mwh? wh?")
 RATIO = Words(
@@ -116,17 +119,21 @@ RATIO = Words(
     "变比 變比 倍率 倍数 乘率 乗率 互感器 배율",
     r"ratios? [a-z]*fa[ck]?t(or|eur|ore) scale scaling constante? [cpv]tr? r?t[acpv] k[iu] ктт ктн",
 )
+WINDING = Words("primar primär secondar secundar sekundär 一次 二次", "prim? sec sek")
+PRIMARY_SIDE = Words("primar primär multiplied scaled 一次 已乘")  # values to which the ratio has been applied
+NET = Words("netto 净", "net")
 STATUS = Words(
     "status statut estado stato quality qualit calidad estimat actual valid flag note remark comment bemerk "
-    "revis version 状态 质量 标志 标识 备注 说明",
+    "revis version correct substitut provisional 状态 质量 标志 标识 备注 说明",
     "read.?type",
 )
 # Numbers that describe a row and are neither an id nor a ratio.
 DESCRIPTIVE = Words(
     "interval duration minute second period resolution year month week hour post phone batch feeder substation region "
     "间隔 周期 点数 年 月 星期 邮编 电话 批次 单位 台区 线路 区域 行业",
-    "zip plz org day count",
+    "zip plz org day count serial",
 )
+ENERGY = re.compile(r"(?i).*电[量能](?!表).*|consumption|usage|energy|import")  # a row's whole label
 # A plant's rating, or the name of the system that made the export, says nothing about the values.
 TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
 

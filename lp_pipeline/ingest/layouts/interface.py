@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from lp_pipeline.ingest.columns.header import find_header
+from lp_pipeline.ingest.columns.split_times import with_joined_times
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.time_columns import TimeFinder
 from lp_pipeline.ingest.containers.names import folder_name
@@ -27,8 +28,9 @@ class Candidate:
     @cached_property
     def table(self) -> Table | None:
         """None if the sheet is not a table of dated rows."""
-        header = find_header(self.sheet, self.context)
-        return Table(self.sheet, header, self.context) if header and header.cells else None
+        sheet = with_joined_times(self.sheet, self.context)
+        header = find_header(sheet, self.context)
+        return Table(sheet, header, self.context) if header and header.cells else None
 
     @cached_property
     def time_finder(self) -> TimeFinder:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from lp_pipeline.ingest.columns.block_reader import BlockReader
+from lp_pipeline.ingest.columns.label_columns import check_no_solar_label
 from lp_pipeline.ingest.columns.repeats import RepeatCheck
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.value_columns import ValueFinder, Values
@@ -37,6 +38,10 @@ class Long(Tabular):
         self._timing = timing_for(roles.table, timing, quantity)
         export_columns = self._export.columns if self._export else []
         super().__init__(candidate, roles, self._timing.columns, self._load.columns, quantity, export_columns)
+        sample = (self._load.columns[0].numbers, timing.sample_minutes)
+        self._take_as_export_if_solar(*sample)
+        if not roles.channels:
+            check_no_solar_label(roles.table, roles.unexplained, *sample)
 
     @classmethod
     def claim(cls, candidate: Candidate) -> Self | None:

@@ -79,8 +79,12 @@ class MeterColumns(Tabular):
         if not all(map(_looks_like_id, columns)):
             return None
         # A few columns that take turns may be one meter's tariffs, such as T1 and T2.
-        take_turns = 1 < len(columns) <= 4 and shapes.take_turns([column.numbers for column in columns])
-        return None if take_turns else cls(candidate, roles)
+        are_few = 1 < len(columns) <= 4
+        take_turns = are_few and shapes.take_turns([column.numbers for column in columns])
+        # Or they may be its import and export, such as E1 and B1.
+        minutes = candidate.time_finder.timing.sample_minutes
+        has_export = are_few and any(shapes.is_solar_bell(column.numbers, minutes) for column in columns)
+        return None if take_turns or has_export else cls(candidate, roles)
 
     @staticmethod
     def _quantity(roles: Roles, columns: list[Column], may_assume_kw: bool) -> Quantity:

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.cells import code
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.block_reader import NOT_A_PHASE, PHASE_CODES, BlockReader
 from lp_pipeline.ingest.columns.id_columns import CODE
 from lp_pipeline.ingest.columns.profile import Column
+from lp_pipeline.ingest.columns.ratio_columns import check_not_applied
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.conventions import Conventions, Region
 from lp_pipeline.ingest.layouts.interface import Candidate, Description, Layout
@@ -18,6 +20,7 @@ from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.ingest.quantities import Quantity, unit_in, unit_refusal
 from lp_pipeline.ingest.readings.rows import Channel
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.slots import Floats, Ints
 
 ID_SAMPLES = 5
 
@@ -50,6 +53,8 @@ class Tabular(Layout):
         if roles.phase and not self.are_currents:
             self._check_phase_totals(roles.phase)
         roles.check_unexplained()
+        check_not_applied(self.table, roles.ratios, load_columns[0])
+        self._is_export = False
         self._note_doubts()
 
     def _check_phase_totals(self, phase: Column) -> None:
@@ -71,6 +76,12 @@ class Tabular(Layout):
         if self.quantity.assumed and total_sum < 0.6 * phase_sum and (phases == NOT_A_PHASE).any():
             raise unit_refusal(Message("cause.phases_without_currents", column=phase.shown))
 
+    def _take_as_export_if_solar(self, values: Floats, minutes: Ints) -> None:
+        """A worksheet that is named for export, and follows the sun, is not load."""
+        if self.table.may_hold_export and shapes.follows_the_sun(values, minutes):
+            self._is_export = True
+            self.candidate.problems.note(Message("delivery.sheet_is_export", sheet=self.table.sheet.name))
+
     def _note_doubts(self) -> None:
         note = self.candidate.problems.note
         meter = self.roles.meter
@@ -87,7 +98,9 @@ class Tabular(Layout):
     def channel(self) -> Channel:
         """What the load's values are."""
         by_phase = self.are_currents and self.roles.phase is not None
-        return Channel(self.quantity, by_phase=by_phase, is_one_phase=self.are_currents and not by_phase)
+        return Channel(
+            self.quantity, self._is_export, by_phase=by_phase, is_one_phase=self.are_currents and not by_phase
+        )
 
     @property
     def _text_columns(self) -> list[Column]:

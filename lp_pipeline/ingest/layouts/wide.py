@@ -5,13 +5,15 @@ from typing import Self
 
 import numpy as np
 
+from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns.block_reader import UNKNOWN, BlockReader
 from lp_pipeline.ingest.columns.id_columns import named_id_column
 from lp_pipeline.ingest.columns.repeats import RepeatCheck, RepeatedDays
 from lp_pipeline.ingest.columns.roles import Roles
-from lp_pipeline.ingest.columns.slot_columns import SlotColumns, slot_groups
+from lp_pipeline.ingest.columns.slot_columns import SlotColumns, slot_groups, unheaded_slots
 from lp_pipeline.ingest.columns.slot_values import choose_slots, slot_quantity
 from lp_pipeline.ingest.columns.times import UNREADABLE
+from lp_pipeline.ingest.columns.vocabulary import INFLOWS, flow_of
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.layouts.coarse import align_coarse_rows, spread_readings
 from lp_pipeline.ingest.layouts.interface import Candidate
@@ -45,11 +47,15 @@ class Wide(Tabular):
         super().__init__(candidate, roles, [self._dates.date], slots.columns, quantity, export_columns)
         self._first_minute, self._stamp = self._first_label()
         self._check_local_days()
+        self._check_not_generation()
 
     @classmethod
     def claim(cls, candidate: Candidate) -> Self | None:
         table = candidate.table
-        if table is None or table.source.meters_as_columns or not (groups := slot_groups(table.columns)):
+        if table is None or table.source.meters_as_columns:
+            return None
+        groups = slot_groups(table.columns) or unheaded_slots(table.columns)
+        if not groups:
             return None
         # With no id column and times that change from row to row, numbered columns are meters and not slots.
         are_numbered = not any(spelling.is_clock for spelling in groups)
@@ -65,6 +71,17 @@ class Wide(Tabular):
         site_zone = self.table.context.zone
         if zone and not holds_instants and str(zone) != str(site_zone):
             raise Refusal(Message("cause.utc_days"), Message("remedy.local_days_or_long"))
+
+    def _check_not_generation(self) -> None:
+        """Ask about a table whose every row follows the sun, unless its labels or the settings say what is load."""
+        values = np.column_stack([column.numbers for column in self.load_columns])
+        minutes = np.broadcast_to(np.arange(values.shape[1]) * self._slots.interval_minutes, values.shape)
+        self._take_as_export_if_solar(values.ravel(), minutes.ravel())
+        first = self.load_columns[0]
+        is_said = self.roles.channels or self.table.source.value_column or flow_of(first.header) in INFLOWS
+        if not is_said and not self._is_export and shapes.is_solar_bell(values.ravel(), minutes.ravel()):
+            cause = Message("cause.looks_like_generation", column=first.shown)
+            raise Refusal(cause, Message("remedy.export_load"), [{"value_column": first.setting}])
 
     def _first_label(self) -> tuple[int, Stamp]:
         """The minute that the first column is labelled with, and whether labels are starts or ends."""

@@ -38,7 +38,9 @@ def _check_register(meters: list[Floats]) -> None:
 
 def _counts_up(days: list[Floats], is_energy: bool) -> bool:
     """Whether a meter's values count up through all its days or, for energy, afresh through each."""
-    if rises_like_register(np.concatenate(days), may_be_small=is_energy):
+    values = np.concatenate(days)
+    # Power may well climb for some hours, but not for a whole day.
+    if rises_like_register(values, may_be_small=is_energy or len(values) > SLOTS):
         return True
     return is_energy and 2 * sum(map(rises_like_register, days)) > len(days)
 
@@ -59,9 +61,11 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
     register_unit = f"register_{quantity.unit}"
     is_unit_known = register_unit in UNITS
     choices: Choices = [{"unit": register_unit if is_unit_known else "register_kWh"}, ACCEPT]
-    if counting and counting >= moving / 2:
+    surely_counting = sum(rises_like_register(values, may_be_small=False) for values in meters)
+    if counting and (counting >= moving / 2 or surely_counting >= moving / 10):
         cause = Message("cause.looks_like_register", quantity=quantity.description)
-        if is_unit_known and counting == moving:
+        # A total that starts afresh each day is no register that we can read.
+        if is_unit_known and sum(map(rises_like_register, meters)) == moving:
             raise Refusal(cause, Message("remedy.confirm_register"), unit=register_unit)
         raise Refusal(cause, Message("remedy.say_what_values_are"), choices)
     # A charger that was not used all day has a register that never moves.

@@ -134,7 +134,10 @@ class PointSpill:
         if ends:
             note = Message("delivery.end_labels_same_date") if keeps_date else Message("delivery.end_labels")
             self._problems.note(note)
-        self.has_spare_midnight = not ends and not channel.starts_by_default and _have_both_midnights(points, starts)
+        elif not channel.starts_by_default:
+            self.has_spare_midnight = _have_both_midnights(points, starts)
+            if points["minute"].min() % DAY_MINUTES:
+                self._problems.note(Message("delivery.starts_assumed"))
         return ends, keeps_date
 
     def _tidy(self, points: Points, end_labels: bool, keeps_date: bool) -> tuple[Points, Mask]:
