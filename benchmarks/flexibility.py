@@ -199,10 +199,15 @@ def plans(site: Site, nights: list[Night]) -> pd.DataFrame:
             goal_kw = cut_share * workday_kw.max()
             ours = curtail(site, night.day, goal_kw)
             high_slots = night.habits.peak | (workday_kw > workday_kw.max() - goal_kw)
+            high_slots = high_slots | np.roll(high_slots, 4) | np.roll(high_slots, -4)
             trials = {
                 "curtail": (ours.calls, ours.plan.avoid_slots[:SLOTS], ours.plan.share),
                 "largest first, in the peak period": (_largest_first(night, goal_kw), night.habits.peak, 1),
-                "largest first, 25% over, in all high hours": (_largest_first(night, 1.25 * goal_kw), high_slots, 1),
+                "largest first, 25% over, an hour beyond the high hours": (
+                    _largest_first(night, 1.25 * goal_kw),
+                    high_slots,
+                    1,
+                ),
             }
             for name, (calls, avoid_slots, share) in trials.items():
                 for cut_kw in _later_cuts_kw(night, calls, avoid_slots, share, site):

@@ -7,7 +7,7 @@ from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait.curtailment.measures import AVOID, REST, SHIFT, Businesses
 from lp_pipeline.methods.portrait.curtailment.plan import CRUMBS, Grid, plan_curtailment
 from lp_pipeline.methods.portrait.indices import load_indices
-from lp_pipeline.methods.slots import period_mask
+from lp_pipeline.methods.slots import mask_periods, period_mask
 
 NOON = period_mask(["12:00-14:00"])
 NOON_SLOTS = 8
@@ -116,7 +116,7 @@ def test_small_plans_keep_every_limit_and_match_brute_force(seed):
     firms, grid_kw, goal_kw = random_case(seed, 5)
     grid_kw[48:56] = max(grid_kw[48], grid_kw[:96].max() + 1)
     made = plan(firms, goal_kw, grid_kw[:96], grid_kw[96:])
-    deepest_kw, fewest = brute_force(firms, grid_kw, goal_kw)
+    deepest_kw, fewest = brute_force(firms.for_cut(goal_kw, Portrait().firm_drift), grid_kw, goal_kw)
     assert made.cut_kw == pytest.approx(deepest_kw, rel=2 * CRUMBS, abs=1e-6)
     assert (len(made.rows), made.fewest_possible) == (fewest, fewest)
     assert_keeps_every_limit(made, firms, grid_kw)
@@ -159,6 +159,18 @@ def test_a_second_peak_is_cut_too():
     made = plan(firms, 100, load(5000, h12_14=5000, h18_20=4950))
     assert (list(made.rows), made.after_kw.max()) == ([0, 1], pytest.approx(9900))
     assert made.avoid_slots[72:80].all()
+
+
+def test_high_hours_beside_the_peak_are_avoided_too():
+    firms = businesses([load(100)])
+    made = plan(firms, 100, load(5000, h12_14=5000, h14_18=4500))
+    assert mask_periods(made.avoid_slots[:96]) == ["12:00-15:00"]
+
+
+def test_less_is_counted_on_from_an_unsteady_business_that_carries_much_of_the_cut():
+    firms = businesses([load(100)] * 100, firm_share=0.75)
+    assert firms.for_cut(100, 0.05).firm_kw[AVOID] == pytest.approx(55)
+    assert firms.for_cut(2500, 0.05).firm_kw[AVOID] == pytest.approx(71)
 
 
 def test_a_giant_is_asked_for_only_what_is_needed():

@@ -1,6 +1,6 @@
 """What each measure takes off a business's curves. A week here is 192 slots: a workday, and then a rest day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
 
 SHIFT, REST, AVOID = range(3)
 WEEK_SLOTS = 2 * SLOTS
+LEAST_KEPT = 0.25  # of its firm kW
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,18 @@ class Businesses:
 
     def __len__(self) -> int:
         return len(self.workday_kw)
+
+    def for_cut(self, cut_kw: float, drift: float) -> "Businesses":
+        """The same, with less counted on from an unsteady business on which much of the cut would rest.
+
+        Its margin for spread is taken again, times sqrt(kw / cut) up to 1. In a plan of many, one's bad day is made
+        up by another's good one, and in a plan of few it is not.
+        """
+        cut_kw = min(cut_kw, self.firm_kw.max(axis=0).sum())
+        exposure = np.sqrt(ratio(self.kw, cut_kw, 1.0).clip(max=1))
+        spread_kw = ((1 - drift) * self.kw - self.firm_kw).clip(min=0)
+        # Never to nothing: an unsteady business is still better than a shortfall.
+        return replace(self, firm_kw=np.maximum(self.firm_kw - exposure * spread_kw, LEAST_KEPT * self.firm_kw))
 
     @cached_property
     def firm_share(self) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.parameters import Portrait
@@ -16,6 +17,8 @@ from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
 DISTURBANCE = np.array([0.25, 0.5, 1])
 """What a kW of shift, rest and avoid counts for. The first two make up their output later."""
 RESERVE = 1.1  # a plan that gives more than this many times the cut is scaled down to it
+SHOULDER_SLOTS = 4
+SHOULDER_SHARE = 0.1  # of the peak
 CRUMBS = 1e-4  # a plan that falls short gives up this share of its cut, sooner than call anyone for a few watts
 BATCH_BUSINESSES = 1024
 TIE_BREAK = 1e-4
@@ -49,6 +52,11 @@ class Grid:
         """How far each slot is below the week's maximum; in the peak period, below that period's own."""
         highest_kw = np.where(self.peak_of_week, self.week_kw[self.peak_of_week].max(), np.nanmax(self.week_kw))
         return highest_kw - self.week_kw
+
+    def shoulders(self, slots: Mask, cut_kw: float) -> Mask:
+        """The high slots just beside some others. A real day's peak may fall in them, as after a change of clocks."""
+        is_beside = maximum_filter1d(slots.reshape(2, SLOTS), 2 * SHOULDER_SLOTS + 1, mode="wrap").ravel()
+        return is_beside & (self.headroom_kw < cut_kw + SHOULDER_SHARE * np.nanmax(self.week_kw))
 
 
 @dataclass(frozen=True)
@@ -85,7 +93,7 @@ def plan_curtailment(grid: Grid, businesses: Businesses, goal_kw: float, rules: 
     """
     must_fall = grid.must_fall(rules.peak_share)
     control_slots = grid.peak_of_week | (must_fall & (grid.headroom_kw < goal_kw))
-    measures = Measures(businesses, grid.peak, control_slots, rules.safety_quantile)
+    measures = Measures(businesses.for_cut(goal_kw, rules.firm_drift), grid.peak, control_slots, rules.safety_quantile)
     problem = state_problem(grid, measures, must_fall, goal_kw)
     chosen, cut_kw, fewest_possible = _choose(problem, goal_kw)
 
@@ -93,6 +101,7 @@ def plan_curtailment(grid: Grid, businesses: Businesses, goal_kw: float, rules: 
     measure, rows = np.divmod(chosen, len(businesses))
     share = _needed_share(problem, chosen, cut_kw)
     avoid_slots = _needed_slots(grid, measures, measure, rows, share, must_fall * cut_kw)
+    avoid_slots |= must_fall & grid.shoulders(avoid_slots, cut_kw)
     relief_kw = share * _weekly_relief_kw(replace(measures, control_slots=avoid_slots), measure, rows)
     return Plan(
         rows=rows,
