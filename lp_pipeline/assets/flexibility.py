@@ -140,18 +140,18 @@ def flexibility_totals(build: Build) -> pd.DataFrame | None:
     """
     totals = []
     for potential, load in FlexibleLoad.of_each_potential(build.read("flexibility")).items():
-        regions = load.rows.groupby("region").indices
-        for region, members in [(None, np.arange(len(load.rows))), *regions.items()]:
-            totals.append(
-                {
-                    "potential": potential,
-                    "region": region,
-                    "customers": len(members),
-                    "kw": load.rows.kw.iloc[members].sum(),
-                    "firm_kw": load.firm_total_kw(members, build.settings.portrait.firm_drift),
-                }
-            )
+        members = {None: np.arange(len(load.rows)), **load.rows.groupby("region").indices}
+        groups = list(members.values())
+        kw = load.rows.kw.to_numpy()
+        columns = {
+            "potential": potential,
+            "region": list(members),
+            "customers": list(map(len, groups)),
+            "kw": [kw[rows].sum() for rows in groups],
+            "firm_kw": load.firm_totals_kw(groups, build.settings.portrait.firm_drift),
+        }
+        totals.append(pd.DataFrame(columns))
     if not totals:
         return None
-    peak_hours = mask_periods(system_peak(build.site, build.day))
-    return pd.DataFrame(totals).assign(peak_hours=[peak_hours] * len(totals))
+    rows = pd.concat(totals, ignore_index=True)
+    return rows.assign(peak_hours=[mask_periods(system_peak(build.site, build.day))] * len(rows))

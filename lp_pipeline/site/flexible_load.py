@@ -1,12 +1,13 @@
 """The ``flexibility`` table, as arrays from which any group's firm kW can be worked out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.methods.portrait.flexibility import KW_INDICES, firm_total_kw
+from lp_pipeline.methods.portrait.flexibility import KW_INDICES, firm_totals_kw
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
 
@@ -40,7 +41,7 @@ class FlexibleLoad:
                 loads[potential] = cls(own.drop_columns(["day", "daily_kw"]).to_pandas(), daily_kw)
         return loads
 
-    def firm_total_kw(self, members: Ints, drift: float) -> float:
-        """What these rows can be counted on for together. Those that are left out count for nothing."""
-        members = members[self.rows.left_out.isna().to_numpy()[members]]
-        return firm_total_kw(self.rows.kw.to_numpy()[members], self.daily_kw[members], drift)
+    def firm_totals_kw(self, groups: Sequence[Ints], drift: float) -> Floats:
+        """What each group of rows can be counted on for. Those that are left out count for nothing."""
+        callable_kw = self.rows.kw.where(self.rows.left_out.isna(), 0).to_numpy()
+        return firm_totals_kw(callable_kw, self.daily_kw, groups, drift)

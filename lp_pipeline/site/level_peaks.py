@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lp_pipeline.days import ONE_DAY, days_back
+from lp_pipeline.days import days_back
+from lp_pipeline.methods.portrait.indices import peak_period
 from lp_pipeline.methods.portrait.levels import distorts_peak
-from lp_pipeline.methods.slots import Mask
+from lp_pipeline.methods.slots import Mask, period_mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
-from lp_pipeline.site.window import peak_of, typical_of, window_days
+from lp_pipeline.site.window import typical_of
 from lp_pipeline.store.columns import matrix, sorted_unique, to_numpy
 from lp_pipeline.store.sorted_files import read_ids
 
@@ -33,16 +34,19 @@ def level_days(site: Site, day: date) -> list[date]:
 def level_peaks(site: Site, day: date) -> Mask:
     """``(nights, 96)``: the period of this night, and of each earlier one that a level may be held from."""
     rules = site.settings.portrait
+    if rules.peak_hours:
+        return np.tile(period_mask(rules.peak_hours), (rules.level_hold_days + 1, 1))
     curves = site.store.frame("system_load", level_days(site, day))
     is_sum = (curves.source != "grid").to_numpy()
-    if not rules.peak_hours and is_sum.any():
+    if is_sum.any():
         curves = pd.concat([curves[~is_sum], _without_distorters(site, curves[is_sum])])
+    ages = np.array([(day - other).days for other in curves.day])
     peaks = []
     for age in range(rules.level_hold_days + 1):
-        window = curves[curves.day.isin(window_days(site, day - age * ONE_DAY))]
-        if window.empty:
+        in_window = (ages >= age) & (ages < age + rules.window_days)
+        if not in_window.any():
             break
-        peaks.append(peak_of(site, typical_of(site, window, workdays_only=True)))
+        peaks.append(peak_period(typical_of(site, curves, workdays_only=True, among=in_window), rules.peak_share))
     return np.array(peaks)
 
 

@@ -29,24 +29,22 @@ def typical_system_kw(site: Site, day: date, workdays_only: bool) -> Floats:
     return typical_of(site, site.store.frame("system_load", window_days(site, day)), workdays_only)
 
 
-def typical_of(site: Site, rows: pd.DataFrame, workdays_only: bool) -> Floats:
+def typical_of(site: Site, rows: pd.DataFrame, workdays_only: bool, among: Mask | None = None) -> Floats:
     """The mean of some rows of ``system_load``. If any day has the grid's own curve, only such days count."""
-    if workdays_only and (is_workday := rows.day.map(site.references.is_workday)).any():
-        rows = rows[is_workday]
-    if (rows.source == "grid").any():
-        rows = rows[rows.source == "grid"]
-    return np.stack(rows.kw).mean(axis=0, dtype=float)
+    counts = np.ones(len(rows), dtype=bool) if among is None else among
+    is_workday = site.references.are_workdays(rows.day) if workdays_only else counts
+    for is_preferred in (is_workday, rows.source.to_numpy() == "grid"):
+        if (counts & is_preferred).any():
+            counts = counts & is_preferred
+    return np.stack(rows.kw.to_numpy()[counts]).mean(axis=0, dtype=float)
 
 
 def system_peak(site: Site, day: date) -> Mask:
-    """The grid's peak period."""
-    return peak_of(site, typical_system_kw(site, day, workdays_only=True))
-
-
-def peak_of(site: Site, workday_kw: Floats) -> Mask:
-    """``portrait.peak_hours`` if it is set, and otherwise the peak period of this typical workday."""
+    """``portrait.peak_hours`` if it is set, and otherwise the peak period of the system's typical workday."""
     rules = site.settings.portrait
-    return period_mask(rules.peak_hours) if rules.peak_hours else peak_period(workday_kw, rules.peak_share)
+    if rules.peak_hours:
+        return period_mask(rules.peak_hours)
+    return peak_period(typical_system_kw(site, day, workdays_only=True), rules.peak_share)
 
 
 def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[str]) -> list[Floats]:

@@ -1,5 +1,6 @@
 """Flexible load in kW: what a business offers day by day, and how much of it can be counted on. All of it is ours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.special import ndtri
 
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.portrait.indices import longest_stretch
-from lp_pipeline.methods.slots import Floats, Mask
+from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 KW_INDICES = {"shift": "shiftable_kw", "rest": "rest_kw", "avoid": "avoidable_kw"}
 """The index that gives each potential's kW. Arrays with an axis of potentials have them in this order."""
@@ -101,9 +102,11 @@ def firm_kw(kw: Floats, daily_kw: Floats, drift: float) -> Floats:
     return np.nan_to_num(np.minimum(estimate_kw, most_kw)).clip(min=0)
 
 
-def firm_total_kw(kw: Floats, daily_kw: Floats, drift: float) -> float:
-    """:func:`firm_kw` of a group. It is usually more than the members' own add up to, as their bad days differ."""
-    return float(firm_kw(kw.sum(keepdims=True), daily_total_kw(kw, daily_kw)[None], drift)[0])
+def firm_totals_kw(kw: Floats, daily_kw: Floats, groups: Sequence[Ints], drift: float) -> Floats:
+    """:func:`firm_kw` of each group of rows. It is usually more than the members' own add up to."""
+    group_kw = np.array([kw[rows].sum() for rows in groups])
+    group_daily_kw = np.array([daily_total_kw(kw[rows], daily_kw[rows]) for rows in groups])
+    return firm_kw(group_kw, group_daily_kw, drift)
 
 
 def _quantile_of_known(rows: Floats, share: float) -> Floats:

@@ -56,6 +56,8 @@ def steady_levels(history_kw: Floats, is_workday: Mask, peaks: Mask, safety_kw: 
     is_undecided = np.ones(shape, dtype=bool)
     for age, peak in enumerate(peaks):
         rows = np.flatnonzero(is_undecided.any(axis=(0, 1)))
+        if len(rows) == 0:
+            break
         end = len(is_workday) - age
         window = slice(end - rules.window_days, end)
         kw = _nights_kw(history_kw[rows, window], is_workday[window], peak, safety_kw[rows], rules)

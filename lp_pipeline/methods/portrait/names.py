@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from lp_pipeline.methods.slots import Floats
+
 FLAT_RATE = 0.25  # of peak_valley_rate
 SHARP_EXCESS = 0.45  # of peak_excess
 OFF_PEAK_EXCESS = -0.05
@@ -26,17 +28,18 @@ def name_groups(indices: pd.DataFrame, group: pd.Series) -> dict[int, list[str]]
     """
     medians = indices.groupby(group).median()
     traits = {number: [_day_trait(row), *_week_trait(row)] for number, row in medians.iterrows()}
-    places = indices[list(CONTRASTS)].rank(pct=True).groupby(group).median()
+    contrasts = [name for name in CONTRASTS if indices[name].notna().all()]
+    median_places = indices[contrasts].rank(pct=True).groupby(group).median()
+    places = dict(zip(median_places.index, median_places.to_numpy(), strict=True))
     while alike := _first_alike(traits, places):
-        # Split at the widest gap that any index leaves between them.
-        own = places.loc[alike].dropna(axis=1)
-        ordered = np.sort(own.to_numpy(), axis=0)
-        gaps = np.diff(ordered, axis=0)
-        is_said = [any(word in traits[alike[0]] for word in CONTRASTS[name]) for name in own]
-        below, column = np.unravel_index(np.argmax(gaps * np.where(is_said, 1e-6, 1)), gaps.shape)
-        less, more = CONTRASTS[own.columns[column]]
-        for number, place in own.iloc[:, column].items():
-            traits[number].append(more if place > ordered[below, column] else less)
+        # Split at the widest gap that an index leaves between them, and repeat an index only if no other will do.
+        ordered = np.sort([places[number] for number in alike], axis=0)
+        is_said = [any(word in traits[alike[0]] for word in CONTRASTS[name]) for name in contrasts]
+        gaps = np.diff(ordered, axis=0) * np.where(is_said, 1e-6, 1)
+        below, column = np.unravel_index(gaps.argmax(), gaps.shape)
+        less, more = CONTRASTS[contrasts[column]]
+        for number in alike:
+            traits[number].append(more if places[number][column] > ordered[below, column] else less)
     return traits
 
 
@@ -56,10 +59,10 @@ def _week_trait(median: pd.Series) -> list[str]:
     return ["lighter_on_rest_days" if median.rest_rate > LIGHTER_RATE else "every_day"]
 
 
-def _first_alike(traits: dict[int, list[str]], places: pd.DataFrame) -> list[int]:
+def _first_alike(traits: dict[int, list[str]], places: dict[int, Floats]) -> list[int]:
     """Some groups that have the same traits, and that an index can tell apart."""
     for own in traits.values():
         alike = [number for number, other in traits.items() if other == own]
-        if (places.loc[alike].dropna(axis=1).nunique() > 1).any():
+        if np.ptp([places[number] for number in alike], axis=0).any():
             return alike
     return []

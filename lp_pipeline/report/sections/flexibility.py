@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import SLOTS, Ints, longest_run
+from lp_pipeline.methods.slots import SLOTS, Floats, Ints, longest_run
 from lp_pipeline.report.blocks import (
     Block,
     Chart,
@@ -53,12 +53,12 @@ def _firm_table(day: Day, loads: dict[str, FlexibleLoad], labels: pd.Series, hea
         t("Businesses"): figures(len(rows) for _, rows in groups),
     }
     for potential, load in loads.items():
-        columns[t.term(potential).capitalize()] = [amount(_firm_kw(day, load, rows)) for _, rows in groups]
+        columns[t.term(potential).capitalize()] = map(amount, _firm_kw(day, load, [rows for _, rows in groups]))
     return TableBlock.of(title, columns)
 
 
-def _firm_kw(day: Day, load: FlexibleLoad, rows: Ints) -> float:
-    return load.firm_total_kw(rows, day.site.settings.portrait.firm_drift)
+def _firm_kw(day: Day, load: FlexibleLoad, groups: list[Ints]) -> Floats:
+    return load.firm_totals_kw(groups, day.site.settings.portrait.firm_drift)
 
 
 def _total_table(day: Day, loads: dict[str, FlexibleLoad]) -> TableBlock:
@@ -82,8 +82,9 @@ def _called_chart(day: Day, loads: dict[str, FlexibleLoad]) -> Chart:
     counts = np.unique(np.ceil(most * np.linspace(0, 1, CURVE_POINTS) ** 2).astype(int))
     series = []
     for name, kw in ranked.items():
-        points = [(count, _firm_kw(day, loads[name], kw.index[:count].to_numpy())) for count in counts]
-        series.append(Series(t.term(name).capitalize(), points))
+        order = kw.index.to_numpy()
+        firm_kw = _firm_kw(day, loads[name], [order[:count] for count in counts])
+        series.append(Series(t.term(name).capitalize(), list(zip(counts, firm_kw, strict=True))))
     title = t("Firm kW against businesses called")
     return Chart(title, "kW", series, caption=t("The largest are called first."), x_unit=t("Businesses called"))
 

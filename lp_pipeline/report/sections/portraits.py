@@ -1,5 +1,7 @@
 """Portraits, as in the paper: weights, scores and their levels, and the groups."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -65,9 +67,8 @@ def _group_charts(day: Day, clusters: pd.DataFrame, names: pd.Series) -> list[Ch
 
 def _industries(members: pd.DataFrame) -> str:
     """The commonest industries, with their shares of the members."""
-    counts = members.industry[members.industry != ""].value_counts().sort_index()
-    commonest = counts.nlargest(TOP_INDUSTRIES)
-    return " · ".join(f"{industry} {count / len(members):.0%}" for industry, count in commonest.items())
+    commonest = Counter(sorted(filter(None, members.industry.tolist()))).most_common(TOP_INDUSTRIES)
+    return " · ".join(f"{industry} {count / len(members):.0%}" for industry, count in commonest)
 
 
 def _group_table(day: Day, clusters: pd.DataFrame, names: pd.Series) -> TableBlock:
