@@ -1,8 +1,59 @@
 """Commands that take something out of a site, or confirm that it should go."""
 
-from lp_pipeline.cli.console import say
+from typing import Annotated
+
+import typer
+
+from lp_pipeline.cli.console import progress_bar, say, worded
 from lp_pipeline.cli.options import FileArgument, SiteOption, open_site
+from lp_pipeline.ingest import withdrawal
+from lp_pipeline.messages import Message, day_spans
+from lp_pipeline.site import Site
 from lp_pipeline.site.history import changes
+from lp_pipeline.store.ledger import Delivery
+
+
+def _say_days_affected(site: Site, versions: list[Delivery], undo: bool) -> None:
+    days = {day for version in versions for day in version.days}
+    if days:
+        say(Message("withdraw.days", count=len(days), days=day_spans(days)))
+    if undo:
+        return
+    if versions and versions[-1].stream == "readings" and (emptied := days.difference(site.readings.days)):
+        say(Message("withdraw.days_emptied", days=day_spans(emptied)), "yellow")
+    if versions and versions[-1].copy_of:
+        say(Message("withdraw.only_a_copy", file=versions[-1].file, original=versions[-1].copy_of), "yellow")
+
+
+def withdraw(
+    file: FileArgument,
+    site: SiteOption = None,
+    earlier: Annotated[
+        bool, typer.Option("--earlier", help="Withdraw only the versions that the file has overwritten.")
+    ] = False,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="Withdraw only its newest version, as of a file overwritten nightly.")
+    ] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
+) -> None:
+    """Take a wrongly delivered file out of the results, and show the days affected. The inbox is not changed."""
+    from lp_pipeline.orchestration.run import update_record
+
+    if earlier and latest:
+        raise typer.BadParameter(worded(Message("withdraw.earlier_and_latest")))
+    opened = open_site(site)
+    versions = withdrawal.withdraw(
+        opened.store, opened.inbox, file, earlier_only=earlier, latest_only=latest, undo=undo
+    )
+    if undo:
+        say(Message("command.put_back", count=len(versions), file=file))
+    else:
+        say(Message("command.withdrew", count=len(versions), file=file))
+    _say_days_affected(opened.reopened(), versions, undo)
+    if len(versions) > 1 and not (earlier or undo):
+        say(Message("withdraw.every_version"), "yellow")
+    with progress_bar() as progress:
+        update_record(opened, progress)
 
 
 def confirm(file: FileArgument, site: SiteOption = None) -> None:

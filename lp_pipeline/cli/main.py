@@ -21,7 +21,7 @@ COMMANDS = (
     operate.init,
     operate.run,
     status.status,
-    operate.withdraw,
+    history.withdraw,
     history.confirm,
     reread.reread,
     ui.ui,

@@ -8,9 +8,8 @@ from typing import Annotated
 import typer
 
 from lp_pipeline.cli.console import progress_bar, say, worded
-from lp_pipeline.cli.options import FileArgument, SiteOption, day_option, open_site
+from lp_pipeline.cli.options import SiteOption, day_option, open_site
 from lp_pipeline.errors import UserError
-from lp_pipeline.ingest import withdrawal
 from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
 from lp_pipeline.site.site import DEMO_FOLDER, SETTINGS_FILE, find_site_folder
@@ -97,24 +96,3 @@ def demo(
     _run(open_site(site), (first_built, last_day))
     report = site / "reports" / f"{last_day}.html"
     say(Message("command.demo_made", days=DEMO_DAYS_BUILT, folder=site, report=report))
-
-
-def withdraw(
-    file: FileArgument,
-    site: SiteOption = None,
-    earlier: Annotated[
-        bool, typer.Option("--earlier", help="Withdraw only the versions that the file has overwritten.")
-    ] = False,
-    undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
-) -> None:
-    """Take a wrongly delivered file out of the results. The inbox is not changed."""
-    from lp_pipeline.orchestration.run import update_record
-
-    opened = open_site(site)
-    versions = withdrawal.withdraw(opened.store, opened.inbox, file, earlier_only=earlier, undo=undo)
-    if undo:
-        say(Message("command.put_back", count=len(versions), file=file))
-    else:
-        say(Message("command.withdrew", count=len(versions), file=file))
-    with progress_bar() as progress:
-        update_record(opened, progress)

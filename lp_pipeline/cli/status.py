@@ -91,6 +91,8 @@ def _print_files(site: Site) -> None:
     for delivery in site.ledger.latest().values():
         if delivery.withdrawn:
             rows.append((delivery.file, "withdrawn", None))
+        elif delivery.copy_of:
+            rows.append((delivery.file, "copy", delivery.notes[0]))
         elif delivery.rejected_rows:
             rows.append((delivery.file, "partly used", Message("status.rejected_rows", count=delivery.rejected_rows)))
     for doubt in site.history.doubts.values():

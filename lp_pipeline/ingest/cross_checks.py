@@ -1,6 +1,5 @@
 """Checks that need more than one file: of settings against the inbox, and of readings against the customer list."""
 
-from datetime import date
 from pathlib import PurePosixPath
 
 import pyarrow as pa
@@ -40,9 +39,9 @@ def unmatched_patterns(files: list[InboxFile], ledger: Ledger, settings: Setting
 def _listed_ids(store: Store, ledger: Ledger, among: set[str]) -> set[str]:
     """Those of some ids that ``customers.csv`` or ``meters.csv`` lists."""
     listed: set[str] = set()
-    for delivery in ledger.deliveries:
+    for delivery in {each.file: each for each in ledger.deliveries if each.in_use}.values():
         column = LISTED_IDS.get(reference_name(delivery.file))
-        if delivery.stream == "reference" and delivery.in_use and column:
+        if delivery.stream == "reference" and column:
             ids = pq.read_table(store.delivery_folder(delivery.folder) / REFERENCE_ROWS, columns=[column])[column]
             listed.update(ids.filter(pc.is_in(ids, pa.array(among, pa.string()))).to_pylist())
     return listed
@@ -69,10 +68,6 @@ def mistaken_id_columns(store: Store, ledger: Ledger, taken_in: list[Delivery]) 
     ]
 
 
-def _days(delivery: Delivery) -> set[date]:
-    return {day for days in delivery.parts.values() for day in days} - {delivery.spill_day}
-
-
 def namesake_refusal(entry: Delivery, namesakes: list[Delivery]) -> Refusal | None:
     """Ask about a file that is named as its meter is, if one of that name in another folder has the same days.
 
@@ -80,7 +75,7 @@ def namesake_refusal(entry: Delivery, namesakes: list[Delivery]) -> Refusal | No
     """
     folder = PurePosixPath(entry.file).parent
     for other in namesakes:
-        if other.in_use and PurePosixPath(other.file).parent != folder and _days(other) & _days(entry):
+        if other.in_use and PurePosixPath(other.file).parent != folder and other.days & entry.days:
             choices = [{"id_from": "folder"}, {"id_from": "file"}]
             return Refusal(Message("cause.namesake", other=other.file), Message("remedy.choose_id_from"), choices)
     return None

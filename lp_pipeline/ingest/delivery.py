@@ -16,6 +16,7 @@ from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.messages import Message
+from lp_pipeline.store.erasures import Erasures
 from lp_pipeline.store.files import digest, sync
 from lp_pipeline.store.ledger import Delivery, Kind
 from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS, parquet_options
@@ -28,9 +29,10 @@ READER_VERSION = 2
 class _FolderWriter:
     """Writes one delivery's readings and rejected lines as Parquet files, and counts them in its ledger entry."""
 
-    def __init__(self, folder: Path, delivery: Delivery, stack: ExitStack) -> None:
+    def __init__(self, folder: Path, delivery: Delivery, erasures: Erasures, stack: ExitStack) -> None:
         self._folder = folder
         self._delivery = delivery
+        self._erasures = erasures
         self._stack = stack
         self._rejected: pq.ParquetWriter | None = None
         self._system_ids: set[str] = set()
@@ -47,25 +49,47 @@ class _FolderWriter:
             if len(self._system_ids) > 1:
                 raise Refusal(Message("cause.several_system_curves"), Message("remedy.only_grid_total"))
             rows = rows.set_column(0, "meter_id", pa.repeat("system", len(rows)))
+        else:
+            rows = self._erasures.without(rows, day)
+        if not len(rows):
+            return
         counts = self._delivery.parts.setdefault(kind, {})
         counts[day] = counts.get(day, 0) + 1
         path = self._folder / part_name(day, kind, counts[day])
         pq.write_table(rows, path, ROW_GROUP_ROWS, **parquet_options(rows.schema))
 
 
-def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) -> None:
+def _samples_of_others(samples: dict[str, list[str]], erasures: Erasures) -> dict[str, list[str]]:
+    erased = {*erasures.customers, *(meter.hash for meter in erasures.meters)}
+    return {
+        header: [name for name in names if erasures.hash_of(name) not in erased] for header, names in samples.items()
+    }
+
+
+def _publish(staging: Path, folder: Path) -> None:
+    """If the folder is there already, its files may be damaged or deleted, so the new ones take their places."""
+    if folder.exists():
+        for path in list(staging.iterdir()):
+            path.replace(folder / path.name)
+        sync(folder)
+    else:
+        staging.rename(folder)
+        sync(staging.parent)
+
+
+def _parse(file: InboxFile, delivery: Delivery, context: Context, erasures: Erasures, folder: Path) -> None:
     """Write the file's rows into ``folder``, and record what was found in ``delivery``."""
     with ExitStack() as stack:
-        writer = _FolderWriter(folder, delivery, stack)
+        writer = _FolderWriter(folder, delivery, erasures, stack)
         problems = Problems(writer.write_rejected)
         if delivery.stream == "reference":
             rows = read_reference(file.path, SPECS[reference_name(file.name)], context, problems)
-            pq.write_table(rows, folder / REFERENCE_ROWS)
+            pq.write_table(erasures.without(rows), folder / REFERENCE_ROWS)
         else:
             read = read_readings(file.path, context, problems, writer.write_part, folder)
             sink = read.sink
             delivery.named_by_file = read.named_by_file
-            delivery.id_samples = read.layouts[0].id_samples if read.layouts else {}
+            delivery.id_samples = _samples_of_others(read.layouts[0].id_samples, erasures) if read.layouts else {}
             delivery.spill_day = sink.spill_day
             delivery.first_future_day = sink.first_future_day
     delivery.rejected_rows = problems.rejected
@@ -74,7 +98,7 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, folder: Path) 
         delivery.notes.append(Message("delivery.rows_rejected", rows=problems.rejected, example=problems.examples[0]))
 
 
-def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store) -> Delivery:
+def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: Store, erasures: Erasures) -> Delivery:
     """Parse a file, and return its ledger entry: ``blank`` with the results filled in, or with a refusal.
 
     Rows are written to a staging folder, which is renamed once complete. Nothing reads that folder until the caller
@@ -85,14 +109,12 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)
     try:
-        _parse(file, delivery, context, staging)
+        _parse(file, delivery, context, erasures, staging)
         for path in [*staging.iterdir(), staging]:
             sync(path)
         identity = (delivery.sha256, delivery.rule, delivery.file, delivery.first_future_day)
         delivery.folder = digest(*identity, READER_VERSION)
-        if not store.delivery_folder(delivery.folder).exists():
-            staging.rename(store.delivery_folder(delivery.folder))
-            sync(staging.parent)
+        _publish(staging, store.delivery_folder(delivery.folder))
     except Refusal as refusal:
         return blank.model_copy(update={"refusal": refusal.explain(pattern_for(file.name))})
     finally:

@@ -1,5 +1,6 @@
 """Keep what the store holds of each delivery in step with the ledger."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,9 @@ from lp_pipeline.store.files import digest, replacing
 from lp_pipeline.store.ledger import Delivery, Ledger
 from lp_pipeline.store.registry.curves import REJECTED_ROWS
 from lp_pipeline.store.store import REJECTED_LINES, Store
+
+OUR_NAME = re.compile(r"[0-9a-f]{20}|staging")
+"""Anything else was put there by someone, and is theirs to delete."""
 
 
 def _copy_rejected_rows(store: Store, delivery: Delivery, target: Path) -> None:
@@ -36,9 +40,9 @@ def tidy_deliveries(store: Store, ledger: Ledger) -> None:
         if not (folder / name).exists():
             _copy_rejected_rows(store, delivery, folder / name)
     for path in folder.glob("[!_]*.parquet"):
-        if path.name not in wanted:
+        if path.name not in wanted and OUR_NAME.fullmatch(path.stem):
             path.unlink()
     named = {delivery.folder for delivery in ledger.deliveries}
     for path in store.delivery_folder("").glob("*"):
-        if path.name not in named:
+        if path.name not in named and path.is_dir() and OUR_NAME.fullmatch(path.name):
             shutil.rmtree(path)

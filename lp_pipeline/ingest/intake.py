@@ -12,6 +12,7 @@ from lp_pipeline.ingest.cross_checks import mistaken_id_columns, namesake_refusa
 from lp_pipeline.ingest.delivery import parse_delivery
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, scan_inbox, source_for
+from lp_pipeline.ingest.repair import parse_again, replace_rows
 from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 from lp_pipeline.settings import Settings
@@ -27,7 +28,7 @@ class IntakeReport:
     """What one pass over the inbox did, and what the user should know of it."""
 
     taken_in: list[Delivery] = field(default_factory=list)
-    """Files parsed this time, refused ones included."""
+    """Files parsed this time, refused ones and copies included."""
     messages: list[Message] = field(default_factory=list)
     new_doubts: list[Message] = field(default_factory=list)
     """The reference files that have only now begun to wait for confirmation."""
@@ -64,22 +65,26 @@ class _Intake:
         self.ledger = store.load_ledger()
         self.report = IntakeReport()
         self._latest = self.ledger.latest()
-        self._by_content = {
-            (delivery.sha256, delivery.rule, delivery.stream): delivery
-            for delivery in self.ledger.deliveries
-            if delivery.folder and not delivery.read_again
-        }
+        self._erasures = store.load_erasures()
+        self._by_content: dict[str, list[Delivery]] = defaultdict(list)
+        """The parsed deliveries, by their SHA-256."""
+        for delivery in self.ledger.deliveries:
+            self._note_content(delivery)
         self._named_by_file: dict[str, list[Delivery]] = defaultdict(list)
         """The deliveries whose id is their file's name, by that name."""
         for delivery in self._latest.values():
             self._note_name(delivery)
+
+    def _note_content(self, delivery: Delivery) -> None:
+        if delivery.folder and delivery.stream != "reference":
+            self._by_content[delivery.sha256].append(delivery)
 
     def _note_name(self, delivery: Delivery) -> None:
         if delivery.named_by_file and not source_for(delivery.file, self._settings).id_from:
             self._named_by_file[file_stem(delivery.file)].append(delivery)
 
     def forget_removed_files(self) -> None:
-        """Drop refusals and reference files whose file is gone. Readings stay, as their files may be archived."""
+        """Drop refusals, copies and reference files that are gone. Readings stay, as their files may be archived."""
         kept = []
         for delivery in self.ledger.deliveries:
             holds_readings = bool(delivery.folder) and delivery.stream != "reference"
@@ -87,19 +92,26 @@ class _Intake:
                 kept.append(delivery)
         self.ledger.deliveries = kept
 
-    def _same_content(self, entry: Delivery) -> Delivery | None:
-        """An earlier delivery of the same bytes under the same settings, whose parsed rows can be reused."""
-        twin = self._by_content.get((entry.sha256, entry.rule, entry.stream))
-        if twin is None or twin.first_future_day or entry.stream == "reference":
-            return None
+    def _original_of(self, entry: Delivery) -> Delivery | None:
+        """The latest earlier delivery of the same bytes that the settings would read in the same way."""
         name_of = folder_name if source_for(entry.file, self._settings).id_from == "folder" else file_stem
-        is_another_meter = twin.named_by_file and name_of(twin.file) != name_of(entry.file)
-        return None if is_another_meter else twin
+        for twin in reversed(self._by_content[entry.sha256]):
+            is_read_alike = entry.rule in (twin.rule, reading_rule(twin.file, self._settings))
+            is_another_meter = twin.named_by_file and name_of(twin.file) != name_of(entry.file)
+            if twin.stream == entry.stream and is_read_alike and not is_another_meter:
+                return twin
+        return None
+
+    def _versions(self, name: str) -> list[Delivery]:
+        """A file's parsed versions, oldest first."""
+        if name not in self._latest:
+            return []
+        return [delivery for delivery in self.ledger.deliveries if delivery.file == name and delivery.folder]
 
     def _parse(self, file: InboxFile, blank: Delivery, is_new: bool) -> Delivery:
         """Parse a file. A new one is refused if its name may be another meter's too."""
         context = context_for(file.name, self._settings, self._last_day)
-        entry = parse_delivery(file, blank, context, self._store)
+        entry = parse_delivery(file, blank, context, self._store, self._erasures)
         if is_new and entry.named_by_file and entry.stream == "readings" and not context.source.id_from:
             namesakes = [other for other in self._named_by_file[file_stem(file.name)] if other.file in self._names]
             if refusal := namesake_refusal(entry, namesakes):
@@ -121,44 +133,98 @@ class _Intake:
             cause = Message("cause.cannot_open", error=error.strerror)
             entry.refusal = Message("refusal.plain", cause=cause, remedy=Message("remedy.check_permissions"))
             entry.modified_ns = 0  # so that it looks changed, and is tried again on the next run
-            self._record(entry, known)
+            self._record(entry)
             return
-        twin = None if known and known.read_again else self._same_content(entry)
+        versions = self._versions(file.name)
+        is_as_before = bool(versions) and versions[-1].sha256 == entry.sha256
         if known and known.sha256 == entry.sha256 and _needs_no_rereading(known, self._settings, self._last_day):
             known.modified_ns = file.modified_ns
-        elif twin and twin.file not in self._names and known is None:
-            # The file was only moved. It keeps its place in the ledger, or it would override later corrections.
-            twin.file = file.name
-            twin.modified_ns = file.modified_ns
-        elif twin:
-            identity = entry.model_dump(include={"file", "size", "modified_ns"})
-            self._record(twin.model_copy(update=identity | {"withdrawn": False}), known)
+        elif not is_as_before and (original := self._original_of(entry)):
+            self._take_copy(file, entry, original, versions)
         else:
             entry = self._parse(file, entry, is_new=known is None or not known.folder)
             status = file.path.stat()
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
-                self._record(entry, known)
+                self._record(entry)
             else:
                 self.report.messages.append(Message("intake.still_being_written", file=file.name))
 
-    def _record(self, entry: Delivery, known: Delivery | None) -> None:
-        """Put an entry in the ledger. ``known`` is the same file's previous entry, if it has one."""
+    def _take_copy(self, file: InboxFile, blank: Delivery, original: Delivery, versions: list[Delivery]) -> None:
+        """Bytes that came before keep their place in the order, or they would override the corrections since."""
+        known = self._latest.get(file.name)
+        was_moved = original.file not in self._names and not versions
+        if was_moved:
+            self._forget_unparsed(file.name)
+            original.file = file.name
+            original.modified_ns = file.modified_ns
+        can_be_read_itself = (
+            not was_moved and original.file in self._names and self._latest.get(original.file) is original
+        )
+        is_outdated = not _needs_no_rereading(original, self._settings, self._last_day) or bool(
+            known and known.read_again
+        )
+        if is_outdated and not can_be_read_itself:
+            parsed = parse_again(original, file, self._store, self._settings, self._last_day, self._erasures)
+            if not parsed.folder:
+                self._record(blank.model_copy(update={"refusal": parsed.refusal}))
+                return
+            original = self._give_rows(original, parsed)
+        if not was_moved and not self._go_back_to(original, blank, versions):
+            note = Message("intake.copy", original=original.file)
+            if original.withdrawn:
+                note = Message("intake.withdrawn_copy", original=original.file)
+            self._record(blank.model_copy(update={"copy_of": original.file, "notes": [note]}))
+
+    def _give_rows(self, original: Delivery, parsed: Delivery) -> Delivery:
+        """Put newly parsed rows in an earlier delivery's place, and return its new entry."""
+        replace_rows(self.ledger, original.folder, parsed)
+        renewed = [
+            delivery for delivery in self.ledger.deliveries if delivery.sha256 == parsed.sha256 and delivery.folder
+        ]
+        self._by_content[parsed.sha256] = renewed
+        return next(each for each in reversed(renewed) if each.file == original.file)
+
+    def _go_back_to(self, original: Delivery, blank: Delivery, versions: list[Delivery]) -> bool:
+        """A file put back as it once was undoes its own later versions. Returns whether that is now its newest."""
+        if original.file != blank.file or original.withdrawn:
+            return False
+        later = versions[max(n for n, version in enumerate(versions) if version.sha256 == blank.sha256) + 1 :]
+        undone = [version for version in later if version.days & original.days]
+        if not undone:
+            return False
+        self._forget_unparsed(blank.file)
+        entry = original.model_copy(update={"modified_ns": blank.modified_ns})
+        place = next(n for n, delivery in enumerate(self.ledger.deliveries) if delivery is undone[-1])
+        self.ledger.deliveries.insert(place + 1, entry)
+        self._note_content(entry)
+        self.report.taken_in.append(entry)
+        return undone[-1] is versions[-1]
+
+    def _forget_unparsed(self, name: str) -> None:
+        """Drop a file's last refusal, or the note that it was a copy."""
+        if name in self._latest:
+            self.ledger.deliveries[:] = [
+                other for other in self.ledger.deliveries if other.file != name or other.folder
+            ]
+
+    def _record(self, entry: Delivery) -> None:
+        """Put an entry in the ledger. Older versions of readings stay, and the new one overrides them slot by slot."""
+        self._forget_unparsed(entry.file)
         deliveries = self.ledger.deliveries
-        versions = [other for other in deliveries if other.file == entry.file and other.folder] if known else []
+        versions = self._versions(entry.file)
         if entry.folder and versions and versions[-1].sha256 == entry.sha256:
             # The same bytes were read again, perhaps after a refusal, so the new rows take the old ones' place.
-            others = [other for other in deliveries if other.file != entry.file or other.folder]
-            deliveries[:] = [entry if other is versions[-1] else other for other in others]
+            entry.withdrawn = versions[-1].withdrawn
+            deliveries[:] = [entry if other is versions[-1] else other for other in deliveries]
+            twins = self._by_content[entry.sha256]
+            twins[:] = [twin for twin in twins if twin is not versions[-1]]
         else:
-            # Older versions of a file of readings stay, and the new one overrides them slot by slot.
-            # A reference file is replaced whole. Older refusals are dropped.
-            is_replaced = entry.stream == "reference" and bool(entry.folder)
-            deliveries[:] = [
-                other for other in deliveries if other.file != entry.file or (other.folder and not is_replaced)
-            ]
+            if entry.stream == "reference" and entry.folder:
+                # It is replaced whole. One version stays, to go back to if this one is withdrawn.
+                kept = [version for version in versions if version.in_use][-1:]
+                deliveries[:] = [other for other in deliveries if other.file != entry.file or other in kept]
             deliveries.append(entry)
-        if entry.folder:
-            self._by_content[entry.sha256, entry.rule, entry.stream] = entry
+        self._note_content(entry)
         self._note_name(entry)
         self.report.taken_in.append(entry)
 

@@ -21,7 +21,7 @@ def _name_in_ledger(ledger: Ledger, inbox: Path, file: Path) -> str:
 
 
 def withdraw(
-    store: Store, inbox: Path, file: Path, *, earlier_only: bool = False, undo: bool = False
+    store: Store, inbox: Path, file: Path, *, earlier_only: bool = False, latest_only: bool = False, undo: bool = False
 ) -> list[Delivery]:
     """Mark a file's versions as withdrawn, and return them. Their parsed rows are kept, so this can be undone."""
     with store.writing():
@@ -29,6 +29,8 @@ def withdraw(
         name = _name_in_ledger(ledger, inbox, file)
         versions = [delivery for delivery in ledger.deliveries if delivery.file == name]
         changed = versions[:-1] if earlier_only else versions
+        if latest_only:
+            changed = versions[-1:]
         for delivery in changed:
             delivery.withdrawn = not undo
         store.save_ledger(ledger)

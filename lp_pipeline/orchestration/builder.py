@@ -13,6 +13,7 @@ from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
+from lp_pipeline.orchestration.damage import mend_readings
 from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
 from lp_pipeline.store.partitions import write_partition
@@ -57,7 +58,9 @@ def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
         yield Message("run.earlier_days_absent", table=table, count=len(days), first=min(days), last=max(days))
 
 
-def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> list[Finding]:
+def _build(
+    planner: Planner, partition: Partition, map_batches: MapBatches, notes: Iterable[Message] = ()
+) -> list[Finding]:
     name, day = partition
     site = planner.site.on(day)
     edition = site.history.on(day)
@@ -70,6 +73,7 @@ def _build(planner: Planner, partition: Partition, map_batches: MapBatches) -> l
         revision=edition.revision,
         code_version=f"{RELEASE}/{stage.code_version}",
         provisional=bool(planner.refused_references),
+        notes=list(notes),
     )
 
     findings: list[Finding] = []
@@ -99,11 +103,18 @@ def refresh_partition(
     Returns what its checks found, or None if it was not built.
     """
     table, day = partition
-    if planner.is_closed(day) or not planner.belongs(partition):
+    if planner.is_frozen(partition) or not planner.belongs(partition):
         return None
     if not force and planner.is_fresh(partition):
         return None
-    findings = _build(planner, partition, map_batches)
+    try:
+        findings = _build(planner, partition, map_batches)
+    except Exception:
+        # A damaged file fails in many ways, so the files are looked at whatever the error.
+        repaired = mend_readings(planner, partition)
+        if not repaired:
+            raise
+        findings = _build(planner, partition, map_batches, repaired)
     if table == "clean_curves" and planner.is_held(day):
         remove_strays(planner)
     return findings

@@ -22,6 +22,8 @@ from lp_pipeline.store.provenance import Input, Provenance
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
 LAST_TABLE = "reports"
+CURVE_TABLES = ("raw_readings", "clean_curves", "customer_curves", "typical_days")
+"""The large tables, whose old days retention deletes."""
 TABLE_ORDER = {table: position for position, table in enumerate(STAGES)}
 
 
@@ -48,11 +50,13 @@ class Planner:
         self._pending = {other: answers for other, answers in self._pending.items() if other < day}
         self._pending[day] = {other: same_day[other] for other in same_day if TABLE_ORDER[other] < TABLE_ORDER[table]}
 
-    def close_before(self, day: date) -> None:
-        """Take note of what retention has just done."""
-        self._closed_before = day
-        self._provenance = {key: stored for key, stored in self._provenance.items() if key[1] >= day}
-        self._pending.clear()
+    def note_retention(self, site: Site) -> None:
+        """Take the site as retention has just left it. What has been read of its open days still holds."""
+        known = self._provenance
+        self.reopen(site)
+        self._provenance = {
+            partition: stored for partition, stored in known.items() if not self.is_closed(partition[1])
+        }
 
     def provenance(self, partition: Partition) -> Provenance | None:
         if partition not in self._provenance:
@@ -96,6 +100,14 @@ class Planner:
 
     def is_closed(self, day: date) -> bool:
         return day < self._closed_before
+
+    def is_frozen(self, partition: Partition) -> bool:
+        """Whether its day is closed, and it is not a deleted curve that a reopened day may need again."""
+        table, day = partition
+        if not self.is_closed(day):
+            return False
+        is_deleted = self.site.ledger.is_reopening and table in CURVE_TABLES and self.provenance(partition) is None
+        return not (is_deleted and all(part.path.exists() for part in self.site.readings.parts(day)))
 
     def is_held(self, day: date) -> bool:
         """Whether the day's curves failed the completeness check."""
@@ -190,7 +202,7 @@ class Planner:
 
     def _may_be_built(self, partition: Partition) -> bool:
         table, day = partition
-        if self.is_closed(day):
+        if self.is_frozen(partition):
             return False
         # A held day may pass its check once its curves are rebuilt.
         return self.belongs(partition) or (table not in METER_TABLES and self.is_pending(("clean_curves", day)))

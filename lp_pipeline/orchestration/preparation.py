@@ -4,12 +4,14 @@ from datetime import date
 
 from lp_pipeline.ingest.intake import IntakeReport, take_in
 from lp_pipeline.ingest.reference.periods import Span
+from lp_pipeline.orchestration.damage import mend_references
 from lp_pipeline.orchestration.frontier import find_frontier
 from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.orchestration.retention import reopen_days
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.site.history.changes import Changes, apply_today, check_first_day
-from lp_pipeline.site.history.recovery import inherit_history
+from lp_pipeline.site.history.recovery import with_history
 
 
 def _remove_partition(site: Site, partition: Partition) -> None:
@@ -22,7 +24,14 @@ def _remove_partition(site: Site, partition: Partition) -> None:
 
 
 def remove_strays(planner: Planner) -> None:
-    for partition in planner.strays():
+    """Delete the tables and reports of days that have been withdrawn or held. Such days still count as built."""
+    strays = planner.strays()
+    if strays:
+        store = planner.site.store
+        history = planner.site.reopened().history
+        history.built_before = max(history.built_before, find_frontier(store).first_unbuilt)
+        store.save_history(history)
+    for partition in strays:
         _remove_partition(planner.site, partition)
         planner.forget(partition)
 
@@ -42,14 +51,14 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     """
     store = site.store
     store.remove_leftovers()
-    if store.load_history() is None:
-        store.save_history(inherit_history(site.reopened()))
-    check_first_day(site.reopened())
+    mend_references(site.reopened())
+    check_first_day(with_history(site))
     intake = take_in(site.inbox, store, site.settings, last_day, progress)
     changes = Changes(site.reopened(), lambda: find_frontier(store))
     changes.record()
     intake.messages += changes.messages
     intake.new_doubts = changes.new_doubts
+    intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())
     remove_strays(planner)
     return planner, intake

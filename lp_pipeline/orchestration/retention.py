@@ -1,36 +1,115 @@
 """Close old days and delete their curves, if ``operations.keep_days`` is set. Results are always kept."""
 
 from datetime import date, timedelta
+from functools import cache
 
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.orchestration.planner import Planner, all_tables
+from lp_pipeline.days import ONE_DAY
+from lp_pipeline.messages import Message
+from lp_pipeline.orchestration.frontier import days_with_results, newest_real_day
+from lp_pipeline.orchestration.planner import CURVE_TABLES, Planner, all_tables
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.store.ledger import Delivery
 
-CURVE_TABLES = ("raw_readings", "clean_curves", "customer_curves", "typical_days")
+
+def _newest_day(site: Site) -> date | None:
+    return newest_real_day(site.store, [day for day in days_with_results(site.store) if day < site.today])
+
+
+def _first_to_keep(site: Site) -> date:
+    """The oldest day that the settings want open."""
+    keep_days = site.settings.operations.keep_days
+    newest = _newest_day(site) if keep_days else None
+    return _earlier(newest, keep_days - 1) if keep_days and newest else date.min
+
+
+def _earlier(day: date, days: int) -> date:
+    return date.fromordinal(max(day.toordinal() - days, 1))
+
+
+def _settings_from(site: Site, day: date) -> list[Settings]:
+    """Each version of the settings that this day or a later one has."""
+    firsts = {edition.settings: first for first, last, edition in site.history.stretches() if last >= day}
+    return [site.on(first).settings for first in firsts.values()]
+
+
+def _days_read_back(settings: Settings) -> int:
+    """How far back a day reads curves."""
+    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
+    return max(read.days_back(settings) for read in reads)
+
+
+def _days_of_readings_back(settings: Settings) -> int:
+    """How far back it needs readings, if those curves have to be made again."""
+
+    @cache
+    def reach(table: str) -> int:
+        reads = (read for read in STAGES[table].reads if read.source in CURVE_TABLES and read.source != table)
+        return max((read.days_back(settings) + reach(read.source) for read in reads), default=0)
+
+    return max(map(reach, STAGES))
+
+
+def _deleted_deliveries(site: Site, day: date) -> list[Delivery]:
+    """Those of a day's deliveries whose parsed rows of it are gone."""
+    streams = (site.readings, site.grid_readings)
+    folders = {part.path.parent.name for stream in streams for part in stream.parts(day) if not part.path.exists()}
+    return [delivery for stream in streams for delivery in stream.deliveries(day) if delivery.folder in folders]
+
+
+def reopen_days(site: Site) -> list[Message]:
+    """Open the closed days that the settings no longer want closed, as far back as their files remain."""
+    closed_before = site.ledger.closed_before
+    if closed_before is None or (wanted := _first_to_keep(site)) >= closed_before:
+        return []
+    days_back = max(map(_days_of_readings_back, _settings_from(site, wanted)))
+    repairs = site.repairs()
+    first_open = wanted
+    deleted: list[Delivery] = []
+    for day in reversed([day for day in site.readings.days if _earlier(wanted, days_back) <= day < closed_before]):
+        needed = _deleted_deliveries(site, day)
+        if not all(map(repairs.source, needed)):
+            # Days that have never been built are opened in any case, and do with the curves that there are.
+            first_open = min(day + timedelta(days=days_back + 1), (_newest_day(site) or day) + ONE_DAY)
+            break
+        deleted += needed
+    if first_open >= closed_before or repairs.read_again(deleted):
+        return []
+    ledger = site.store.load_ledger()
+    ledger.closed_before = first_open if first_open > min(site.readings.days, default=date.max) else None
+    ledger.is_reopening = True
+    site.store.save_ledger(ledger)
+    count = sum(first_open <= day < closed_before for day in site.readings.days)
+    return [Message("retention.reopened", count=count)] if count else []
+
+
+def _delete_curves_before(site: Site, oldest_needed: date) -> None:
+    for table in CURVE_TABLES:
+        for day in site.store.days(table):
+            if day < oldest_needed:
+                site.store.partition(table, day).unlink()
+    for path in site.store.delivery_folder("").glob("*/????-??-??.*.*.parquet"):
+        if date.fromisoformat(path.name[:10]) < oldest_needed:
+            path.unlink()
 
 
 def apply_retention(planner: Planner) -> None:
     """Close the days past the limit. Curves are deleted later, once no open day reads them."""
     site = planner.site
-    days = planner.complete_days()
-    keep_days = site.settings.operations.keep_days
-    if keep_days is None or not days:
+    is_wanted = site.settings.operations.keep_days is not None
+    if not is_wanted and not site.ledger.is_reopening:
         return
-    first_kept = days[-1] - timedelta(days=keep_days - 1)
+    open_days = [day for day in planner.complete_days() if not planner.is_closed(day)]
+    first_unfinished = next((day for table, day in all_tables(open_days) if planner.is_pending((table, day))), None)
+    ledger = site.store.load_ledger()
+    if first_unfinished is None:
+        ledger.is_reopening = False
     # Closing stops at the first day that is still to be built.
-    unfinished = (day for table, day in all_tables(days) if planner.is_pending((table, day)))
-    closed_before = min(first_kept, next(unfinished, date.max))
-    ledger = site.ledger.model_copy(deep=True)
-    ledger.closed_before = max(closed_before, ledger.closed_before or date.min)
+    closed_before = max(min(_first_to_keep(site), first_unfinished or date.max), ledger.closed_before or date.min)
+    ledger.closed_before = closed_before if closed_before > date.min else None
     site.store.save_ledger(ledger)
-
-    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
-    most_days_back = max(read.days_back(site.settings) for read in reads)
-    oldest_needed = ledger.closed_before - timedelta(days=most_days_back)
-    for table in CURVE_TABLES:
-        for day in site.store.days(table):
-            if day < oldest_needed:
-                site.store.partition(table, day).unlink()
-    for path in site.store.delivery_folder("").glob("*/????-??-??.*"):
-        if date.fromisoformat(path.name[:10]) < oldest_needed:
-            path.unlink()
-    planner.close_before(ledger.closed_before)
+    if is_wanted and not ledger.is_reopening:
+        days_back = max(map(_days_read_back, _settings_from(site, closed_before)))
+        _delete_curves_before(site, _earlier(closed_before, days_back))
+    planner.note_retention(site.reopened())

@@ -82,7 +82,7 @@ def _results_among(partitions: list[Partition]) -> list[Partition]:
 
 
 def _targets(outcome: Outcome) -> list[Partition]:
-    targets = all_tables(outcome.days)
+    targets = all_tables(day for day in outcome.days if not outcome.planner.is_closed(day))
     return _curves_among(targets) if outcome.planner.blocking_references else targets
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lp_pipeline.days import ONE_DAY
 from lp_pipeline.ingest.readings.merge import Part
-from lp_pipeline.store.ledger import EXPORT_KINDS, REGISTER_KINDS, Delivery, Kind, Ledger, Stream
+from lp_pipeline.store.ledger import REGISTER_KINDS, Delivery, Kind, Ledger, Stream
 from lp_pipeline.store.store import Store, part_name
 
 
@@ -43,12 +43,7 @@ class DeliveredDays:
     @cached_property
     def days(self) -> list[date]:
         """The days that have readings, in order."""
-        found: set[date] = set()
-        for delivery in self._deliveries:
-            for kind, days in delivery.parts.items():
-                if kind not in EXPORT_KINDS:
-                    found.update(day for day in days if day != delivery.spill_day)
-        return sorted(found)
+        return sorted({day for delivery in self._deliveries for day in delivery.days})
 
     def _sources(self, day: date) -> dict[_Source, Delivery]:
         """In the order delivered. The next day's registers matter only to a day with registers of its own."""

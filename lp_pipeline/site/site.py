@@ -11,6 +11,7 @@ from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import InboxFile, scan_inbox
 from lp_pipeline.ingest.intake import waiting_files
+from lp_pipeline.ingest.repair import Repairs
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.deliveries import DeliveredDays
@@ -119,6 +120,9 @@ class Site:
     def files_waiting(self) -> list[InboxFile]:
         """The files in the inbox that the next run would take in."""
         return waiting_files(scan_inbox(self.inbox), self.ledger, self.settings, self.today)
+
+    def repairs(self) -> Repairs:
+        return Repairs(self.inbox, self.store, self.todays_settings, self.today)
 
     @cached_property
     def references(self) -> References:

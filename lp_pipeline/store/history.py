@@ -75,6 +75,8 @@ class History(BaseModel):
     doubts: dict[str, Doubt] = {}
     refused_since: dict[str, date] = {}
     """For a reference file that stands refused, the first day that was built without its new version."""
+    built_before: date = date.min
+    """Days before this count as built, even while they are withdrawn or held."""
     revision: int = 0
     """The highest that has been given out."""
 
@@ -127,10 +129,10 @@ class History(BaseModel):
         unused = self.revision + 1
         self.amend(first, last, lambda edition: edition.model_copy(update={"revision": unused}))
 
-    def versions(self) -> set[Version]:
-        """Every version that a day uses, or that is a file's newest."""
-        used = {version for edition in self.editions.values() for version in edition.files.values()}
-        return used | {accepted.version for accepted in self.accepted.values()}
+    def named_versions(self) -> set[tuple[str, Version]]:
+        """Every version that a day uses, or that is a file's newest, with that file's name."""
+        used = {pair for edition in self.editions.values() for pair in edition.files.items()}
+        return used | {(name, accepted.version) for name, accepted in self.accepted.items()}
 
     def unconfirmed(self) -> list[Message]:
         """What to tell people of each file that waits for confirmation."""

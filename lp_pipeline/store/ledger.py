@@ -31,7 +31,9 @@ class Delivery(BaseModel):
     rule: str
     """A fingerprint of the settings under which it was read."""
     folder: str = ""
-    """Its parsed rows, in ``store/deliveries``. Empty if it was refused."""
+    """Its parsed rows, in ``store/deliveries``. Empty if it was refused, or is a copy."""
+    copy_of: str = ""
+    """The earlier file whose bytes it repeats. A copy changes nothing."""
     refusal: StoredMessage | None = None
     withdrawn: bool = False
     named_by_file: bool = False
@@ -50,6 +52,11 @@ class Delivery(BaseModel):
     notes: list[StoredMessage] = []
 
     @property
+    def days(self) -> set[date]:
+        """The days of which it has readings."""
+        return {day for days in self.parts.values() for day in days if day != self.spill_day}
+
+    @property
     def in_use(self) -> bool:
         """Whether its rows count in the results: it was neither refused nor withdrawn."""
         return bool(self.folder) and not self.withdrawn
@@ -66,7 +73,9 @@ class Ledger(BaseModel):
 
     deliveries: list[Delivery] = []
     closed_before: date | None = None
-    """Retention has closed the days before this; they are never rebuilt."""
+    """Retention has closed the days before this; they are not rebuilt."""
+    is_reopening: bool = False
+    """Days have been opened again, and may need curves of closed days that retention had deleted."""
 
     @classmethod
     def load(cls, path: Path) -> "Ledger":

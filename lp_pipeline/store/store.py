@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import Ids, sorted_unique, text_array
+from lp_pipeline.store.erasures import Erasures
 from lp_pipeline.store.files import TEMPORARY_SUFFIX, write_text
 from lp_pipeline.store.history import History
 from lp_pipeline.store.ledger import Kind, Ledger
@@ -141,6 +142,12 @@ class Store:
 
     def save_history(self, history: History) -> None:
         history.save(self.root / "history.json")
+
+    def load_erasures(self) -> Erasures:
+        return Erasures.load(self.root / "erased.json")
+
+    def save_erasures(self, erasures: Erasures) -> None:
+        erasures.save(self.root / "erased.json")
 
     @property
     def rejected_folder(self) -> Path:

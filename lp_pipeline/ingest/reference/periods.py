@@ -63,6 +63,19 @@ def joined(spans: list[Span]) -> list[Span]:
     return result
 
 
+def outside(span: Span, others: list[Span]) -> list[Span]:
+    """The days of a span that are in none of the others."""
+    remaining = []
+    first = span.first
+    for taken in joined([shared for other in others if (shared := span.within(other))]):
+        if taken.first > first:
+            remaining.append(Span(first, taken.first - ONE_DAY))
+        if taken.last == span.last:
+            return remaining
+        first = taken.last + ONE_DAY
+    return [*remaining, Span(first, span.last)]
+
+
 def is_dated(rows: pa.Table) -> bool:
     """Whether any row has a date. A template's two empty columns don't make a file dated."""
     return any(name in rows.column_names and rows[name].null_count < len(rows) for name in PERIOD)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -20,7 +20,7 @@ from lp_pipeline.ingest.reference.revision import (
 )
 from lp_pipeline.ingest.reference.specs import METERS, SPECS
 from lp_pipeline.messages import Message, day_spans
-from lp_pipeline.site.history.recovery import inherit_history
+from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.site.history.settings import given_keys, save_settings
 from lp_pipeline.site.history.versions import (
     delivered_references,
@@ -56,7 +56,7 @@ def _as_it_was(earlier: Edition, _: Edition) -> Edition:
 
 def apply_today(site: Site, days: Span) -> None:
     """Give some days today's files and settings, as ``run --force`` does. The caller holds the store's lock."""
-    history = site.history.model_copy(deep=True)
+    history = site.reopened().history
     history.amend(days.first, days.last, partial(_as_today, history.newest))
     site.store.save_history(history)
 
@@ -76,7 +76,8 @@ class Changes:
 
     @cached_property
     def _frontier(self) -> Frontier:
-        return self._find_frontier()
+        found = self._find_frontier()
+        return found._replace(first_unbuilt=max(found.first_unbuilt, self._history.built_before))
 
     def record(self) -> None:
         """Work out every change, and save them all at once."""
@@ -202,32 +203,25 @@ class Changes:
         earlier = read_version(self._store, last, name)
         later = read_version(self._store, version, name)
         ids = ids_with_new_rows(earlier, later, spec)
-        differing = differing_days(earlier, later)
-        reach = [Span()]
         if last and last.is_dated:
             ids = pa.concat_arrays([ids, ids_with_new_rows(later, earlier, spec)])
-            reach = differing
+
+        @cache
+        def revise(held: Version | None) -> tuple[Version, list[Span]]:
+            """What takes the place of a version that some days have, and the days on which that differs."""
+            held_rows = read_version(self._store, held, name)
+            if held is None or not held.rows:
+                # A first list of customers also says who is not one, on every day.
+                return version, [Span()] if name == "customers" else differing_days(held_rows, later)
+            rows = with_rows_of(ids, held_rows, later, spec)
+            revised = version if rows.equals(later) else save_version(self._store, name, rows, version.sha256)
+            return revised, differing_days(held_rows, rows)
 
         stale: list[Span] = []
         for first, final, edition in history.stretches():
-            stretch = Span(first, final)
-            held = edition.files.get(name)
-            if held is None or not held.rows:
-                # A first list of customers also says who is not one, on every day.
-                revised = version
-                spans = [Span()] if name == "customers" else differing_days(later.slice(0, 0), later)
-            elif held == last and last.is_dated:
-                revised = version
-                spans = differing
-            elif any(stretch.within(span) for span in reach):
-                held_rows = read_version(self._store, held, name)
-                revised_rows = with_rows_of(ids, held_rows, later, spec)
-                revised = save_version(self._store, name, revised_rows, version.sha256)
-                spans = differing_days(held_rows, revised_rows)
-            else:
-                continue
+            revised, spans = revise(edition.files.get(name))
             history.amend(first, final, partial(Edition.with_file, name=name, version=revised), rebuild=False)
-            stale += filter(None, map(stretch.within, spans))
+            stale += filter(None, map(Span(first, final).within, spans))
         for span in joined(stale):
             history.make_stale(*span)
         # An id that an undated file had, and this one lacks, leaves as from any snapshot.
@@ -252,8 +246,7 @@ def check_first_day(site: Site) -> None:
 def confirm(site: Site, file: str) -> Message:
     """Let the next run accept a reference file that is gone or has shrunk, or a later first day."""
     with site.store.writing():
-        site = site.reopened()
-        history = site.store.load_history() or inherit_history(site)
+        history = with_history(site).history
         first_day = site.settings.site.first_day
         if file == SETTINGS_FILE and first_day > history.first_day:
             history.first_day = first_day

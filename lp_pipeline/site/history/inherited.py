@@ -4,12 +4,11 @@ from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
-import pyarrow.parquet as pq
-
+from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.history.settings import first_day_in, given_keys, settings_name
-from lp_pipeline.site.history.versions import delivered_references
+from lp_pipeline.site.history.versions import delivered_references, read_rows
 from lp_pipeline.store.history import Accepted, Edition, History, Version
 from lp_pipeline.store.ledger import Delivery, Ledger
 from lp_pipeline.store.store import REFERENCE_ROWS, Store
@@ -47,7 +46,8 @@ def stretches_built(store: Store) -> list[tuple[BuiltWith, list[date]]]:
 def _as_delivered(store: Store, delivery: Delivery) -> Accepted:
     path = store.delivery_folder(delivery.folder) / REFERENCE_ROWS
     relative = path.relative_to(store.root).as_posix()
-    version = Version(path=relative, sha256=delivery.sha256, rows=pq.read_metadata(path).num_rows)
+    rows = len(read_rows(path, reference_name(delivery.file)))
+    version = Version(path=relative, sha256=delivery.sha256, rows=rows)
     return Accepted(file=delivery.file, folder=delivery.folder, version=version)
 
 

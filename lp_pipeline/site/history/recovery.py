@@ -179,10 +179,10 @@ def _files_of(site: Site, built_with: BuiltWith, days: list[date], newest: dict[
     return files
 
 
-def inherit_history(site: Site) -> History:
-    """Make the history of a store that has none, before the inbox is taken in. The caller saves it.
+def _inherit_history(site: Site) -> History:
+    """Make the history of a store that has none.
 
-    Until then it has only added files that nothing names, so a crash just means doing it again.
+    Until that is saved it has only added files that nothing names, so a crash just means doing it again.
     """
     store = site.store
     history = presumed_history(store, site.ledger, site.settings)
@@ -201,3 +201,10 @@ def inherit_history(site: Site) -> History:
         _, last_days = stretches[-1]
         history.amend(last_days[-1] + ONE_DAY, date.max, lambda edition: edition.model_copy(update={"files": newest}))
     return history
+
+
+def with_history(site: Site) -> Site:
+    """The site afresh, with a history saved if it had none. The caller holds the lock, and has taken nothing in."""
+    if site.store.load_history() is None:
+        site.store.save_history(_inherit_history(site.reopened()))
+    return site.reopened()

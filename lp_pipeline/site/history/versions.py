@@ -80,7 +80,7 @@ def save_version(store: Store, name: str, rows: pa.Table, sha256: str) -> Versio
 
 def remove_unused_versions(store: Store, history: History) -> None:
     """Delete the copies that no day uses. The history must be saved first."""
-    used = {store.root / version.path for version in history.versions()}
+    used = {store.root / version.path for _, version in history.named_versions()}
     for path in (store.root / FOLDER).glob("*"):
         if VERSION_NAME.fullmatch(path.name) and path not in used:
             path.unlink()
