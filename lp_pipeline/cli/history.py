@@ -1,5 +1,6 @@
 """Commands that take something out of a site, or confirm that it should go."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -59,3 +60,25 @@ def withdraw(
 def confirm(file: FileArgument, site: SiteOption = None) -> None:
     """Accept a reference file that is gone or has lost most of its rows, or a later first_day in settings.toml."""
     say(changes.confirm(open_site(site), file.name))
+
+
+def erase(
+    customer: Annotated[str, typer.Argument(metavar="CUSTOMER_ID", show_default=False)],
+    site: SiteOption = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Don't ask first. Only a terminal is ever asked.")] = False,
+) -> None:
+    """Remove a customer's readings and personal details from the store and the reports, for good."""
+    from lp_pipeline.orchestration.erasure import erase as erasure
+
+    opened = open_site(site)
+    if sys.stdin.isatty() and not yes:
+        typer.confirm(worded(Message("erase.question", id=customer)), abort=True, err=True)
+    erased = erasure.erase(opened, customer)
+    meter_ids = erased.meter_ids or [customer]
+    say(Message("erase.done", id=customer, meters=meter_ids, count=erased.rewritten_reports))
+    if erased.deleted_reports:
+        say(Message("erase.reports_deleted", count=erased.deleted_reports), "yellow")
+    left = [Message("erase.left.inbox", folder=opened.inbox), Message("erase.left.backups")]
+    left += [Message("erase.left.issued", record=name, subjects=subjects) for name, subjects in erased.issued.items()]
+    left += [Message("erase.left.file", path=path) for path in erased.other_files]
+    say(Message("erase.left", places=left), "yellow")

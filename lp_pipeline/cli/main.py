@@ -23,6 +23,7 @@ COMMANDS = (
     status.status,
     history.withdraw,
     history.confirm,
+    history.erase,
     reread.reread,
     ui.ui,
     results.query,

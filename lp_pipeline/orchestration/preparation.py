@@ -5,6 +5,8 @@ from datetime import date
 from lp_pipeline.ingest.intake import IntakeReport, take_in
 from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.orchestration.damage import mend_references
+from lp_pipeline.orchestration.erasure.erase import finish_erasure
+from lp_pipeline.orchestration.erasure.meters import release_meters
 from lp_pipeline.orchestration.frontier import find_frontier
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.orchestration.retention import reopen_days
@@ -53,11 +55,13 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     store.remove_leftovers()
     mend_references(site.reopened())
     check_first_day(with_history(site))
+    finish_erasure(site)
     intake = take_in(site.inbox, store, site.settings, last_day, progress)
     changes = Changes(site.reopened(), lambda: find_frontier(store))
     changes.record()
     intake.messages += changes.messages
     intake.new_doubts = changes.new_doubts
+    release_meters(site.reopened())
     intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())
     remove_strays(planner)

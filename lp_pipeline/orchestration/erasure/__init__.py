@@ -1,0 +1,1 @@
+"""Remove a customer from a site: ``erase`` does it, with ``meters``, ``rows`` and ``mentions``."""
