@@ -1,9 +1,13 @@
 """Parquet files that are sorted by id, read one range of ids at a time."""
 
+import os
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +19,7 @@ from lp_pipeline.store.added_columns import select_columns
 from lp_pipeline.store.small_files import read_if_small
 
 ROW_GROUP_ROWS = 4096
+KEPT_FOOTERS = 48  # a month and the two weeks before it, which every batch of a bill reads
 LAST_CHARACTER = "\U0010ffff"
 
 
@@ -68,6 +73,28 @@ def _row_groups(file: pq.ParquetFile, id_column: str) -> list[_RowGroup]:
     return groups
 
 
+_FOOTERS: OrderedDict[tuple, tuple[pq.FileMetaData, list[_RowGroup]]] = OrderedDict()
+_FOOTERS_LOCK = Lock()
+
+
+@contextmanager
+def _opened(path: Path, id_column: str) -> Iterator[tuple[pq.ParquetFile, list[_RowGroup]]]:
+    """A file and its row groups. Parsing a large file's footer costs more than a batch's rows, so it is remembered."""
+    with pa.OSFile(str(path)) as source:
+        # Of the file that is open, since a run may replace the path at any moment.
+        status = os.fstat(source.fileno())
+        key = (path, id_column, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        footer, groups = _FOOTERS.get(key, (None, None))
+        file = pq.ParquetFile(source, metadata=footer)
+        if groups is None:
+            groups = _row_groups(file, id_column)
+            with _FOOTERS_LOCK:
+                _FOOTERS[key] = (file.metadata, groups)
+                if len(_FOOTERS) > KEPT_FOOTERS:
+                    _FOOTERS.popitem(last=False)
+        yield file, groups
+
+
 def read_all(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     """Every row of the file."""
     rows = read_if_small(path)
@@ -82,9 +109,10 @@ def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] 
     wanted = [id_column, *columns] if columns else None
     rows = read_if_small(path)
     if rows is None:
-        with pq.ParquetFile(path) as file:
-            groups = enumerate(_row_groups(file, id_column))
-            overlapping = [number for number, group in groups if ids.overlaps(group.lowest_id, group.highest_id)]
+        with _opened(path, id_column) as (file, groups):
+            overlapping = [
+                number for number, group in enumerate(groups) if ids.overlaps(group.lowest_id, group.highest_id)
+            ]
             rows = file.read_row_groups(overlapping, wanted, use_threads=False)
     return ids.cut(select_columns(rows, path, wanted), id_column)
 
@@ -95,9 +123,12 @@ def read_ids(path: Path, id_column: str, ids: pa.Array, columns: Sequence[str]) 
     if (whole := read_if_small(path)) is not None:
         return select_columns(whole, path, wanted).filter(pc.is_in(whole[id_column], ids))
     id_table = pa.table({id_column: ids})
-    with pq.ParquetFile(path) as file:
+    span = IdRange(ids[0].as_py(), ids[-1].as_py() + "\0") if len(ids) else IdRange("", "")
+    with _opened(path, id_column) as (file, groups):
         parts = [file.read_row_groups([], wanted)]
-        for number, group in enumerate(_row_groups(file, id_column)):
+        for number, group in enumerate(groups):
+            if not span.overlaps(group.lowest_id, group.highest_id):
+                continue
             just_after_group = group.highest_id + "\0"
             ids_inside = IdRange(group.lowest_id, just_after_group).cut(id_table, id_column)[id_column]
             if len(ids_inside):
