@@ -9,7 +9,7 @@ from lp_pipeline.report.sections.allocation import allocation_section
 from lp_pipeline.report.sections.chargers import charger_section
 from lp_pipeline.report.sections.flexibility import flexibility_section
 from lp_pipeline.report.sections.health import health_section
-from lp_pipeline.report.sections.master_data import with_master_data
+from lp_pipeline.report.sections.master_data import add_master_data
 from lp_pipeline.report.sections.portraits import portrait_section
 from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.report.workbook import write_workbook
@@ -41,7 +41,7 @@ def _with_notes(section: Section, day: Day, group: str) -> Section:
 def write_html(path: Path, day: Day) -> None:
     title = day.words("Morning report on the readings of {day}", day=day.date)
     sections = [_with_notes(make(day), day, group) for group, make in SECTIONS.items()]
-    with_master_data(sections[0], day)
+    add_master_data(sections[list(SECTIONS).index("curves")], day)
     write_page(path, day, title, day.words("Needs attention today"), sections)
 
 

@@ -74,7 +74,7 @@ def test_a_forced_day_keeps_todays_files_and_explain_uses_each_days_own(tmp_path
         assert name in (tmp_path / "reports" / f"{day(number)}.html").read_text()
 
 
-def test_a_home_that_leaves_the_list_is_cleaned_and_listed_but_not_charged(tmp_path):
+def test_a_home_that_leaves_the_list_is_cleaned_and_listed_but_not_charged(tmp_path, cli):
     town = Town(tmp_path, [1]).build(STAGES)
     town.write("customers.csv", CUSTOMERS.replace("home,residential\n", ""))
     town.deliver(2)
@@ -84,6 +84,7 @@ def test_a_home_that_leaves_the_list_is_cleaned_and_listed_but_not_charged(tmp_p
     assert set(town.rows("potential_indices", 2).index) == {"mill", "shop", "cafe"}
     page = (tmp_path / "reports" / f"{day(2)}.html").read_text()
     assert "no rank or fee: 1 (m4)" in page
+    assert "no rank or fee" in " ".join(cli("explain", "m4", "--site", tmp_path)[1].split())
 
 
 @pytest.mark.parametrize("customers", ["", "customer_id,category\n"])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lp_pipeline.messages import Message
 from lp_pipeline.report.blocks import Section
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.charger import evidence_section
@@ -30,6 +31,8 @@ def write_explanation(day: Day, given_id: str) -> tuple[Path, str, list[Section]
     """The page's path, title and sections, whose points for attention are its summary."""
     customer = find_customer(day, given_id)
     sections = [section for make in SECTIONS if (section := make(day, customer))]
+    if not day.site.references.covers([customer.customer_id]).all():
+        sections[0].attention.append(day.words.message(Message("master.not_in_service", day=day.date)))
     name = customer.details["name"]
     label = f"{customer.customer_id} {name}" if pd.notna(name) else customer.customer_id
     title = day.words("{customer} on {day}", customer=label, day=day.date)

@@ -25,7 +25,8 @@ def _add_bad_cells(day: Day, section: Section) -> None:
 def _add_uncovered_meters(day: Day, section: Section) -> None:
     say = day.words.message
     references = day.site.references
-    if not references.has_customer_list:
+    curves = day.site.store.provenance("clean_curves", day.date)
+    if not references.has_customer_list or not (curves and curves.metrics.get("unlisted_meters")):
         return
     meter_id = day.read("clean_curves", ["meter_id"])["meter_id"]
     owners = look_up_meters(meter_id, references.meters)["customer_id"]
@@ -37,9 +38,8 @@ def _add_uncovered_meters(day: Day, section: Section) -> None:
         section.add(TableBlock(title, headers, rows))
 
 
-def with_master_data(section: Section, day: Day) -> Section:
+def add_master_data(section: Section, day: Day) -> None:
     """Add these to the section on the data's health."""
     section.attention += map(day.words.message, day.site.history.unconfirmed())
     _add_bad_cells(day, section)
     _add_uncovered_meters(day, section)
-    return section
