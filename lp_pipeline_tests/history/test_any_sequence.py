@@ -3,6 +3,7 @@
 Set LP_TEST_HISTORY_STEPS=1000 for the long version.
 """
 
+import json
 import os
 import shutil
 from collections import Counter
@@ -22,15 +23,14 @@ from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.site import Site
+from lp_pipeline.store.store import Store
 from lp_pipeline_tests.support.kills import killed_after
 from lp_pipeline_tests.support.tables import assert_same_tables, contents
-from lp_pipeline_tests.support.town import FEES, METER_IDS, Town, day
+from lp_pipeline_tests.support.town import FEES, METER_IDS, Town, day, reading_kw
 
 STEPS = int(os.environ.get("LP_TEST_HISTORY_STEPS", 20))
 STEPS_A_SITE = 10
-EVERY_TABLE_ON_ONE_SITE_IN = 20
 DAYS = range(1, 5)
-WINDOW_DAYS = 2
 OWNERS = {"m1": "mill", "m2": "shop", "m3": "cafe", "m4": "home"}
 CATEGORIES = {"mill": "industrial", "shop": "commercial", "cafe": "commercial", "home": "residential"}
 FACTS = ("format.json", "ledger.json", "history.json", "deliveries", "references", "settings")
@@ -43,6 +43,13 @@ picks = st.integers(0, 99)
 kills = st.none() | st.integers(0, 12) | st.integers(0, 50)
 
 
+def tables_of_site(number):
+    """The curves show all the master data, and cost a tenth as much as every table."""
+    if number % 100 == 10:
+        return list(STAGES)
+    return FEES if number % 20 == 0 else ["typical_days"]
+
+
 @dataclass
 class Delivered:
     file: str
@@ -53,9 +60,9 @@ class Delivered:
 
 
 class Utility(RuleBasedStateMachine):
-    def __init__(self, folder, tables, tally):
+    def __init__(self, folder, tally):
         super().__init__()
-        self.tables = tables
+        self.tables = []
         self.tally = tally
         self.town = Town(folder / "site", customers="", meters="")
         self.serial = count(1)
@@ -102,7 +109,7 @@ class Utility(RuleBasedStateMachine):
         self.town.write("customers.csv", "customer_id,category\n" + rows)
 
     def write_settings(self):
-        days = f"[portrait]\nwindow_days = {WINDOW_DAYS}\nmin_workdays = 1\n"
+        days = f"[portrait]\nwindow_days = {self.pool // 100}\nmin_workdays = 1\n"
         self.town.set(f"{days}[checks]\nmin_completeness = 0\n[allocation]\npool = {self.pool}")
 
     def send(self, number, ids, file):
@@ -114,9 +121,10 @@ class Utility(RuleBasedStateMachine):
     @initialize(pick=picks)
     def first_nights(self, pick):
         assume(pick)  # Hypothesis's first try takes the first of every choice, and so does one thing over and over
-        for number in (1, 2):
-            self.send(number, METER_IDS, "nightly.csv")
-            self.run("start", [number], None)
+        self.tables = tables_of_site(self.tally["start"])
+        self.send(1, METER_IDS, "day 1.csv")
+        self.send(2, METER_IDS, "nightly.csv")
+        self.run("start", [1, 2], None)
 
     @rule(number=numbers, is_overwritten=st.booleans(), kill=kills)
     def deliver(self, number, is_overwritten, kill):
@@ -198,6 +206,7 @@ class Utility(RuleBasedStateMachine):
         self.stored = stored
 
     def check_against_the_model(self, stored):
+        store = Store(self.town.root / "store")
         scales_on = {}
         for version in self.delivered:
             if not version.is_withdrawn:
@@ -206,13 +215,23 @@ class Utility(RuleBasedStateMachine):
         self.first_unbuilt = max(self.first_unbuilt, max(scales_on, default=0) + 1)
         for number, scales in scales_on.items():
             meters = self.meters_on[number]
+            raw_kw = {row["meter_id"]: row["kw"] for row in stored["raw_readings", day(number)].to_pylist()}
+            assert raw_kw.keys() == scales.keys()
             for meter_id, scale in scales.items():
-                assert self.town.scale(meter_id, number) == approx(scale * meters[meter_id][1], rel=2e-3)
-            fees = stored["allocation_shares", day(number)].to_pydict()
-            assert sum(fees["fee"]) == (self.pool_on[number] if fees["fee"] else 0)
+                expected_kw = scale * meters[meter_id][1] * reading_kw(meter_id, number)
+                assert sum(raw_kw[meter_id]) == approx(expected_kw.sum(), rel=1e-3)
+            typical = stored["typical_days", day(number)].to_pydict()
+            window = range(number - self.pool_on[number] // 100 + 1, number + 1)
+            assert max(typical["workdays"], default=0) <= len(scales_on.keys() & window)
             silent = {owner for meter_id, (owner, _) in meters.items() if meter_id not in scales}
             measured = {owner for owner, _ in meters.values()} - silent
-            assert measured & self.listed_on[number] <= set(fees["customer_id"]) <= self.listed_on[number]
+            assert measured & self.listed_on[number] <= set(typical["customer_id"]) <= self.listed_on[number]
+            settings_name = store.provenance("typical_days", day(number)).settings
+            built_with = json.loads((store.root / "settings" / f"{settings_name}.json").read_text())
+            assert float(built_with["allocation"]["pool"]) == self.pool_on[number]
+            if fees := stored.get(("allocation_shares", day(number))):
+                assert fees["customer_id"].to_pylist() == typical["customer_id"]
+                assert sum(fees["fee"].to_pylist()) == self.pool_on[number]
 
     def check_that_each_change_has_a_cause(self, stored, causes):
         """A day's readings change only for a cause of its own. Its results may also read earlier days."""
@@ -243,14 +262,13 @@ def test_history_stays_as_it_was_whatever_happens(tmp_path, monkeypatch):
     sites = count(1)
 
     def new_site():
-        number = next(sites)
-        return Utility(tmp_path / str(number), FEES if number % EVERY_TABLE_ON_ONE_SITE_IN else list(STAGES), tally)
+        return Utility(tmp_path / str(next(sites)), tally)
 
     def steps():
         return tally.total() - tally["kills"] - tally["start"]
 
     # Hypothesis cuts some sequences short, so the steps are counted.
-    options = settings(max_examples=1 + STEPS // 100, stateful_step_count=STEPS_A_SITE + 1, phases=[Phase.generate])
+    options = settings(max_examples=1 + STEPS // 250, stateful_step_count=STEPS_A_SITE + 1, phases=[Phase.generate])
     for number in count():
         run_state_machine_as_test(seed(number)(partial(new_site)), settings=options)
         print(f"{steps()} steps: {dict(tally)}", flush=True)
