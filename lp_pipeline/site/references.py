@@ -124,9 +124,10 @@ class References:
         self._require(name)
         return read_rows(self._files[name].path if name in self._files else None, name)
 
-    def is_same(self, name: str, other: "References") -> bool:
-        """Whether another day is known to have the same rows of a file. Nothing is loaded."""
-        return self._files.get(name) == other._files.get(name)
+    def file(self, name: str) -> ReferenceFile | None:
+        """Which version of a file this day has. Nothing is loaded."""
+        self._require(name)
+        return self._files.get(name)
 
     @property
     def has_customer_list(self) -> bool:

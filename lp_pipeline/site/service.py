@@ -1,10 +1,12 @@
 """Which of a customer's earlier days are still its own."""
 
+from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 
 import pyarrow as pa
 
-from lp_pipeline.site.references import References
+from lp_pipeline.site.references import ReferenceFile, References
 from lp_pipeline.site.site import Site
 from lp_pipeline.store.columns import text_array
 from lp_pipeline.store.sql import select
@@ -19,12 +21,29 @@ HANDOVERS = """
 """
 
 
-def _handed_over(earlier: References, later: References) -> pa.Array:
+@dataclass(frozen=True)
+class _MasterData:
+    """A day's references, which count as another day's if they have the same customers and meters."""
+
+    files: tuple[ReferenceFile | None, ...]
+    has_customer_list: bool
+    references: References = field(compare=False)
+
+    @classmethod
+    def of(cls, references: References) -> "_MasterData":
+        return cls((references.file("meters"), references.file("customers")), references.has_customer_list, references)
+
+
+# Most of a window's days have the same files, and several stages ask about each.
+@lru_cache(maxsize=64)
+def _handed_over(earlier: _MasterData, later: _MasterData) -> pa.Array:
     """The customers between whom a meter has passed. One that is new or retired has passed between nobody."""
-    if earlier.is_same("meters", later):
+    before = earlier.references
+    after = later.references
+    if before.file("meters") == after.file("meters"):
         return text_array([])
-    pairs = select(HANDOVERS, earlier=earlier.table("meters"), later=later.table("meters"))
-    pairs = pairs.filter(earlier.covers(pairs["seller"]) & later.covers(pairs["buyer"]))
+    pairs = select(HANDOVERS, earlier=before.table("meters"), later=after.table("meters"))
+    pairs = pairs.filter(before.covers(pairs["seller"]) & after.covers(pairs["buyer"]))
     return text_array(pa.chunked_array([*pairs["seller"].chunks, *pairs["buyer"].chunks], pa.string())).unique()
 
 
@@ -33,4 +52,4 @@ def with_other_meters(site: Site, earlier_day: date, day: date) -> pa.Array:
 
     Counting such days would charge the meter's load to both its owners.
     """
-    return _handed_over(site.on(earlier_day).references, site.on(day).references)
+    return _handed_over(_MasterData.of(site.on(earlier_day).references), _MasterData.of(site.on(day).references))

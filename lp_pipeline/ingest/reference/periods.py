@@ -22,18 +22,22 @@ OVERLAPS = """
         earlier AS (PARTITION BY id ORDER BY first, position ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
     ORDER BY position
 """
-# Each set of values counts +1 while the new file has it, and -1 while the old one does.
+# Each set of values counts +1 while the new file has it, and -1 while the old one does. A hash stands for the set.
 DIFFERENCES = """
-    WITH signed AS (SELECT *, 1 AS sign FROM later UNION ALL SELECT *, -1 FROM earlier),
-    steps AS (
-        SELECT {values}, coalesce(valid_from, $first) AS day, sign FROM signed
+    WITH signed AS (
+        SELECT md5_number(row({values})::VARCHAR) AS content, valid_from, valid_to, 1 AS sign FROM later
         UNION ALL
-        SELECT {values}, valid_to + 1, -sign FROM signed WHERE valid_to IS NOT NULL
+        SELECT md5_number(row({values})::VARCHAR), valid_from, valid_to, -1 FROM earlier
     ),
-    net AS (SELECT {values}, day, sum(sign) AS step FROM steps GROUP BY ALL HAVING step <> 0)
+    steps AS (
+        SELECT content, coalesce(valid_from, $first) AS day, sign FROM signed
+        UNION ALL
+        SELECT content, valid_to + 1, -sign FROM signed WHERE valid_to IS NOT NULL
+    ),
+    net AS (SELECT content, day, sum(sign) AS step FROM steps GROUP BY ALL HAVING step <> 0)
     SELECT DISTINCT day AS first, coalesce(lead(day) OVER by_day - 1, $last) AS last
     FROM net
-    WINDOW by_day AS (PARTITION BY {values} ORDER BY day)
+    WINDOW by_day AS (PARTITION BY content ORDER BY day)
     QUALIFY sum(step) OVER by_day <> 0
     ORDER BY ALL
 """
@@ -45,6 +49,9 @@ class Span(NamedTuple):
 
     first: date = date.min
     last: date = date.max
+
+    def has(self, day: date) -> bool:
+        return self.first <= day <= self.last
 
     def within(self, other: "Span") -> "Span | None":
         """The days that the two share, if any."""

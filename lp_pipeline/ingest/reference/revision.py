@@ -21,6 +21,12 @@ LAST_GOOD_ROWS = """
     GROUP BY faulty.position
     ORDER BY faulty.position
 """
+# By hash, since a million whole rows would take several times the memory.
+NEW_ROWS = """
+    SELECT DISTINCT "{id}" AS id FROM later
+    WHERE md5_number(later::VARCHAR) NOT IN (SELECT md5_number(earlier::VARCHAR) FROM earlier)
+    ORDER BY id
+"""
 DISTANCE = """
     coalesce(earlier.valid_from, DATE '0001-01-01') > coalesce(faulty.valid_from, DATE '0001-01-01'),
     abs(coalesce(earlier.valid_from, DATE '0001-01-01') - coalesce(faulty.valid_from, DATE '0001-01-01'))
@@ -104,16 +110,20 @@ def mend(parsed: pa.Table, earlier: pa.Table, spec: Spec) -> tuple[pa.Table, lis
     return with_rows_of(known_ids, rows, earlier, spec), outcomes
 
 
+def rows_of(ids: pa.Array, rows: pa.Table, spec: Spec) -> pa.Table:
+    """The rows of some ids."""
+    return rows.filter(pc.is_in(rows[spec.key[0]], ids))
+
+
 def with_rows_of(ids: pa.Array, rows: pa.Table, source: pa.Table, spec: Spec) -> pa.Table:
     """``rows``, with those of some ids replaced by whatever ``source`` has for them."""
-    id_column = spec.key[0]
-    others = rows.filter(pc.invert(pc.is_in(rows[id_column], ids)))
-    return _in_order(pa.concat_tables([others, source.filter(pc.is_in(source[id_column], ids))]), spec)
+    others = rows.filter(pc.invert(pc.is_in(rows[spec.key[0]], ids)))
+    return _in_order(pa.concat_tables([others, rows_of(ids, source, spec)]), spec)
 
 
 def ids_with_new_rows(earlier: pa.Table, later: pa.Table, spec: Spec) -> pa.Array:
     """The ids of the rows that only ``later`` has."""
-    sql = f'SELECT DISTINCT "{spec.key[0]}" AS id FROM (FROM later EXCEPT FROM earlier) ORDER BY id'
+    sql = NEW_ROWS.format(id=spec.key[0])
     return as_array(select(sql, earlier=earlier, later=later)["id"]).cast(pa.string())
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lp_pipeline.assets.stage import EVENTS
 from lp_pipeline.errors import UserError
+from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.erasure.mentions import mentions, without_ids
 from lp_pipeline.orchestration.erasure.meters import meters_of
@@ -41,19 +42,20 @@ class Erased:
     """For each kind of issued record, the months or events in which the customer is."""
 
 
-def _is_known(site: Site, ids: list[str]) -> bool:
-    """Whether a reference file or a table has the customer, on any day."""
+def _is_known(site: Site, customer_id: str, meters: dict[str, list[Span]]) -> bool:
+    """Whether a reference file names the customer, or a meter of its id has readings that are nobody else's."""
     store = site.store
-    customer_id = ids[0]
-    if len(ids) > 1:
-        return True
     for name, version in site.history.named_versions():
         rows = read_version(store, version, name)
         if "customer_id" in rows.column_names and rows["customer_id"].index(customer_id).as_py() >= 0:
             return True
-    tables = ("raw_readings", "behavior_labels", "charger_flags")
-    days = ((table, day) for table in tables for day in reversed(store.days(table)))
-    return any(len(store.frame_of(ids, table, [day], ["day"])) for table, day in days)
+    own_spans = meters.get(customer_id, [])
+    # Retention may have deleted the curves, and left the results.
+    for table in ("raw_readings", "behavior_labels", "charger_flags"):
+        days = (day for day in reversed(store.days(table)) if any(span.has(day) for span in own_spans))
+        if any(len(store.frame_of([customer_id], table, [day], ["day"])) for day in days):
+            return True
+    return False
 
 
 def _erase_from_versions(site: Site, erasures: Erasures) -> None:
@@ -165,9 +167,9 @@ def erase(site: Site, customer_id: str) -> Erased:
         meters = meters_of(site, customer_id)
         ids = list(dict.fromkeys([customer_id, *meters]))
         if erasures.hash_of(customer_id) not in erasures.customers:
-            if customer_id not in meters and len(ids) == 1:
-                raise UserError(Message("erase.is_a_meter", id=repr(customer_id)))
-            if not _is_known(site, ids):
+            if not _is_known(site, customer_id, meters):
+                if meters.get(customer_id) != [Span()]:
+                    raise UserError(Message("erase.is_a_meter", id=repr(customer_id)))
                 raise UserError(Message("erase.unknown_customer", id=repr(customer_id)))
             erasures.customers.append(erasures.hash_of(customer_id))
             for meter_id, spans in meters.items():

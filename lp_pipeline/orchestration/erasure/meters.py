@@ -67,6 +67,6 @@ def release_meters(site: Site) -> None:
         ]
     erasures.meters = still_erased
     erasures.meters_version = newest.path
-    days = [day for day in site.readings.days if any(span.first <= day <= span.last for span in released)]
+    days = [day for day in site.readings.days if any(span.has(day) for span in released)]
     site.repairs().read_again([delivery for day in days for delivery in site.readings.deliveries(day)], erasures)
     site.store.save_erasures(erasures)

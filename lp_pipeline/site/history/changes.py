@@ -14,6 +14,7 @@ from lp_pipeline.ingest.reference.periods import Span, differing_days, joined
 from lp_pipeline.ingest.reference.revision import (
     ids_with_new_rows,
     mend,
+    rows_of,
     what_is_lost,
     with_emptied_multipliers_unread,
     with_rows_of,
@@ -209,13 +210,13 @@ class Changes:
         @cache
         def revise(held: Version | None) -> tuple[Version, list[Span]]:
             """What takes the place of a version that some days have, and the days on which that differs."""
-            held_rows = read_version(self._store, held, name)
+            held_rows = earlier if held == last else read_version(self._store, held, name)
             if held is None or not held.rows:
                 # A first list of customers also says who is not one, on every day.
                 return version, [Span()] if name == "customers" else differing_days(held_rows, later)
-            rows = with_rows_of(ids, held_rows, later, spec)
+            rows = later if held == last and held.is_dated else with_rows_of(ids, held_rows, later, spec)
             revised = version if rows.equals(later) else save_version(self._store, name, rows, version.sha256)
-            return revised, differing_days(held_rows, rows)
+            return revised, differing_days(rows_of(ids, held_rows, spec), rows_of(ids, later, spec))
 
         stale: list[Span] = []
         for first, final, edition in history.stretches():
@@ -230,7 +231,7 @@ class Changes:
 
     def _say_days_rebuilt(self, file: str, spans: list[Span]) -> None:
         built = [day for day in self._site.readings.days if day < self._frontier.first_unbuilt]
-        days = [day for day in built if any(span.first <= day <= span.last for span in spans)]
+        days = [day for day in built if any(span.has(day) for span in spans)]
         if days:
             self.messages.append(Message("history.dated_change", file=file, count=len(days), days=day_spans(days)))
 
