@@ -91,6 +91,7 @@ def unit_in(text: str) -> Quantity | None:
     text = unicodedata.normalize("NFKC", text).replace("時", "时").replace("小时", "时")
     text = re.sub(r"(?<![Pp]hase)[ _]W$", " (W)", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?$)", " ", text).lower()  # LoadkW is load kw
+    text = re.sub(r"(?<![a-z])(k|kilo|mega)[ _-](?=wh?(?![a-z])|watt)", r"\1", text)  # "K Wh" is not Wh
     text = re.sub(r"(w|watt)s?[·⋅.*_ -]?h(?:ours?|rs?|s)?\b", r"\1h", text)  # kW·h and kW-hours are kWh
     text = re.sub(r"вт[·⋅.* -](?=ч|год)", "вт", text)
     text = re.sub(r"wh/h\b", "w", text)

@@ -77,6 +77,8 @@ READ_AS_THEY_ARE = {
     "a ratio in kV": csv("time,kw,PT,CT", TIMES, KW / 1000, "10kV/100V", "50/5A"),
     "a unit for each row": csv("time,Wert,Einheit", TIMES, KW / 3, "kvarh") + csv("", TIMES, KW / 4, "kWh"),
     "a status of W": csv("Einheit,kW\n\nZeit,Wert,Güte", TIMES, KW, "W"),
+    "a unit in two words": csv("time,K Wh", TIMES, KW / 4),
+    "a label in two letter cases": csv("time,kw,Liik", TIMES, KW, ["AA"] + ["Aa"] * 95),
     "a unit in each cell": csv("time,Aa", TIMES, [f"{kw} kW" for kw in KW]),
     "a unit for each quarter hour": csv("time,kWh/15min", TIMES, KW / 4),
     "names over units": csv(",Einspeisung,Bezug\nZeit,kW,kW", TIMES, KW[::-1], KW),

@@ -64,7 +64,7 @@ HOURLY = {
     ),
     "spans of hours": hourly("Tid,kWh", lambda hour: f"{DAY} {hour:02d}-{hour + 1:02d}"),
     "a column for each part of the date": hourly("Aa,Bb,Cc,Dd,kWh", lambda hour: f"2025,7,12,{hour}"),
-    "a column for each day": hourly(f"kWh,{DAY}", lambda hour: f"{hour}:00"),
+    "a column for each day": hourly(f"kWh,{DAY}\n ", lambda hour: f"{hour}:00"),
     "a day's total gives the unit": f"Dag,Total kWh,{cells(range(1, 25))}\n{DAY},{HOURLY_KW.sum()},{cells(HOURLY_KW)}",
 }
 

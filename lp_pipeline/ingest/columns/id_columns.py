@@ -8,6 +8,7 @@ from statistics import median
 
 import numpy as np
 
+from lp_pipeline.ingest.cells import plain
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content, content_of
 from lp_pipeline.ingest.columns.table import Table
@@ -83,7 +84,8 @@ def check_one_meter(table: Table, columns: list[Column]) -> None:
         changes = sum(earlier != later for earlier, later in pairwise(column.cells))
         is_in_stretches = changes < len(column.distinct) <= max(len(column.cells) / 2, 2)
         is_status = any(words.STATUS.are_in(label) for label in labels) or set(labels) <= STATUS_LETTERS
-        may_be_names = 1 < len(labels) <= MOST_NAMES_IN_RUNS and not is_status and not all(map(is_weekday, labels))
+        spellings = set(map(plain, labels))
+        may_be_names = 1 < len(spellings) <= MOST_NAMES_IN_RUNS and not is_status and not all(map(is_weekday, labels))
         if may_be_names and is_always_filled and is_in_stretches:
             raise Refusal(
                 Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3]))),

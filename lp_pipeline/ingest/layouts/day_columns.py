@@ -14,11 +14,15 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES
 
 
+def _is_filled(row: list[str]) -> bool:
+    return any(map(str.strip, row))
+
+
 def _row_of_days(rows: list[list[str]]) -> int | None:
     """The row of dates that stands over rows which start with a time of day."""
     for number, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
-        below = rows[number + 1 : number + 1 + LEAST_SLOT_COLUMNS]
-        if len(below) == LEAST_SLOT_COLUMNS and all(cells and content_of(cells[0]) is Content.CLOCK for cells in below):
+        below = list(islice(filter(_is_filled, rows[number + 1 :]), LEAST_SLOT_COLUMNS))
+        if len(below) == LEAST_SLOT_COLUMNS and all(content_of(cells[0]) is Content.CLOCK for cells in below):
             has_dates = Content.DATE in map(content_of, row[1:2])
             return number if has_dates and Content.DATE not in map(content_of, below[0]) else None
     return None
@@ -36,7 +40,7 @@ class DayColumns(Wide):
         if top is None:
             return None
         most_rows = top + 2 * DAY_MINUTES  # more than a day's are refused as uneven
-        rows = [cells for _, cells in islice(sheet.rows(), top, most_rows) if any(cells)]
+        rows = [cells for _, cells in islice(sheet.rows(), top, most_rows) if _is_filled(cells)]
         turned = [list(column) for column in zip_longest(*rows, fillvalue="")]
         # The corner may give the unit, and is no header of the dates.
         titles = [*sheet.preview[:top], [turned[0][0]]]

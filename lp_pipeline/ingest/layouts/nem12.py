@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.layouts.interface import Candidate, Description, Layout
 from lp_pipeline.ingest.problems import Refusal, shown
@@ -66,6 +67,10 @@ class _Day:
         return by_minute.reshape(-1, interval_minutes).mean(axis=1)
 
 
+def _number(cell: str) -> float:
+    return np.nan if cell.lower() in MISSING_WORDS else float(cell)
+
+
 class _BadRecord(Exception):
     def __init__(self, reason: Message) -> None:
         self.reason = reason
@@ -92,7 +97,7 @@ class Nem12(Layout):
         if ["100", "NEM13"] in records[:1]:
             raise Refusal(Message("cause.nem13"), Message("remedy.export_curve"))
         lacks_only_header = [record[0] for record in records[:2]] == ["200", "300"]
-        return cls(candidate) if ["100", "NEM12"] in records[:1] or lacks_only_header else None
+        return cls(candidate) if ["100", "NEM12"] in records or lacks_only_header else None
 
     def _is_wanted(self, suffix: str) -> bool:
         is_chosen = not self._wanted_suffixes or suffix in self._wanted_suffixes
@@ -121,7 +126,7 @@ class Nem12(Layout):
         if day is None or letter not in (ACTUAL, *ESTIMATED, NULL, VARIABLE):
             raise _BadRecord(Message("row.bad_nem12_day", values=count))
         try:
-            values = np.array([cell or "nan" for cell in cells[2 : 2 + count]], dtype=float)
+            values = np.array(list(map(_number, cells[2 : 2 + count])))
         except ValueError:
             raise _BadRecord(Message("row.bad_nem12_day", values=count)) from None
         values[np.isinf(values)] = np.nan
