@@ -130,6 +130,13 @@ def test_large_plans_keep_every_limit(seed):
     assert_keeps_every_limit(made, firms, grid_kw)
 
 
+def test_a_shortlist_is_dropped_if_it_falls_short(monkeypatch):
+    monkeypatch.setattr("lp_pipeline.methods.portrait.curtailment.plan.SHORTLIST_BUSINESSES", 3)
+    firms = businesses([load(0, h18_20=100)] + [load(0, h12_14=kw) for kw in range(100, 120)], output=np.arange(21))
+    assert list(plan(firms, 100).rows) == [17]
+    assert list(plan(firms, 100, load(5000, h12_14=5000, h18_20=5000)).rows) == [0, 1]
+
+
 def test_the_lowest_output_per_kwh_is_called_however_far_down_the_list():
     output = np.full(200, 9.0)
     output[[150, 199]] = [2, 1]

@@ -35,6 +35,16 @@ class Businesses:
     def __len__(self) -> int:
         return len(self.workday_kw)
 
+    def take(self, rows: Ints) -> "Businesses":
+        return Businesses(
+            self.workday_kw[rows],
+            self.rest_day_kw[rows],
+            self.safety_kw[rows],
+            self.output_per_kwh[rows],
+            self.kw[:, rows],
+            self.firm_kw[:, rows],
+        )
+
     def for_cut(self, cut_kw: float, drift: float) -> "Businesses":
         """The same, with less counted on from an unsteady business on which much of the cut would rest.
 

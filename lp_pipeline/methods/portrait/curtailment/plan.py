@@ -9,7 +9,7 @@ from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait.curtailment.exact import deepen, lighten
 from lp_pipeline.methods.portrait.curtailment.measures import AVOID, REST, WEEK_SLOTS, Businesses, Measures
-from lp_pipeline.methods.portrait.curtailment.problem import Problem
+from lp_pipeline.methods.portrait.curtailment.problem import TOLERANCE, Problem
 from lp_pipeline.methods.portrait.curtailment.search import reached_kw, search, without_spares
 from lp_pipeline.methods.portrait.indices import longest_stretch, peak_period
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
@@ -20,6 +20,8 @@ RESERVE = 1.1  # a plan that gives more than this many times the cut is scaled d
 SHOULDER_SLOTS = 4
 SHOULDER_SHARE = 0.1  # of the peak
 CRUMBS = 1e-4  # a plan that falls short gives up this share of its cut, sooner than call anyone for a few watts
+SHORTLIST_BUSINESSES = 20_000
+SHORTLIST_COVER = 4  # times the cut
 BATCH_BUSINESSES = 1024
 TIE_BREAK = 1e-4
 
@@ -91,10 +93,26 @@ def plan_curtailment(grid: Grid, businesses: Businesses, goal_kw: float, rules: 
     Among plans that call as few, it takes the one that disturbs least output: the sum of kW * ``output_per_kwh`` *
     ``DISTURBANCE``. If the goal is out of reach, the plan is for the deepest cut that was found.
     """
+    businesses = businesses.for_cut(goal_kw, rules.firm_drift)
+    best_kw = businesses.firm_kw.max(axis=0)
+    order = np.lexsort((businesses.output_per_kwh, -best_kw))
+    running_kw = best_kw[order].cumsum()
+    count = max(SHORTLIST_BUSINESSES, int(np.searchsorted(running_kw, SHORTLIST_COVER * goal_kw)) + 1)
+    if count < len(businesses) / 2:
+        # A plan of the fewest has no use for the smallest, and leaving them out saves a province's night 300 MB.
+        shortlist = np.sort(order[:count])
+        plan = _plan_among(grid, businesses.take(shortlist), goal_kw, rules)
+        if plan.cut_kw == goal_kw:
+            fewest_of_all = int(np.searchsorted(running_kw, goal_kw * (1 - TOLERANCE))) + 1
+            return replace(plan, rows=shortlist[plan.rows], fewest_possible=fewest_of_all)
+    return _plan_among(grid, businesses, goal_kw, rules)
+
+
+def _plan_among(grid: Grid, businesses: Businesses, goal_kw: float, rules: Portrait) -> Plan:
     must_fall = grid.must_fall(rules.peak_share)
     control_slots = grid.peak_of_week | (must_fall & (grid.headroom_kw < goal_kw))
-    measures = Measures(businesses.for_cut(goal_kw, rules.firm_drift), grid.peak, control_slots, rules.safety_quantile)
-    problem = state_problem(grid, measures, must_fall, goal_kw)
+    measures = Measures(businesses, grid.peak, control_slots, rules.safety_quantile)
+    problem = _state_problem(grid, measures, must_fall, goal_kw)
     chosen, cut_kw, fewest_possible = _choose(problem, goal_kw)
 
     chosen = chosen[np.argsort(chosen % len(businesses))]
@@ -117,7 +135,7 @@ def plan_curtailment(grid: Grid, businesses: Businesses, goal_kw: float, rules: 
     )
 
 
-def state_problem(grid: Grid, measures: Measures, must_fall: Mask, goal_kw: float) -> Problem:
+def _state_problem(grid: Grid, measures: Measures, must_fall: Mask, goal_kw: float) -> Problem:
     """A limit for each known slot of the week, and a last one on the mean of the peak period."""
     businesses = measures.businesses
     slots = np.flatnonzero(~np.isnan(grid.week_kw))
