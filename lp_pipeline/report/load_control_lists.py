@@ -49,7 +49,7 @@ def curtailment_list(day: Day) -> WorkList:
         (t("Region"), calls.region, TEXT),
         (t("Industry"), calls.industry, TEXT),
         (t("Measure"), t.terms(calls.measure), TEXT),
-        (t("Firm (kW)"), calls.kw, ONE_PLACE),
+        (t("Counted on (kW)"), calls.kw, ONE_PLACE),
         (t("Day moves by (h)"), calls.shift_hours, HOURS),
         (t("Hours to avoid"), calls.avoid_hours, TEXT),
     ]

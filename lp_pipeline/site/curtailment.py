@@ -52,11 +52,11 @@ class Curtailment:
                 after_kw=np.nanmax(plan.after_kw[judged]),
             )
         ]
-        if counts[SHIFT]:
-            moves = self.calls.shift_hours
-            sentences.append(
-                Message("curtail.shift", earlier=(moves < 0).sum(), later=(moves > 0).sum(), hours=moves.abs().max())
-            )
+        moves = self.calls.shift_hours
+        if earlier := (moves < 0).sum():
+            sentences.append(Message("curtail.shift_earlier", count=earlier, hours=-moves.min()))
+        if later := (moves > 0).sum():
+            sentences.append(Message("curtail.shift_later", count=later, hours=moves.max()))
         if counts[REST]:
             sentences.append(Message("curtail.rest", count=counts[REST]))
         if counts[AVOID]:

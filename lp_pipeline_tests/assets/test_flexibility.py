@@ -193,7 +193,7 @@ def test_the_report_leads_with_firm_kw_and_shows_the_commands_plan(site, cli):
     assert max(before["values"]) - max(after["values"]) >= 46
 
     sheets = pd.read_excel(site.reports / f"{LAST}.xlsx", sheet_name=None, engine="openpyxl")
-    listed = sheets["Curtailment"][["Customer", "Measure", "Firm (kW)"]]
+    listed = sheets["Curtailment"][["Customer", "Measure", "Counted on (kW)"]]
     assert listed.to_numpy().tolist() == planned(cli, site, "--kw", 46)[0].to_numpy().tolist()
     assert list(sheets["Flexible load"]["Avoid (kW)"]) == pytest.approx([240, 200, 120, 50, 24, 0], abs=0.01)
     assert "Avoid: 240 kW, of which 228 are firm. Rank 1 of 6" in cli("explain", "office", "--site", site.root)[1]

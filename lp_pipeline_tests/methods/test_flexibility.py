@@ -112,6 +112,7 @@ def test_groups_are_named_for_their_loads_and_told_apart():
         3: ["through_the_peak", "closed_on_rest_days", "larger"],
         4: ["round_the_clock", "lighter_on_rest_days"],
     }
+    assert name_groups(indices, pd.Series([1, 1, 1, 2]))[1][0] == "mixed_hours"
 
 
 def test_eighteen_random_groups_all_get_different_names():

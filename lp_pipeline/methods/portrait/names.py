@@ -8,6 +8,7 @@ from lp_pipeline.methods.slots import Floats
 FLAT_RATE = 0.25  # of peak_valley_rate
 SHARP_EXCESS = 0.45  # of peak_excess
 OFF_PEAK_EXCESS = -0.05
+MIXED_SHARE = 0.2  # of the members
 CLOSED_RATE = 0.45  # of rest_rate
 LIGHTER_RATE = 0.1
 
@@ -27,7 +28,10 @@ def name_groups(indices: pd.DataFrame, group: pd.Series) -> dict[int, list[str]]
     Two groups keep the same traits only if their members' median places are equal in every one of ``CONTRASTS``.
     """
     medians = indices.groupby(group).median()
-    traits = {number: [_day_trait(row), *_week_trait(row)] for number, row in medians.iterrows()}
+    off_peak_share = (indices.peak_excess < OFF_PEAK_EXCESS).groupby(group).mean()
+    traits = {
+        number: [_day_trait(row, off_peak_share[number]), *_week_trait(row)] for number, row in medians.iterrows()
+    }
     contrasts = [name for name in CONTRASTS if indices[name].notna().all()]
     median_places = indices[contrasts].rank(pct=True).groupby(group).median()
     places = dict(zip(median_places.index, median_places.to_numpy(), strict=True))
@@ -43,11 +47,12 @@ def name_groups(indices: pd.DataFrame, group: pd.Series) -> dict[int, list[str]]
     return traits
 
 
-def _day_trait(median: pd.Series) -> str:
+def _day_trait(median: pd.Series, off_peak_share: float) -> str:
     if median.peak_valley_rate < FLAT_RATE:
         return "round_the_clock"
-    if median.peak_excess < OFF_PEAK_EXCESS:
-        return "off_peak"
+    # Scores can put a night shift and an afternoon batch in one group, and neither's name would fit the other.
+    if off_peak_share >= MIXED_SHARE:
+        return "off_peak" if off_peak_share > 1 - MIXED_SHARE else "mixed_hours"
     return "sharp_at_peak" if median.peak_excess > SHARP_EXCESS else "through_the_peak"
 
 

@@ -111,7 +111,7 @@ def _plan_blocks(day: Day, planned: Curtailment) -> list[Block]:
     columns = {
         t("Customer"): customer_labels(calls),
         t("Measure"): t.terms(calls.measure),
-        t("Firm (kW)"): map(amount, calls.kw),
+        t("Counted on (kW)"): map(amount, calls.kw),
     }
     title = (
         t("The plan's calls") if len(calls) == len(planned.calls) else t("The largest calls; the workbook has them all")
