@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.output import show
-from benchmarks.sites import build, write_load, write_reference, write_settings
+from benchmarks.sites import build, write_reference, write_settings
 from lp_pipeline.days import days_between, days_from
 from lp_pipeline.methods.portrait.flexibility import KW_INDICES, Habits, daily_total_kw, firm_kw
 from lp_pipeline.methods.portrait.indices import longest_stretch
@@ -28,7 +28,7 @@ DAYS_AHEAD = 14
 AIM = 0.92  # the middle of the wanted 88% to 97%
 MARGINS = np.arange(0, 0.5, 0.01)
 CUT_SHARES = (0.02, 0.05, 0.1)
-HOURS = np.arange(SLOTS) / 4
+HOURS = np.arange(24)
 ADDED_KW = {
     "a 2 MW solar exporter": -2000 * np.sin(np.pi * (HOURS - 6) / 12).clip(min=0),
     "a 50 MW giant that works at night": 5000 + 45_000 * (HOURS < 6),
@@ -38,21 +38,21 @@ TABLES = ["flexibility_totals", "topsis_scores"]
 
 
 def write_site(folder: Path, root: Path, dates: list[date], added_kw: Floats | None = None) -> Path:
-    """The buildings' hourly kWh as a site, with one more customer if its daily curve is given."""
+    """The buildings' hourly kWh as a site, with one more customer if its hourly curve is given."""
     hourly = pd.read_csv(folder / "kwh.csv.gz", index_col=["meter_id", "date"])
     ids = list(hourly.index.unique("meter_id"))
     hourly_kw = hourly.reindex(pd.MultiIndex.from_product([ids, list(map(str, dates))])).to_numpy()
     write_settings(
         root, dates[0], 'timezone = "UTC"\ncountry = "GB"\n[[sources]]\npattern = "hourly.csv"\nunit = "kWh"'
     )
+    if added_kw is not None:
+        ripple = np.random.default_rng(0).normal(1, 0.02, (len(dates), len(HOURS)))
+        hourly_kw = np.vstack([hourly_kw, added_kw * ripple])
+        ids.append("added")
     wide = pd.DataFrame(hourly_kw, columns=hourly.columns)
     wide.insert(0, "date", dates * len(ids))
     wide.insert(0, "meter_id", np.repeat(ids, len(dates)))
     wide.to_csv(root / "inbox" / "readings" / "hourly.csv", index=False)
-    if added_kw is not None:
-        ripple = np.random.default_rng(0).normal(1, 0.02, (1, len(dates), SLOTS))
-        write_load(root, ["added"], dates, added_kw * ripple)
-        ids.append("added")
     weather = pd.read_csv(folder / "weather.csv")
     write_reference(root, customers={"customer_id": ids, "category": "commercial"}, weather=weather)
     return root
@@ -225,6 +225,8 @@ def additions(folder: Path, root: Path) -> pd.DataFrame:
     rows = []
     for number, (name, added_kw) in enumerate(ADDED_KW.items()):
         store = build(write_site(folder, root / str(number), dates, added_kw), TABLES, nights).store
+        if store.frame_of(["added"], "flexibility", nights, ["kw"]).empty:
+            raise RuntimeError(f"{name} did not reach the results, so the comparison would show nothing")
         for table in ("flexibility", "topsis_scores"):
             both = without.frame(table, nights).merge(store.frame(table, nights), on=keys)
             rows.append((name, table, (both.level_x != both.level_y).sum(), len(both)))

@@ -190,7 +190,7 @@ def _choose(problem: Problem, goal_kw: float) -> tuple[Ints, float, int]:
         chosen = without_spares(problem, chosen, cut_kw)
     chosen, is_proved = lighten(problem, chosen, cut_kw)
     cut_kw = reached_kw(problem, [chosen], goal_kw)
-    return chosen, cut_kw, len(chosen) if is_proved else problem.fewest_possible(cut_kw)
+    return chosen, cut_kw, len(chosen) if is_proved else problem.fewest_possible(chosen, cut_kw)
 
 
 def _needed_share(problem: Problem, chosen: Ints, cut_kw: float) -> float:

@@ -1,6 +1,6 @@
 """The choice of measures as numbers: take at most one option from each business, and keep every limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 TOLERANCE = 1e-6  # of the cut; curves are stored in single precision
+BOUNDING_LIMITS = 16
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Problem:
     """``(limits,)``: how far each load now is below the peak."""
     must_fall: Mask
     """``(limits,)``: whether the load must end up the cut below the peak, or only must not pass the peak."""
+    _totals_kw: dict[bytes, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def businesses(self) -> int:
@@ -35,8 +37,12 @@ class Problem:
         return self.is_offered & (self.relief_kw.min(axis=0) >= 0).reshape(self.is_offered.shape)
 
     def total_kw(self, options: Ints) -> Floats:
-        """``(limits,)``: the relief of some options together."""
-        return self.relief_kw[:, np.sort(options)].sum(axis=1, dtype=float)
+        """``(limits,)``: the relief of some options together. The same few choices are asked about again and again."""
+        options = np.sort(options)
+        key = options.tobytes()
+        if key not in self._totals_kw:
+            self._totals_kw[key] = np.array([row.take(options).sum(dtype=float) for row in self.relief_kw])
+        return self._totals_kw[key]
 
     def need_kw(self, cut_kw: float) -> Floats:
         """``(limits,)``: the relief that a cut calls for. Where it is negative, there is room for more load."""
@@ -69,11 +75,13 @@ class Problem:
         limits = np.flatnonzero(self.must_fall)
         return float(min(self.headroom_kw[limit] + self._best_relief_kw(limit).sum(dtype=float) for limit in limits))
 
-    def fewest_possible(self, cut_kw: float) -> int:
-        """A count that no choice can beat: the most businesses that any one limit needs, taking the best first."""
+    def fewest_possible(self, chosen: Ints, cut_kw: float) -> int:
+        """A count that no choice can beat: the most businesses that one of a choice's tightest limits needs alone."""
         need_kw = self.need_kw(cut_kw)
+        limits = np.flatnonzero(need_kw > 0)
+        spare_kw = (self.total_kw(chosen) - need_kw)[limits]
         fewest = 0
-        for limit in np.flatnonzero(need_kw > 0):
+        for limit in limits[np.argsort(spare_kw, kind="stable")][:BOUNDING_LIMITS]:
             running_kw = np.sort(self._best_relief_kw(limit))[::-1].cumsum(dtype=float)
             fewest = max(fewest, int(np.searchsorted(running_kw, need_kw[limit])) + 1)
         return fewest

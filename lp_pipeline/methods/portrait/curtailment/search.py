@@ -10,13 +10,17 @@ SHARPNESS = 8  # a limit's weight goes as this power of what it lacks
 LEAST_WEIGHT = 0.01
 COST_DISCOUNT = 0.002  # cost only settles near ties, so that it adds next to nobody to the count
 CROWDED_SHARE = 0.25  # of the room that is left
+NEARLY_ALL = 0.9  # of the businesses; a plan that needs so many has little left to choose
 MOST_SWAPS = 30
 
 
 def search(problem: Problem, goal_kw: float) -> tuple[Ints, float]:
     """A choice, and the cut that it makes: ``goal_kw``, or as much of it as was found."""
-    # Load that comes back can spoil a limit that looked safe when it was chosen, so the search is also made without.
-    choices = [_build_up(problem, goal_kw, allowed) for allowed in (problem.has_no_rebound, problem.is_offered)]
+    # Load that comes back can spoil a limit that looked safe when it was chosen, so the search is first made without.
+    plain = _build_up(problem, goal_kw, problem.has_no_rebound)
+    choices = [plain]
+    if not problem.meets(plain, goal_kw) or len(plain) < problem.businesses * NEARLY_ALL:
+        choices.append(_build_up(problem, goal_kw, problem.is_offered))
     cut_kw = reached_kw(problem, choices, goal_kw)
     choices = [without_spares(problem, choice, cut_kw) for choice in choices]
     best = min(choices, key=lambda choice: problem.merit(choice, cut_kw))
@@ -70,23 +74,24 @@ def _next_block(problem: Problem, missing_kw: Floats, is_open: Mask) -> Ints:
     weights = limit_weights(missing_kw)
     discount = 1 - COST_DISCOUNT * problem.cost.reshape(is_open.shape)
     value_kw = problem.weighted_relief_kw(weights) * discount * is_open
-    measure = value_kw.argmax(axis=0)
     best_kw = value_kw.max(axis=0)
     useful = np.flatnonzero(best_kw > 0)
     order = useful[np.argsort(-best_kw[useful], kind="stable")]
     count = np.searchsorted(best_kw[order].cumsum(), STEP_SHARE * weights @ missing_kw)
     rows = order[: max(count, 1)]
-    return measure[rows] * problem.businesses + rows
+    return value_kw[:, rows].argmax(axis=0) * problem.businesses + rows
 
 
 def without_spares(problem: Problem, chosen: Ints, cut_kw: float) -> Ints:
     """Release each business that the cut can do without, the last chosen first."""
     spare_kw = problem.total_kw(chosen) - problem.need_kw(cut_kw)
-    relief_kw = problem.relief_kw[:, chosen]
+    tightest = spare_kw.argmin()
+    tightest_relief_kw = problem.relief_kw[tightest, chosen]
     is_kept = np.ones(len(chosen), dtype=bool)
-    for position in np.flatnonzero((relief_kw <= spare_kw[:, None]).all(axis=0))[::-1]:
-        if (relief_kw[:, position] <= spare_kw).all():
-            spare_kw -= relief_kw[:, position]
+    for position in np.flatnonzero(tightest_relief_kw <= spare_kw[tightest])[::-1]:
+        relief_kw = problem.relief_kw[:, chosen[position]]
+        if tightest_relief_kw[position] <= spare_kw[tightest] and (relief_kw <= spare_kw).all():
+            spare_kw -= relief_kw
             is_kept[position] = False
     return chosen[is_kept]
 
