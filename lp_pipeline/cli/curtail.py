@@ -36,7 +36,7 @@ def curtail(
         raise typer.BadParameter(worded(Message("curtail.not_a_cut", least_kw=LEAST_CUT_KW)), param_hint="--kw")
     opened = open_site(site)
     day = built_day(opened, day)
-    planned = curtailment.curtail(opened.on(day), day, kw, region)
+    planned = curtailment.curtail(opened, day, kw, region)
     calls = planned.calls if details else planned.calls[["customer_id", "measure", "kw"]]
     print_rows(pa.Table.from_pandas(calls, preserve_index=False), Format.csv, escape_formulas)
     if opened.settings.site.synthetic:
