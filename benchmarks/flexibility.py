@@ -90,9 +90,9 @@ class Night:
 
     def totals(self) -> Iterator[tuple[str, float, Floats, Floats]]:
         """Each potential's typical total, and its total on the window's days and on the later ones."""
-        for potential, later_kw in zip(KW_INDICES, self.habits.flexible_kw(self.later_kw), strict=True):
+        for potential, later_kw in zip(KW_INDICES, self.habits.relief_kw(self.later_kw), strict=True):
             load = self.loads[potential]
-            kw = np.where(load.rows.left_out.isna(), load.rows.kw, 0)
+            kw = np.where(load.rows.left_out.isna(), load.rows.relief_kw, 0)
             yield potential, load.rows.kw.sum(), daily_total_kw(kw, load.daily_kw), daily_total_kw(kw, later_kw)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,8 +41,18 @@ class _Night:
     rules: Portrait
 
 
-def _measure_batch(night: _Night, ids: pa.Array, safety_kw: Floats) -> tuple[Floats, Ints, Mask]:
-    """Some businesses' kW on each day of the window and their levels, both by potential, and which are silent."""
+class _Measured(NamedTuple):
+    """Each array has an axis of potentials, and then one of businesses."""
+
+    kw: Floats
+    relief_kw: Floats
+    daily_kw: Floats
+    """The relief on each day of the window."""
+    levels: Ints
+
+
+def _measure_batch(night: _Night, ids: pa.Array, safety_kw: Floats) -> tuple[_Measured, Mask]:
+    """Some businesses' kW and levels, and which of them are silent."""
     rules = night.rules
     history_kw = load_history(night.paths, "customer_id", ids)
     is_silent = np.isfinite(history_kw[:, -SILENT_DAYS:, 0]).sum(axis=1) == 0
@@ -51,9 +62,15 @@ def _measure_batch(night: _Night, ids: pa.Array, safety_kw: Floats) -> tuple[Flo
 
     window_kw = history_kw[:, -rules.window_days :]
     is_workday = night.is_workday[-rules.window_days :]
-    habits = Habits.of(*typical_curves(window_kw, is_workday), night.peak, safety_kw, rules.safety_quantile)
-    daily_kw = np.where(is_workday, habits.flexible_kw(window_kw), np.nan)
-    return daily_kw.astype(np.float32), levels, is_silent
+    workday_kw, rest_day_kw = typical_curves(window_kw, is_workday)
+    habits = Habits.of(workday_kw, rest_day_kw, night.peak, safety_kw, rules.safety_quantile)
+    measured = _Measured(
+        kw=habits.flexible_kw(workday_kw[:, None])[..., 0],
+        relief_kw=habits.relief_kw(workday_kw[:, None])[..., 0],
+        daily_kw=np.where(is_workday, habits.relief_kw(window_kw), np.nan).astype(np.float32),
+        levels=levels,
+    )
+    return measured, is_silent
 
 
 def _unusual_customers(build: Build, day: date) -> pa.Array:
@@ -77,15 +94,16 @@ def _describe_night(build: Build, days: list[date]) -> _Night:
     return night
 
 
-def _measure(build: Build, ids: pa.Array, safety_kw: Floats) -> tuple[Floats, Ints, Mask]:
+def _measure(build: Build, ids: pa.Array, safety_kw: Floats) -> tuple[_Measured, Mask]:
     """``_measure_batch`` of everyone."""
     days = level_days(build.site, build.day)
     night = _describe_night(build, days)
     size = max(4 * build.settings.compute.batch_meters // len(days), 1)
     parts = (np.arange(first, min(first + size, len(ids))) for first in range(0, len(ids), size))
     batches = ((night, ids.take(rows), safety_kw[rows]) for rows in parts)
-    daily_kw, levels, is_silent = zip(*build.map_batches(_measure_batch, batches), strict=True)
-    return np.concatenate(daily_kw, axis=1), np.concatenate(levels, axis=1), np.concatenate(is_silent)
+    measured, is_silent = zip(*build.map_batches(_measure_batch, batches), strict=True)
+    joined = (np.concatenate(arrays, axis=1) for arrays in zip(*measured, strict=True))
+    return _Measured(*joined), np.concatenate(is_silent)
 
 
 @stage(
@@ -98,35 +116,35 @@ def flexibility(build: Build) -> list[pa.Table] | None:
 
     The equations are in ``methods.portrait.flexibility`` and ``methods.portrait.levels``.
     """
-    indices = build.frame("potential_indices", ["customer_id", "reason", *KW_INDICES.values()])
+    indices = build.frame("potential_indices", ["customer_id", "reason"])
     indices = indices[indices.reason.isna()]
     if indices.empty:
         return None
     ids = text_array(indices.customer_id)
     customers = build.references.describe(ids)
-    daily_kw, levels, is_silent = _measure(build, ids, customers.safety_kw.to_numpy())
+    measured, is_silent = _measure(build, ids, customers.safety_kw.to_numpy())
     if is_silent.any():
         build.note(Message("flexibility.silent", days=SILENT_DAYS, ids=examples(customers.index[is_silent])))
     left_out = np.select([is_protected(customers), is_silent], [PROTECTED, SILENT], "")
 
     tables = []
-    for number, (potential, index_name) in enumerate(KW_INDICES.items()):
-        if indices[index_name].isna().all():
+    for number, potential in enumerate(KW_INDICES):
+        if np.isnan(measured.kw[number]).all():
             continue
-        # A business with no rest day has its industry's median as an index, which is no load of its own.
-        is_measured = ~np.isnan(daily_kw[number]).all(axis=1)
-        kw = np.where(is_measured, indices[index_name].clip(lower=0), 0.0)
-        own_firm_kw = firm_kw(kw, daily_kw[number], build.settings.portrait.firm_drift)
+        kw = np.nan_to_num(measured.kw[number])
+        relief_kw = np.nan_to_num(measured.relief_kw[number])
+        own_firm_kw = firm_kw(relief_kw, measured.daily_kw[number], build.settings.portrait.firm_drift)
         columns = {
             "customer_id": ids,
             "potential": pa.repeat(potential, len(ids)),
             "kw": kw,
             "rank": ranks(kw),
-            "level": SCORE_LEVELS[levels[number]],
+            "level": SCORE_LEVELS[measured.levels[number]],
+            "relief_kw": relief_kw,
             "firm_kw": np.where(left_out == "", own_firm_kw, 0.0),
             "left_out": pa.array(left_out, mask=left_out == ""),
             "region": text_array(customers.region),
-            "daily_kw": list_column(daily_kw[number]),
+            "daily_kw": list_column(measured.daily_kw[number]),
         }
         tables.append(pa.table(columns))
     return [pa.concat_tables(tables).sort_by([("customer_id", "ascending"), ("potential", "ascending")])]

@@ -24,6 +24,7 @@ CALL_COLUMNS = ["customer_id", "measure", "kw", "shift_hours", "avoid_hours", "n
 # The report's cut is the smaller of these shares of the peak and of the largest firm total.
 EXAMPLE_PEAK_SHARE = 0.05
 EXAMPLE_FIRM_SHARE = 0.5
+MOST_GRID_MULTIPLE = 2  # local generation can bring the grid's curve below its businesses' load, but seldom this far
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Curtailment:
     plan: Plan
     calls: pd.DataFrame
     """``CALL_COLUMNS``, with the most kW first."""
+    drawn_kw: float
+    """The mean load in the peak period of all the businesses that could have been called."""
 
     def summary(self) -> list[Message]:
         """What the plan does, and what each measure asks."""
@@ -78,6 +81,9 @@ class Curtailment:
             warnings.append(Message("curtail.shortfall", shortfall_kw=shortfall_kw, goal_kw=self.goal_kw))
         if not self.plan.is_whole_curve:
             warnings.append(Message("curtail.other_peak", hours=mask_periods(self.grid.peak)))
+        grid_kw = self.grid.week_kw[self.grid.peak_of_week].mean()
+        if self.drawn_kw > MOST_GRID_MULTIPLE * abs(grid_kw):
+            warnings.append(Message("curtail.grid_too_small", grid_kw=grid_kw, drawn_kw=self.drawn_kw))
         return warnings
 
 
@@ -100,7 +106,9 @@ def curtail(site: Site, day: date, goal_kw: float, region: str | None = None) ->
             plan.measure == AVOID
         ),
     )
-    return Curtailment(goal_kw, grid, plan, calls[CALL_COLUMNS].sort_values("kw", ascending=False, kind="stable"))
+    calls = calls[CALL_COLUMNS].sort_values("kw", ascending=False, kind="stable")
+    drawn_kw = businesses.workday_kw.sum(axis=0, dtype=float)[grid.peak].mean()
+    return Curtailment(goal_kw, grid, plan, calls, drawn_kw)
 
 
 def example_curtailment(site: Site, day: date) -> Curtailment | None:
@@ -132,19 +140,25 @@ def grid_of(site: Site, day: date) -> Grid:
     return Grid(np.append(workday_kw, rest_day_kw), period_mask(peak_hours[0].as_py()))
 
 
+def _known_region(asked: str, regions: list[str]) -> str:
+    """One region of ``flexibility_totals``. Capitals matter only if they tell two apart."""
+    if not regions:
+        raise UserError(Message("curtail.no_regions"))
+    alike = [region for region in regions if region.casefold() == asked.casefold()]
+    if asked not in alike and len(alike) != 1:
+        raise UserError(Message("curtail.unknown_region", region=repr(asked), regions=regions))
+    return asked if asked in alike else alike[0]
+
+
 def _candidates(site: Site, day: date, region: str | None) -> tuple[pd.DataFrame, Businesses]:
     """The businesses that may be called: their rows of ``customers.csv``, and their loads."""
     typical_path = site.store.existing("typical_days", day)
     if typical_path is None:
         raise UserError(Message("curtail.curves_deleted", day=day))
-    rows = site.store.frame("flexibility", [day], ["customer_id", "potential", "kw", "firm_kw", "left_out", "region"])
+    columns = ["customer_id", "potential", "relief_kw", "firm_kw", "left_out", "region"]
+    rows = site.store.frame("flexibility", [day], columns)
     if region is not None:
-        regions = sorted(rows.region.dropna().unique())
-        if not regions:
-            raise UserError(Message("curtail.no_regions"))
-        rows = rows[rows.region.str.casefold() == region.strip().casefold()]
-        if rows.empty:
-            raise UserError(Message("curtail.unknown_region", region=repr(region), regions=regions))
+        rows = rows[rows.region == _known_region(region.strip(), sorted(rows.region.dropna().unique()))]
     latest = site.references.describe(rows.customer_id[(rows.potential == "avoid") & rows.left_out.isna()])
     latest = latest[~is_protected(latest)]
     customers = site.on(day).references.describe(latest.index)
@@ -158,7 +172,7 @@ def _candidates(site: Site, day: date, region: str | None) -> tuple[pd.DataFrame
         rest_day_kw=matrix(typical["rest_day_kw"]),
         safety_kw=np.fmax(customers.safety_kw, latest.safety_kw).to_numpy(float),
         output_per_kwh=output.output_per_kwh.reindex(customers.index).to_numpy(float),
-        kw=np.nan_to_num([own.kw for own in by_measure]),
+        kw=np.nan_to_num([own.relief_kw for own in by_measure]),
         firm_kw=np.nan_to_num([own.firm_kw for own in by_measure]),
     )
     return customers, businesses

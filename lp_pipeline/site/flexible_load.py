@@ -43,5 +43,5 @@ class FlexibleLoad:
 
     def firm_totals_kw(self, groups: Sequence[Ints], drift: float) -> Floats:
         """What each group of rows can be counted on for. Those that are left out count for nothing."""
-        callable_kw = self.rows.kw.where(self.rows.left_out.isna(), 0).to_numpy()
+        callable_kw = self.rows.relief_kw.where(self.rows.left_out.isna(), 0).to_numpy()
         return firm_totals_kw(callable_kw, self.daily_kw, groups, drift)

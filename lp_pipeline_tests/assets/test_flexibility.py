@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
 from lp_pipeline.days import days_from
+from lp_pipeline.demo.exports import write_wide
 from lp_pipeline_tests.support.tables import assert_same_tables, contents, sql
 
 DATES = days_from(date(2025, 7, 7), 8)
@@ -84,6 +85,29 @@ def test_totals_by_region(site):
     assert list(totals.kw) == pytest.approx([250, 360, 634], abs=0.02)
     assert list(totals.firm_kw) == pytest.approx(list(0.95 * totals.kw))
     assert list(totals.peak_hours[0]) == ["12:00-14:00"]
+
+
+def test_only_load_at_the_peak_and_above_the_safety_load_is_firm(tmp_path):
+    root = write_site(tmp_path, customers=CUSTOMERS.assign(safety_kw=[170, 100, 5, 250, 100, 30]))
+    firm_kw = last_night(root, "firm_kw")
+    assert firm_kw["shift"].batch == pytest.approx(0.95 * 50, abs=0.01)
+    assert list(firm_kw.rest[["night", "office", "plant"]]) == pytest.approx([0, 0.95 * 30, 0.95 * 50], abs=0.01)
+
+
+def test_a_generator_offers_no_load_that_it_does_not_draw(tmp_path, cli):
+    loads = {"farm": week(2, -900, 9, 17, True), "roof": week(300, -500, 9, 17, True)}
+    customers = {"customer_id": list(loads), "category": "industrial"}
+    root = write_site(tmp_path, loads, 'peak_hours = ["17:00-19:00"]', customers)
+    kw = last_night(root, "kw")
+    assert list(kw.avoid) == pytest.approx([2, 300], abs=0.01)
+    assert list(kw["shift"]) == [0, 0]
+    calls, _ = planned(cli, build(root, days=[LAST]), "--kw", 1000)
+    assert calls.kw.sum() < 302
+
+
+def test_curtail_doubts_a_grid_that_is_smaller_than_its_businesses(tmp_path, cli):
+    write_wide(write_site(tmp_path) / "inbox" / "system_load.csv", ["grid"] * len(DATES), DATES, week(3, 2, 12, 14))
+    assert "Check the unit of system_load.csv" in planned(cli, build(tmp_path, days=[LAST]), "--kw", 100)[1]
 
 
 def test_peak_hours_replace_the_systems_peak(tmp_path):
@@ -185,7 +209,7 @@ def test_a_business_that_has_gone_silent_is_not_counted_on(tmp_path):
 
 def test_the_report_leads_with_firm_kw_and_shows_the_commands_plan(site, cli):
     page = html.unescape((site.reports / f"{LAST}.html").read_text())
-    assert "Firm at the peak, 12:00-14:00: shift 190 kW, rest 194 kW, avoid 602 kW." in page.split("</li>")[0]
+    assert "Firm at the peak, 12:00-14:00: shift 190 kW, rest 158 kW, avoid 602 kW." in page.split("</li>")[0]
     charts = {title: json.loads(data) for title, data in re.findall(r"aria-label=\"(.*?)\" data-chart='(.*?)'>", page)}
     avoid_points = charts["Firm kW against businesses called"]["series"][2]["values"]
     assert avoid_points[:3] == [[0, 0], [1, 228], [2, 418]]

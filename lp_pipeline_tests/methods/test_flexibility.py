@@ -16,7 +16,7 @@ NOON = period_mask(["12:00-14:00"])
 
 def test_a_typical_days_kw_are_the_papers_indices():
     random = np.random.default_rng(0)
-    workday_kw, rest_day_kw = random.uniform(-10, 100, (2, 50, 96))
+    workday_kw, rest_day_kw = random.uniform(0, 100, (2, 50, 96))
     safety_kw = np.where(random.random(50) < 0.5, np.nan, 30)
     indices = load_indices(workday_kw, rest_day_kw, NOON, safety_kw)
     kw = Habits.of(workday_kw, rest_day_kw, NOON, safety_kw, 0.05).flexible_kw(workday_kw[:, None])[..., 0]

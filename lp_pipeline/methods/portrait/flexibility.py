@@ -14,19 +14,29 @@ KW_INDICES = {"shift": "shiftable_kw", "rest": "rest_kw", "avoid": "avoidable_kw
 """The index that gives each potential's kW. Arrays with an axis of potentials have them in this order."""
 FIRM_PROBABILITY = 0.9
 RECENT_WORKDAYS = 5
+EXPORT_SHARE = 0.01  # of its highest load; a business whose typical day goes further below 0 has a generator
 SD_PER_MEDIAN_DEVIATION = 1 / ndtri(0.75)
 
 
 @dataclass(frozen=True)
 class Habits:
-    """What each business's typical days say about the load that it would keep under each measure."""
+    """What each business's typical days say about the load that it would keep under each measure.
+
+    Only load that is drawn counts: no measure can make a business export more, or move its sunshine to another hour.
+    """
 
     peak: Mask
     """The peak period."""
     starts_earlier: Mask
     """Whether a shift moves its day earlier. That brings the load from after the peak into the peak."""
+    exports: Mask
+    """Whether its typical workday exports. Its curve then doesn't show what a shift would move."""
     rest_day_kw: Floats
     """Its mean load on rest days; NaN if it has none."""
+    rest_day_peak_kw: Floats
+    """The same in the peak period, and no lower than its safety load."""
+    safety_kw: Floats
+    """0 where it is unknown."""
     floor_kw: Floats
     """Its safety load, or what stands in for it."""
 
@@ -36,22 +46,48 @@ class Habits:
     ) -> "Habits":
         """From the arguments of :func:`load_indices`."""
         before_kw, after_kw = _neighbouring_loads(workday_kw, peak)
-        floor_kw = safety_kw.astype(float)
+        known_safety_kw = np.nan_to_num(safety_kw).astype(float)
+        floor_kw = known_safety_kw.copy()
         is_unknown = np.isnan(safety_kw)
-        floor_kw[is_unknown] = np.quantile(workday_kw[is_unknown], safety_quantile, axis=1)
-        return cls(peak, after_kw < before_kw, rest_day_kw.mean(axis=1, dtype=float), floor_kw)
+        floor_kw[is_unknown] = np.quantile(workday_kw[is_unknown], safety_quantile, axis=1).clip(min=0)
+        return cls(
+            peak=peak,
+            starts_earlier=after_kw < before_kw,
+            exports=-workday_kw.min(axis=1) > EXPORT_SHARE * workday_kw.max(axis=1),
+            rest_day_kw=rest_day_kw.clip(min=0).mean(axis=1, dtype=float),
+            rest_day_peak_kw=np.maximum(rest_day_kw[:, peak], known_safety_kw[:, None]).mean(axis=1),
+            safety_kw=known_safety_kw,
+            floor_kw=floor_kw,
+        )
 
     def flexible_kw(self, days_kw: Floats) -> Floats:
         """``(potentials, customers, days)`` from ``(customers, days, 96)``: the three kW indices, each at least 0.
 
         A business can't know in advance which way would suit a day, so every day is shifted in its usual direction.
         """
-        peak_kw = days_kw[..., self.peak].mean(axis=-1, dtype=float)
-        before_kw, after_kw = _neighbouring_loads(days_kw, self.peak)
-        shift_kw = peak_kw - np.where(self.starts_earlier[:, None], after_kw, before_kw)
-        rest_kw = days_kw.mean(axis=-1, dtype=float) - self.rest_day_kw[:, None]
-        avoid_kw = peak_kw - self.floor_kw[:, None]
+        drawn_kw = days_kw.clip(min=0)
+        rest_kw = drawn_kw.mean(axis=-1, dtype=float) - self.rest_day_kw[:, None]
+        avoid_kw = self._peak_kw(drawn_kw) - self.floor_kw[:, None]
+        return np.maximum([self._shift_kw(drawn_kw), rest_kw, avoid_kw], 0)
+
+    def relief_kw(self, days_kw: Floats) -> Floats:
+        """The part of ``flexible_kw`` that comes off the peak period and lies above the safety load.
+
+        The paper's indices ask neither: a night shift that closes on rest days has rest kW, and none at the peak.
+        """
+        shift_kw, rest_kw, avoid_kw = self.flexible_kw(days_kw)
+        safe_kw = np.maximum(days_kw, self.safety_kw[:, None, None], dtype=days_kw.dtype)
+        shift_kw = np.minimum(shift_kw, self._shift_kw(safe_kw))
+        rest_kw = np.minimum(rest_kw, self._peak_kw(safe_kw) - self.rest_day_peak_kw[:, None])
         return np.maximum([shift_kw, rest_kw, avoid_kw], 0)
+
+    def _peak_kw(self, days_kw: Floats) -> Floats:
+        return days_kw[..., self.peak].mean(axis=-1, dtype=float)
+
+    def _shift_kw(self, days_kw: Floats) -> Floats:
+        before_kw, after_kw = _neighbouring_loads(days_kw, self.peak)
+        moved_in_kw = np.where(self.starts_earlier[:, None], after_kw, before_kw)
+        return (self._peak_kw(days_kw) - moved_in_kw) * ~self.exports[:, None]
 
 
 def _neighbouring_loads(curves_kw: Floats, peak: Mask) -> tuple[Floats, Floats]:

@@ -28,7 +28,7 @@ class Businesses:
     output_per_kwh: Floats
     """NaN where it is unknown."""
     kw: Floats
-    """``(measures, businesses)``: the flexible kW, or 0."""
+    """``(measures, businesses)``: the typical relief in the peak period, or 0."""
     firm_kw: Floats
     """The part of that which each can be counted on for alone."""
 
@@ -99,7 +99,7 @@ class Measures:
         habits = self.habits(rows)
         workday_kw = self.businesses.workday_kw[rows]
         rest_day_kw = self.businesses.rest_day_kw[rows]
-        safety_kw = np.nan_to_num(self.businesses.safety_kw[rows, None], nan=-np.inf)
+        safety_kw = habits.safety_kw[:, None]
         relief_kw = np.zeros((3, len(workday_kw), WEEK_SLOTS), dtype=np.float32)
 
         # Shift: the working day moves by the length of the peak period.
