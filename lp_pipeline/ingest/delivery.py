@@ -56,7 +56,7 @@ class _FolderWriter:
         counts = self._delivery.parts.setdefault(kind, {})
         counts[day] = counts.get(day, 0) + 1
         path = self._folder / part_name(day, kind, counts[day])
-        pq.write_table(rows, path, ROW_GROUP_ROWS, **parquet_options(rows.schema))
+        pq.write_table(rows, path, ROW_GROUP_ROWS, write_page_checksum=True, **parquet_options(rows.schema))
 
 
 def _samples_of_others(samples: dict[str, list[str]], erasures: Erasures) -> dict[str, list[str]]:
@@ -84,7 +84,7 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, erasures: Eras
         problems = Problems(writer.write_rejected)
         if delivery.stream == "reference":
             rows = read_reference(file.path, SPECS[reference_name(file.name)], context, problems)
-            pq.write_table(erasures.without(rows), folder / REFERENCE_ROWS)
+            pq.write_table(erasures.without(rows), folder / REFERENCE_ROWS, write_page_checksum=True)
         else:
             read = read_readings(file.path, context, problems, writer.write_part, folder)
             sink = read.sink

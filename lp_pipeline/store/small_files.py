@@ -13,7 +13,7 @@ KEPT_FILES = 192
 
 @lru_cache(maxsize=KEPT_FILES)
 def _load(path: Path, _identity: tuple[int, ...]) -> pa.Table | None:
-    with pq.ParquetFile(path) as file:
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
         return file.read(use_threads=False) if file.metadata.num_rows <= SMALL_FILE_ROWS else None
 
 

@@ -1,12 +1,13 @@
 """Copies, withdrawals and damage."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
 from benchmarks.sites import build
 from lp_pipeline.errors import UserError
-from lp_pipeline_tests.support.town import METERS, Town, day
+from lp_pipeline_tests.support.town import METERS, Town, day, reading_kw
 
 RAW = ["raw_readings"]
 
@@ -85,7 +86,16 @@ def _garble_the_middle(path):
     path.write_bytes(content[:4] + bytes(600) + content[604:])
 
 
-@pytest.mark.parametrize("damage", [lambda path: path.write_text("x"), lambda path: path.unlink(), _garble_the_middle])
+def _flip_one_bit_of_a_reading(path):
+    """The file can still be decoded, so only its checksum tells."""
+    content = bytearray(path.read_bytes())
+    content[content.index(reading_kw("m1", 1).astype("float32")[40:42].tobytes()) + 2] ^= 0x40
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda path: path.write_text("x"), Path.unlink, _garble_the_middle, _flip_one_bit_of_a_reading]
+)
 def test_a_damaged_delivery_is_read_again_from_the_inbox(tmp_path, damage):
     town = Town(tmp_path, [1]).build(RAW)
     town.deliver(1, ["m2"], scale=2, name="correction.csv")

@@ -75,3 +75,13 @@ def test_giving_it_a_history_survives_a_kill_and_makes_nothing_stale(tmp_path, w
     assert site.history == build(unpacked("changed_site.tar.xz", tmp_path / "whole"), []).history
     planner = Planner(site)
     assert planner.plan(all_tables(planner.days)) == []
+
+
+def test_damaged_deliveries_do_not_stop_it_from_being_given_a_history(tmp_path):
+    root = unpacked("changed_site.tar.xz", tmp_path)
+    before = rows(root, "raw_readings", 2).kw["m1"]
+    for part in Site.open(root).readings.parts(day(2)):
+        part.path.write_text("x")
+    correct_one_slot(root, "m3", 2)
+    build(root, ["raw_readings"])
+    assert (rows(root, "raw_readings", 2).kw["m1"] == before).all()

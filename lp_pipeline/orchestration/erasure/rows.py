@@ -52,10 +52,10 @@ def _would_change(path: Path, change: Change) -> bool:
 
 def _rewrite(path: Path, change: Change, provenance: Provenance | None = None) -> None:
     """A row group at a time, and whole or not at all."""
-    with replacing(path) as temporary, pq.ParquetFile(path) as file:
+    with replacing(path) as temporary, pq.ParquetFile(path, page_checksum_verification=True) as file:
         schema = file.schema_arrow.remove_metadata()
         kept = 0
-        with pq.ParquetWriter(temporary, schema, **parquet_options(schema)) as writer:
+        with pq.ParquetWriter(temporary, schema, write_page_checksum=True, **parquet_options(schema)) as writer:
             for number in range(file.num_row_groups):
                 rows = change(file.read_row_group(number))
                 if len(rows):

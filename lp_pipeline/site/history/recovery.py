@@ -17,6 +17,7 @@ from lp_pipeline.ingest.readings.merge import merge_parts
 from lp_pipeline.ingest.reference.reader import schema_of
 from lp_pipeline.ingest.reference.revision import mend
 from lp_pipeline.ingest.reference.specs import SPECS
+from lp_pipeline.ingest.repair import is_damaged
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.site.history.inherited import BuiltWith, presumed_history, stretches_built
@@ -155,20 +156,28 @@ def _save(site: Site, name: str, rows: pd.DataFrame, sha256: str) -> Version:
     return save_version(site.store, name, pa.table(columns, schema=schema), sha256)
 
 
+def _has_curves(site: Site, day: date) -> bool:
+    """Whether a day's curves can be set against its delivered readings, which are read again if they are damaged."""
+    if not site.store.existing("raw_readings", day) or not site.store.existing("clean_curves", day):
+        return False
+    readings = site.reopened().readings
+    damaged = {part.path.parent.name for part in readings.parts(day) if is_damaged(part.path)}
+    return not site.repairs().read_again([each for each in readings.deliveries(day) if each.folder in damaged])
+
+
 def _files_of(site: Site, built_with: BuiltWith, days: list[date], newest: dict[str, Version]) -> dict[str, Version]:
     """The reference files of a run of days. Those whose curves retention has deleted keep the newest meters."""
     store = site.store
     files = dict(newest)
     spread = days[:: -max(len(days) // DAYS_LOOKED_AT, 1)][:DAYS_LOOKED_AT]
-    with_curves = [day for day in spread if store.existing("raw_readings", day) and store.existing("clean_curves", day)]
 
     def is_lost(name: str, sha256: str) -> bool:
         return name not in newest or newest[name].sha256 != sha256
 
     if not built_with.meters:
         files.pop("meters", None)
-    elif is_lost("meters", built_with.meters) and with_curves:
-        rows = _recover_meters(site, with_curves, read_version(store, newest.get("meters"), "meters"))
+    elif is_lost("meters", built_with.meters) and (with_curves := [day for day in spread if _has_curves(site, day)]):
+        rows = _recover_meters(site.reopened(), with_curves, read_version(store, newest.get("meters"), "meters"))
         files["meters"] = _save(site, "meters", rows, built_with.meters)
     if not built_with.customers:
         files.pop("customers", None)

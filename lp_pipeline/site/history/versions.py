@@ -31,7 +31,7 @@ def delivered_references(ledger: Ledger) -> dict[str, Delivery]:
 
 def _read(path: Path, schema: pa.Schema) -> pa.Table:
     try:
-        with pq.ParquetFile(path) as file:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
             return with_schema(file.read(), schema).combine_chunks()
     except PermissionError:
         raise
@@ -70,7 +70,7 @@ def is_intact(store: Store, version: Version) -> bool:
 def save_version(store: Store, name: str, rows: pa.Table, sha256: str) -> Version:
     """Keep some rows under a name that their content gives, so that equal versions share a file."""
     buffer = pa.BufferOutputStream()
-    pq.write_table(rows.combine_chunks(), buffer, compression="zstd")
+    pq.write_table(rows.combine_chunks(), buffer, compression="zstd", write_page_checksum=True)
     content = buffer.getvalue()
     path = f"{FOLDER}/{name}.{hashlib.sha256(content).hexdigest()[:20]}.parquet"
     with replacing(store.root / path) as temporary:
