@@ -212,8 +212,20 @@ def _inherit_history(site: Site) -> History:
     return history
 
 
+def _ask_for_dropped_rows(site: Site) -> None:
+    """The first release dropped farms, and each row with a bad cell. The next intake brings them in as a change."""
+    ledger = site.store.load_ledger()
+    delivered = delivered_references(ledger)
+    incomplete = [each for name, each in delivered.items() if SPECS[name].takes_dates and each.rejected_rows]
+    for delivery in incomplete:
+        delivery.read_again = True
+    if incomplete:
+        site.store.save_ledger(ledger)
+
+
 def with_history(site: Site) -> Site:
     """The site afresh, with a history saved if it had none. The caller holds the lock, and has taken nothing in."""
     if site.store.load_history() is None:
+        _ask_for_dropped_rows(site)
         site.store.save_history(_inherit_history(site.reopened()))
     return site.reopened()
