@@ -1,6 +1,7 @@
 """Commands that take something out of a site, or confirm that it should go."""
 
 import sys
+from datetime import date
 from typing import Annotated
 
 import typer
@@ -18,9 +19,14 @@ def _say_days_affected(site: Site, versions: list[Delivery], undo: bool) -> None
     days = {day for version in versions for day in version.days}
     if days:
         say(Message("withdraw.days", count=len(days), days=day_spans(days)))
+    closed = {day for day in days if day < (site.ledger.closed_before or date.min)}
+    if closed:
+        say(Message("run.days_closed", day=site.ledger.closed_before), "yellow")
     if undo:
         return
-    if versions and versions[-1].stream == "readings" and (emptied := days.difference(site.readings.days)):
+    if kept := changes.days_built_with(site, versions):
+        say(Message("withdraw.days_keep_it", days=day_spans(kept), first=kept[0], last=kept[-1]), "yellow")
+    if versions and versions[-1].stream == "readings" and (emptied := days.difference(site.readings.days, closed)):
         say(Message("withdraw.days_emptied", days=day_spans(emptied)), "yellow")
     if versions and versions[-1].copy_of:
         say(Message("withdraw.only_a_copy", file=versions[-1].file, original=versions[-1].copy_of), "yellow")
@@ -33,7 +39,7 @@ def withdraw(
         bool, typer.Option("--earlier", help="Withdraw only the versions that the file has overwritten.")
     ] = False,
     latest: Annotated[
-        bool, typer.Option("--latest", help="Withdraw only its newest version, as of a file overwritten nightly.")
+        bool, typer.Option("--latest", help="Withdraw only its newest version in use, as of a nightly file.")
     ] = False,
     undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn file back.")] = False,
 ) -> None:

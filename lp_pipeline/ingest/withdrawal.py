@@ -20,6 +20,11 @@ def _name_in_ledger(ledger: Ledger, inbox: Path, file: Path) -> str:
     return name
 
 
+def _newest_to_change(versions: list[Delivery], undo: bool) -> list[Delivery]:
+    """So that asking twice goes back two nights, and a withdrawal can be undone after the next night has come."""
+    return [version for version in versions if version.withdrawn == undo][-1:]
+
+
 def withdraw(
     store: Store, inbox: Path, file: Path, *, earlier_only: bool = False, latest_only: bool = False, undo: bool = False
 ) -> list[Delivery]:
@@ -30,7 +35,7 @@ def withdraw(
         versions = [delivery for delivery in ledger.deliveries if delivery.file == name]
         changed = versions[:-1] if earlier_only else versions
         if latest_only:
-            changed = versions[-1:]
+            changed = _newest_to_change(versions, undo)
         for delivery in changed:
             delivery.withdrawn = not undo
         store.save_ledger(ledger)

@@ -148,7 +148,8 @@ class Utility(RuleBasedStateMachine):
         file = self.delivered[pick % len(self.delivered)].file
         site = self.town.site
         withdraw(site.store, site.inbox, site.inbox / "readings" / file, latest_only=latest, undo=undo)
-        versions = [each for each in self.delivered if each.file == file][-1 if latest else 0 :]
+        versions = [each for each in self.delivered if each.file == file and each.is_withdrawn == undo]
+        versions = versions[-1:] if latest else versions
         for version in versions:
             version.is_withdrawn = not undo
         self.run("withdrawal", [version.number for version in versions], kill)

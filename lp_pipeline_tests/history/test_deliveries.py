@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.sites import build
 from lp_pipeline.errors import UserError
+from lp_pipeline.ingest.withdrawal import withdraw
 from lp_pipeline_tests.support.town import METERS, Town, day, reading_kw
 
 RAW = ["raw_readings"]
@@ -73,12 +74,33 @@ def test_withdrawing_the_latest_version_keeps_the_good_nights(tmp_path, cli):
 
 
 def test_withdrawing_the_latest_reference_file_brings_back_the_one_before(tmp_path, cli):
-    town = Town(tmp_path).build()
+    town = Town(tmp_path, [1]).build()
     town.write("meters.csv", METERS.replace("mill,40", "mill,4"))
+    town.deliver(2)
     town.build()
-    cli("withdraw", "meters.csv", "--latest", "--site", tmp_path)
-    town.deliver(1)
-    assert town.build(RAW).scale("m1", 1) == 40
+    err = cli("withdraw", "meters.csv", "--latest", "--site", tmp_path)[2]
+    assert f"--force --from {day(2)} --to {day(2)}" in err
+    town.deliver(3)
+    assert [town.build(RAW).scale("m1", number) for number in (1, 2, 3)] == [40, 4, 40]
+
+
+def test_latest_goes_back_a_night_each_time_and_can_be_undone_after_the_next(tmp_path):
+    town = Town(tmp_path)
+
+    def deliver(number):
+        town.deliver(number, name="nightly.csv")
+        town.build([])
+
+    def days_after_withdrawing(undo):
+        withdraw(town.site.store, town.inbox, Path("nightly.csv"), latest_only=True, undo=undo)
+        return town.site.readings.days
+
+    for number in (1, 2, 3):
+        deliver(number)
+    assert days_after_withdrawing(undo=False) == [day(1), day(2)]
+    assert days_after_withdrawing(undo=False) == [day(1)]
+    deliver(4)
+    assert days_after_withdrawing(undo=True) == [day(1), day(3), day(4)]
 
 
 def _garble_the_middle(path):

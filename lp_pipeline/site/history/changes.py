@@ -234,6 +234,19 @@ class Changes:
         days = [day for day in built if any(span.has(day) for span in spans)]
         if days:
             self.messages.append(Message("history.dated_change", file=file, count=len(days), days=day_spans(days)))
+        closed_before = self._site.ledger.closed_before
+        if days and closed_before and days[0] < closed_before:
+            self.messages.append(Message("run.days_closed", day=closed_before))
+
+
+def days_built_with(site: Site, deliveries: list[Delivery]) -> list[date]:
+    """The built days that have one of these as a snapshot. They keep it, whatever becomes of the file."""
+    contents = {delivery.sha256 for delivery in deliveries if delivery.stream == "reference"}
+
+    def has_one(day: date) -> bool:
+        return any(each.sha256 in contents and not each.is_dated for each in site.history.on(day).files.values())
+
+    return [day for day in site.store.days("raw_readings") if has_one(day)]
 
 
 def check_first_day(site: Site) -> None:
