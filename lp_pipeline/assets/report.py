@@ -6,6 +6,7 @@ from lp_pipeline.assets.response.scope import DAYS_AHEAD, as_planned
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.report.day import LAST_EVENT_DAYS, Day, curve_days, last_event_days
 from lp_pipeline.report.morning import write_report
+from lp_pipeline.site.service import multiplier_warnings
 from lp_pipeline.site.window import window_back
 from lp_pipeline.store.registry import TABLES
 
@@ -27,5 +28,7 @@ def reports(build: Build) -> pd.DataFrame:
     It computes no result of its own. See ``report.morning.write_report``.
     """
     html, xlsx = write_report(Day(build.site, build.day))
+    for warning in multiplier_warnings(build.site, build.day):
+        build.warn(warning)  # so that the run says it too
     root = build.site.root
     return pd.DataFrame({"html": [html.relative_to(root).as_posix()], "xlsx": [xlsx.relative_to(root).as_posix()]})

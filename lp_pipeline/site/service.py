@@ -1,16 +1,22 @@
-"""Which of a customer's earlier days are still its own."""
+"""What has changed between days' master data: meters that changed hands, or lost their multiplier."""
 
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
+from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from lp_pipeline.days import days_back
+from lp_pipeline.messages import Message, examples
+from lp_pipeline.site.history.versions import read_rows
 from lp_pipeline.site.references import ReferenceFile, References
 from lp_pipeline.site.site import Site
-from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.columns import as_array, look_up, sorted_unique, text_array
 from lp_pipeline.store.sql import select
 
+RECENT_DAYS = 7
 # A meter that one of the two days doesn't list was, or is, the customer of its own id.
 HANDOVERS = """
     SELECT DISTINCT
@@ -53,3 +59,20 @@ def with_other_meters(site: Site, earlier_day: date, day: date) -> pa.Array:
     Counting such days would charge the meter's load to both its owners.
     """
     return _handed_over(_MasterData.of(site.on(earlier_day).references), _MasterData.of(site.on(day).references))
+
+
+@lru_cache(maxsize=RECENT_DAYS + 1)
+def _with_multipliers(path: Path) -> pa.Array:
+    """The meters that a version of ``meters.csv`` multiplies, in any period."""
+    return pc.unique(read_rows(path, "meters").filter(pc.field("multiplier") != 1)["meter_id"])
+
+
+def multiplier_warnings(site: Site, day: date) -> list[Message]:
+    """Of meters that were read on a day with no multiplier, but have one in another period or had one that week."""
+    files = (site.on(recent).references.file("meters") for recent in days_back(day, RECENT_DAYS + 1))
+    paths = {file.path for file in files if file}
+    multiplied = sorted_unique([text_array([]), *map(_with_multipliers, paths)])
+    today = look_up(site.on(day).references.table("meters"), "meter_id", multiplied)
+    lacking = multiplied.filter(as_array(today["multiplier"].is_null()))
+    read = site.store.frame_of(lacking, "raw_readings", [day], ["slots_read"]).meter_id
+    return [Message("master.multipliers_lost", ids=examples(read))] if len(read) else []

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lp_pipeline.ingest.reference.periods import differing_days, in_force, overlapping
+from lp_pipeline.orchestration.preparation import prepare
 from lp_pipeline_tests.support.tables import sql
 from lp_pipeline_tests.support.town import CUSTOMERS, METERS, Town, day
 
@@ -76,6 +77,17 @@ def test_an_id_with_a_bad_period_keeps_its_last_good_rows(tmp_path, rows, reason
     town.write("meters.csv", dated(*rows))
     assert [town.build().scale("m1", number) for number in (1, 2)] == [40, 40]
     assert reason in sql(tmp_path, "FROM rejected_rows").reason[0]
+
+
+def test_a_file_that_drops_its_ended_rows_says_so_and_they_can_be_put_back(tmp_path):
+    rows = [f"m1,mill,40,,{day(1)}", f"m1,mill,80,{day(2)},"]
+    town = Town(tmp_path, [1, 2], meters=dated(*rows)).build()
+    town.write("meters.csv", dated(rows[1]))
+    with town.site.store.writing():
+        _, intake = prepare(town.site, day(2))
+    assert "do without them: 1 (m1)" in str(intake.messages[-1])
+    town.build().write("meters.csv", dated(*rows))
+    assert town.build().scale("m1", 1) == 40
 
 
 def test_a_first_dated_list_says_on_every_day_who_is_no_customer(tmp_path):

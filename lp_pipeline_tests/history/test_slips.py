@@ -5,9 +5,11 @@ import xlsxwriter
 
 from benchmarks.sites import write_settings
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.site.service import multiplier_warnings
 from lp_pipeline_tests.support.tables import assert_same_tables, contents
 from lp_pipeline_tests.support.town import METERS, Town, day
 
+RAW = ["raw_readings"]
 DETAILED = "customer_id,category,contract_kw,dr_enrolled,name\nmill,industrial,400,yes,Mill\nshop,commercial,9,no,\n"
 
 
@@ -40,6 +42,28 @@ def test_a_bad_cell_with_no_earlier_value_keeps_the_rest_of_its_row_and_is_in_th
     town = Town(tmp_path, [1], meters=METERS.replace("40,3", "40,3P4W")).build(STAGES)
     assert town.scale("m1", 1) == 40
     assert "line 2 (m1): phases" in (tmp_path / "reports" / f"{day(1)}.html").read_text()
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), [("customers", "Mill", "Mill, Ltd"), ("meters", "40,3", "1,200,3")])
+def test_a_row_with_a_stray_comma_keeps_what_its_id_had(tmp_path, name, good, bad):
+    town = Town(tmp_path, customers=DETAILED).build()
+    before = town.site.references.table(name)
+    town.write(f"{name}.csv", (town.inbox / f"{name}.csv").read_text().replace(good, bad))
+    assert town.build().site.references.table(name).equals(before)
+    assert "wrong number of cells" in str(town.site.history.accepted[name].bad_cells[0])
+
+
+@pytest.mark.parametrize(
+    "row", ["m1,mill,,3,", "m1,mill,N/A,3,", "", f"m1,mill,40,3,{day(1)}"], ids=["empty", "N/A", "no row", "ended"]
+)
+def test_a_meter_that_is_read_without_its_multiplier_is_named(tmp_path, row):
+    meters = METERS.replace("phases", "phases,valid_to") + "retired,mill,80\n"
+    town = Town(tmp_path, [1], meters=meters).build()
+    town.write("meters.csv", meters.replace("m1,mill,40,3", row).replace("retired,mill,80", "m5,mill,1"))
+    town.deliver(2)
+    site = town.build(RAW).site
+    assert multiplier_warnings(site, day(1)) == []
+    assert "too low: 1 (m1)" in str(*multiplier_warnings(site, day(2)))
 
 
 def test_an_error_in_a_workbook_does_not_pass_for_no_multiplier(tmp_path):
@@ -96,6 +120,15 @@ def test_a_list_whose_ids_have_all_changed_waits_too(tmp_path):
     town = Town(tmp_path, customers=listing(4)).build()
     town.write("customers.csv", listing(1))
     assert town.build().site.references.customers.index[0] == "0001"
+
+
+def test_so_do_meters_whose_customers_ids_have_all_changed(tmp_path):
+    def listing(width):
+        return "meter_id,customer_id\n" + "".join(f"m{number},{number:0{width}}\n" for number in range(1, 13))
+
+    town = Town(tmp_path, meters=listing(4)).build()
+    town.write("meters.csv", listing(1))
+    assert "lacks 12 of the 12 ids" in str(*town.build().site.history.unconfirmed())
 
 
 def test_a_typo_in_first_day_deletes_nothing_and_a_meant_one_only_what_was_written(tmp_path, cli):

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import before_bracket, plain, with_units
+from lp_pipeline.ingest.cells import before_bracket, clean_ids, is_total, plain, with_units
 from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
@@ -17,12 +17,13 @@ from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, shown
 from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, MULTIPLIER, Field, Spec
-from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, read_field, with_bad_cell
+from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, WHOLE_ROW, read_field, with_bad_cell
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.indices import INDICES
 from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.slots import DAY_MINUTES, SLOT_MINUTES, Mask
+from lp_pipeline.store.added_columns import with_schema
 from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.registry.response import OUTLOOK
 
@@ -155,6 +156,16 @@ def _read_block(block: Block, table: _Table, spec: Spec, conventions: Convention
     return pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good)
 
 
+def _broken_rows(block: Block, table: _Table, spec: Spec) -> pa.Table:
+    """Of rows with too many or too few cells, as from a comma in a name, only the id. It then keeps its last rows."""
+    key = spec.fields[0]
+    column = table.columns[key]
+    broken = [(line, cells) for line, cells in block.broken if len(cells) > column and not is_total(cells[column])]
+    ids = clean_ids(pa.array([cells[column] for _, cells in broken], pa.string()))
+    rows = pa.table({key.name: ids, "line": pa.array([line for line, _ in broken], pa.int64())}).drop_null()
+    return with_schema(rows.append_column(UNREAD, pa.repeat(WHOLE_ROW, len(rows))), parsed_schema(spec))
+
+
 def _repeats_header(block: Block, table: _Table) -> Mask:
     """The rows that are the header again, as on each page of a printed list."""
     column = next(iter(table.columns.values()))
@@ -190,6 +201,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
     """
     schema = parsed_schema(spec)
     parts = []
+    broken = []
     with open_sheets(path, context.source.encoding) as sheets:
         tables = []
         refusals = []
@@ -209,6 +221,8 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
             problems.place = table.region.sheet.name
             for block in conventions.blocks(table.region):
                 parts.append(_read_block(block, table, spec, conventions, problems))
+                if spec.takes_dates and block.broken:
+                    broken.append(_broken_rows(block, table, spec))
             if encoding := table.region.sheet.guessed_encoding:
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
@@ -219,5 +233,6 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
     if problems.rejected and not _has_a_whole_row(result, spec):
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))
+    result = pa.concat_tables([result, *broken])
     has_period_columns = any(field.name in PERIOD for table in tables for field in table.columns)
     return result.drop_columns(list(PERIOD)) if spec.takes_dates and not has_period_columns else result

@@ -1,12 +1,14 @@
 """Set a newly read reference file against its last version: mend bad cells, and find what changed or went missing."""
 
+from datetime import date
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.reference.periods import PERIOD
 from lp_pipeline.ingest.reference.specs import METERS, Spec
-from lp_pipeline.ingest.reference.values import UNREAD, with_bad_cell
+from lp_pipeline.ingest.reference.values import UNREAD, WHOLE_ROW, with_bad_cell
 from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import as_array, to_numpy
 from lp_pipeline.store.sql import select
@@ -25,6 +27,13 @@ LAST_GOOD_ROWS = """
 NEW_ROWS = """
     SELECT DISTINCT "{id}" AS id FROM later
     WHERE md5_number(later::VARCHAR) NOT IN (SELECT md5_number(earlier::VARCHAR) FROM earlier)
+    ORDER BY id
+"""
+LATER_BEGINNINGS = """
+    SELECT id
+    FROM (SELECT "{id}" AS id, min(coalesce(valid_from, $first)) AS began FROM earlier GROUP BY id)
+    LEFT JOIN (SELECT "{id}" AS id, min(coalesce(valid_from, $first)) AS begins FROM later GROUP BY id) USING (id)
+    WHERE began < $before AND coalesce(begins > began, true)
     ORDER BY id
 """
 DISTANCE = """
@@ -56,6 +65,8 @@ def _describe(row: dict, last_good: dict, spec: Spec) -> list[Message]:
     """What became of each bad cell of a row."""
     where = Message("reference.row", line=row["line"], key=[row[name] for name in spec.key if row[name] is not None])
     names = row[UNREAD].split()
+    if row[UNREAD] == WHOLE_ROW:
+        return [Message("reference.row_unread", row=where)]
     if set(names).intersection(PERIOD):
         return [Message("reference.period_unread", row=where)]
     outcomes = []
@@ -127,6 +138,12 @@ def ids_with_new_rows(earlier: pa.Table, later: pa.Table, spec: Spec) -> pa.Arra
     return as_array(select(sql, earlier=earlier, later=later)["id"]).cast(pa.string())
 
 
+def ids_losing_their_past(earlier: pa.Table, later: pa.Table, spec: Spec, before: date) -> list[str]:
+    """The ids that had begun before a day, and now begin later than they did, or have no row at all."""
+    sql = LATER_BEGINNINGS.format(id=spec.key[0])
+    return select(sql, {"first": date.min, "before": before}, earlier=earlier, later=later)["id"].to_pylist()
+
+
 def what_is_lost(earlier: pa.Table, later: pa.Table, spec: Spec) -> Message | None:
     """Why a new version looks more like a slip than a change. None if it doesn't."""
     if 2 * len(later) < len(earlier):
@@ -134,10 +151,11 @@ def what_is_lost(earlier: pa.Table, later: pa.Table, spec: Spec) -> Message | No
     if not spec.takes_dates:
         return None
     # A spreadsheet that drops leading zeros keeps the number of rows, and loses every id.
-    ids = pc.unique(earlier[spec.key[0]])
-    lost = len(ids.filter(pc.invert(pc.is_in(ids, later[spec.key[0]]))))
-    if len(ids) >= LEAST_IDS_TO_COMPARE and 2 * lost > len(ids):
-        return Message("reference.ids_lost", lost=lost, before=len(ids))
+    for name in (field.name for field in spec.fields if field.kind == "id"):
+        ids = pc.unique(earlier[name])
+        lost = len(ids.filter(pc.invert(pc.is_in(ids, later[name]))))
+        if len(ids) >= LEAST_IDS_TO_COMPARE and 2 * lost > len(ids):
+            return Message("reference.ids_lost", lost=lost, before=len(ids))
     if spec is METERS and later["multiplier"].null_count == len(later):
         had_multipliers = pc.any(pc.not_equal(earlier["multiplier"], 1)).as_py()
         return Message("reference.multipliers_lost") if had_multipliers else None

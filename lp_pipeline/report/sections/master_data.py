@@ -6,6 +6,7 @@ from lp_pipeline.messages import Message
 from lp_pipeline.report.blocks import Section, TableBlock
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.references import look_up_meters
+from lp_pipeline.site.service import multiplier_warnings
 
 SHOWN_METERS = 50
 
@@ -41,5 +42,6 @@ def _add_uncovered_meters(day: Day, section: Section) -> None:
 def add_master_data(section: Section, day: Day) -> None:
     """Add these to the section on the data's health."""
     section.attention += map(day.words.message, day.site.history.unconfirmed())
+    section.attention += map(day.words.message, multiplier_warnings(day.site, day.date))
     _add_bad_cells(day, section)
     _add_uncovered_meters(day, section)

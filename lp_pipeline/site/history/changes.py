@@ -12,6 +12,7 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.periods import Span, differing_days, joined
 from lp_pipeline.ingest.reference.revision import (
+    ids_losing_their_past,
     ids_with_new_rows,
     mend,
     rows_of,
@@ -20,7 +21,7 @@ from lp_pipeline.ingest.reference.revision import (
     with_rows_of,
 )
 from lp_pipeline.ingest.reference.specs import METERS, SPECS
-from lp_pipeline.messages import Message, day_spans
+from lp_pipeline.messages import Message, day_spans, examples
 from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.site.history.settings import given_keys, save_settings
 from lp_pipeline.site.history.versions import (
@@ -228,6 +229,12 @@ class Changes:
         # An id that an undated file had, and this one lacks, leaves as from any snapshot.
         self._from_now_on(lambda edition: edition.with_file(name, version))
         self._say_days_rebuilt(file, joined(stale))
+        if (
+            last
+            and last.is_dated
+            and (lost := ids_losing_their_past(earlier, later, spec, self._frontier.first_unbuilt))
+        ):
+            self.messages.append(Message("history.past_lost", file=file, ids=examples(lost)))
 
     def _say_days_rebuilt(self, file: str, spans: list[Span]) -> None:
         built = [day for day in self._site.readings.days if day < self._frontier.first_unbuilt]
