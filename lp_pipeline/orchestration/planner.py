@@ -72,7 +72,8 @@ class Planner:
         provenance = self.provenance(partition)
         if provenance is None:
             return None
-        return Subject(STAGES[table].table, day, self.site.store.partition(table, day), provenance, self.site.settings)
+        settings = self.site.with_limit_of(day, self.site.settings)
+        return Subject(STAGES[table].table, day, self.site.store.partition(table, day), provenance, settings)
 
     @cached_property
     def refused_references(self) -> set[str]:
@@ -112,7 +113,7 @@ class Planner:
     def is_held(self, day: date) -> bool:
         """Whether the day's curves failed the completeness check."""
         curves = self.provenance(("clean_curves", day))
-        return curves is not None and is_held(day, curves, self.site.settings)
+        return curves is not None and is_held(day, curves, self.site.with_limit_of(day, self.site.settings))
 
     def belongs(self, partition: Partition) -> bool:
         """Whether the store should have this partition."""

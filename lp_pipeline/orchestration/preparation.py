@@ -8,7 +8,7 @@ from lp_pipeline.orchestration.damage import mend_references
 from lp_pipeline.orchestration.erasure.erase import finish_erasure
 from lp_pipeline.orchestration.erasure.meters import release_meters
 from lp_pipeline.orchestration.frontier import find_frontier
-from lp_pipeline.orchestration.planner import Partition, Planner
+from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.retention import reopen_days
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
@@ -38,6 +38,29 @@ def remove_strays(planner: Planner) -> None:
         planner.forget(partition)
 
 
+def _was_published_as_it_is(planner: Planner, day: date) -> bool:
+    report = planner.provenance((LAST_TABLE, day))
+    if report is None:
+        return False
+    return all(planner.fingerprint(read) == read.digest for read in report.inputs if read.source == "clean_curves")
+
+
+def _keep_published_days(planner: Planner) -> None:
+    """A stricter limit, or a day taken off the list of accepted ones, must not delete results that people have had."""
+    site = planner.site
+    limits = {}
+    for day in planner.days:
+        curves = None if planner.is_closed(day) else planner.provenance(("clean_curves", day))
+        limit = site.with_limit_of(day, site.settings).checks.min_completeness
+        if curves and curves.metrics["completeness"] < limit and _was_published_as_it_is(planner, day):
+            limits[day] = min(curves.metrics["completeness"], curves.metrics["completeness_limit"])
+    if limits:
+        history = site.reopened().history
+        history.completeness_limits |= limits
+        site.store.save_history(history)
+        planner.reopen(site.reopened())
+
+
 def apply_today_to(planner: Planner, first: date, last: date) -> None:
     """Give the open days of a range today's files and settings, before they are forced."""
     site = planner.site
@@ -64,5 +87,6 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     release_meters(site.reopened())
     intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())
+    _keep_published_days(planner)
     remove_strays(planner)
     return planner, intake

@@ -87,11 +87,18 @@ class Site:
             stored = load_settings_version(self.store, edition.settings, self.todays_settings)
             self._settings_by_name[edition.settings] = stored
         view = copy(self)
-        view.settings = self._settings_by_name[edition.settings]
+        view.settings = self.with_limit_of(day, self._settings_by_name[edition.settings])
         view.references = references_on(day, edition, self.history, self.store, view.settings.site)
         if self._declared_files is not None:
             view.references = view.references.restricted_to(self._declared_files)
         return view
+
+    def with_limit_of(self, day: date, settings: Settings) -> Settings:
+        """The same settings, but no stricter about a day's completeness than when it was published."""
+        limit = self.history.completeness_limits.get(day, 1)
+        if limit >= settings.checks.min_completeness:
+            return settings
+        return settings.model_copy(update={"checks": settings.checks.model_copy(update={"min_completeness": limit})})
 
     def restricted_to(self, inputs: Iterable[Input], files: Iterable[str]) -> "Site":
         """The same view, in which reading any other partition or reference file is an error."""

@@ -77,6 +77,8 @@ class History(BaseModel):
     """For a reference file that stands refused, the first day that was built without its new version."""
     built_before: date = date.min
     """Days before this count as built, even while they are withdrawn or held."""
+    completeness_limits: dict[date, float] = {}
+    """For each published day that today's ``checks.min_completeness`` would hold back, a limit that it passes."""
     revision: int = 0
     """The highest that has been given out."""
 

@@ -5,6 +5,8 @@ import xlsxwriter
 
 from benchmarks.sites import write_settings
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.site.service import multiplier_warnings
 from lp_pipeline_tests.support.tables import assert_same_tables, contents
 from lp_pipeline_tests.support.town import METERS, Town, day
@@ -146,6 +148,18 @@ def test_a_typo_in_first_day_deletes_nothing_and_a_meant_one_only_what_was_writt
     cli("run", "--site", tmp_path)
     assert {each for _, each in contents(tmp_path)} == {day(2)}
     assert list((tmp_path / "reports").glob(f"{day(1)}*")) == [signed]
+
+
+def test_a_published_day_is_not_held_back_by_a_later_setting_unless_it_is_forced(tmp_path):
+    town = Town(tmp_path, [1], settings=f"[checks]\naccept_incomplete_days = [{day(2)}]")
+    town.deliver(2, ["m1", "m2"])
+    town.build(STAGES).set(f"[checks]\naccept_incomplete_days = [{day(9)}]")
+    town.deliver(2, ["m2"], scale=2, name="correction.csv")
+    assert town.build().payers(2) == {"mill", "shop", "cafe", "home"}
+    assert (tmp_path / "reports" / f"{day(2)}.html").exists()
+    apply_today_to(Planner(town.site), day(2), day(2))
+    town.site.store.partition("clean_curves", day(2)).unlink()
+    assert town.build(["clean_curves"]).site.store.days("allocation_shares") == [day(1)]
 
 
 @pytest.mark.parametrize("lines", ["[operations]\nkeep_days = true", "[allocation]\nfuzzifier = 2\ngroups = true"])

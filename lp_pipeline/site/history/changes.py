@@ -60,6 +60,9 @@ def apply_today(site: Site, days: Span) -> None:
     """Give some days today's files and settings, as ``run --force`` does. The caller holds the store's lock."""
     history = site.reopened().history
     history.amend(days.first, days.last, partial(_as_today, history.newest))
+    history.completeness_limits = {
+        day: limit for day, limit in history.completeness_limits.items() if not days.has(day)
+    }
     site.store.save_history(history)
 
 
