@@ -86,5 +86,6 @@ def erase(
         say(Message("erase.reports_deleted", count=erased.deleted_reports), "yellow")
     left = [Message("erase.left.inbox", folder=opened.inbox), Message("erase.left.backups")]
     left += [Message("erase.left.issued", record=name, subjects=subjects) for name, subjects in erased.issued.items()]
+    left += [Message("erase.left.days", id=name, days=day_spans(days)) for name, days in erased.other_days.items()]
     left += [Message("erase.left.file", path=path) for path in erased.other_files]
     say(Message("erase.left", places=left), "yellow")

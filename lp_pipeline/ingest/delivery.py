@@ -84,7 +84,7 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, erasures: Eras
         problems = Problems(writer.write_rejected)
         if delivery.stream == "reference":
             rows = read_reference(file.path, SPECS[reference_name(file.name)], context, problems)
-            pq.write_table(erasures.without(rows), folder / REFERENCE_ROWS, write_page_checksum=True)
+            pq.write_table(erasures.without_but_for_new_meters(rows), folder / REFERENCE_ROWS, write_page_checksum=True)
         else:
             read = read_readings(file.path, context, problems, writer.write_part, folder)
             sink = read.sink

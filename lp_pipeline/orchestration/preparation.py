@@ -5,7 +5,7 @@ from datetime import date
 from lp_pipeline.ingest.intake import IntakeReport, take_in
 from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.orchestration.damage import mend_references
-from lp_pipeline.orchestration.erasure.erase import finish_erasure
+from lp_pipeline.orchestration.erasure.erase import erase_new_meters, finish_erasure
 from lp_pipeline.orchestration.erasure.meters import release_meters
 from lp_pipeline.orchestration.frontier import find_frontier
 from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
@@ -84,6 +84,7 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     changes.record()
     intake.messages += changes.messages
     intake.new_doubts = changes.new_doubts
+    erase_new_meters(site)
     release_meters(site.reopened())
     intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())

@@ -35,7 +35,7 @@ class Erasures(BaseModel):
     unfinished: list[str] = []
     """The ids of an erasure that is under way, in plain text until it is done."""
     meters_version: str = ""
-    """The version of ``meters.csv`` that was last searched for new owners of these meters."""
+    """The version of ``meters.csv`` that was last searched for new owners of these meters, and for new meters."""
 
     @classmethod
     def load(cls, path: Path) -> "Erasures":
@@ -71,6 +71,16 @@ class Erasures(BaseModel):
             periods = (each for each in self.meters if each.hash == hashes[row].as_py())
             is_erased[row] = any(day is None or each.first <= day <= each.last for each in periods)
         return is_erased
+
+    def without_but_for_new_meters(self, rows: pa.Table) -> pa.Table:
+        """``without``, for a delivered reference file. A row that gives an erased customer a further meter is kept.
+
+        The run that accepts the file finds the row, and erases the customer again with that meter.
+        """
+        if not self.customers or not {"meter_id", "customer_id"} <= set(rows.column_names):
+            return self.without(rows)
+        last_days = rows["valid_to"].fill_null(date.max) if "valid_to" in rows.column_names else date.max
+        return rows.filter(~(self.is_customer(rows["customer_id"]) & self.is_meter(rows["meter_id"], last_days)))
 
     def without(self, rows: pa.Table, day: date | None = None) -> pa.Table:
         """The rows that are no erased customer's. Those of a reference file have no ``day``, but may have a date."""

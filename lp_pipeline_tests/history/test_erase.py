@@ -9,7 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.erasure.erase import erase
+from lp_pipeline.orchestration.failures import record_failure
 from lp_pipeline.orchestration.planner import Planner, all_tables
 from lp_pipeline.store import issued
 from lp_pipeline.store.registry import RECORDS
@@ -97,11 +99,31 @@ def test_a_meters_other_owners_keep_their_days(tmp_path):
     town = Town(tmp_path, [], CUSTOMERS, rows)
     for number in (1, 2):
         town.deliver(number, IDS)
-    erase(town.build(RAW).site, "Q77")
+    assert erase(town.build(RAW).site, "Q77").other_days == {"QM1": [day(1)]}
     town.deliver(3, IDS)
     town.build(RAW).write("meters.csv", f"{rows}{day(2)}\nQM1,cafe,{day(3)},")
     town.build(RAW)
     assert ["QM1" in town.rows("raw_readings", number).index for number in (1, 2, 3)] == [True, False, True]
+
+
+def test_the_customer_does_not_come_back_through_a_new_meter(tmp_path):
+    town = Town(tmp_path, [], CUSTOMERS, METERS)
+    town.deliver(1, IDS)
+    erase(town.build().site, "Q77")
+    town.write("meters.csv", METERS.replace("m3,cafe", "m3,Q77") + "QM10,Q77,40\n")
+    town.deliver(2, [*IDS, "QM10"])
+    town.build(RAW)
+    assert [list(town.rows("raw_readings", number).index) for number in (1, 2)] == [["m2", "m3"], ["m2"]]
+    assert traces(town) == []
+
+
+def test_failures_lose_the_id_too(tmp_path):
+    town = Town(tmp_path, [], CUSTOMERS, METERS)
+    town.deliver(1, IDS)
+    site = town.build([]).site
+    record_failure(site.store, day(1), Message("erase.unknown_customer", id="Q77"))
+    erase(site, "Q77")
+    assert traces(town) == []
 
 
 @pytest.mark.parametrize("name", RECORDS)

@@ -9,9 +9,11 @@ from lp_pipeline.assets.stage import EVENTS
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.messages import Message
+from lp_pipeline.orchestration.alerts import undelivered_alerts
 from lp_pipeline.orchestration.erasure.mentions import mentions, without_ids
-from lp_pipeline.orchestration.erasure.meters import meters_of
+from lp_pipeline.orchestration.erasure.meters import days_left, erased_with_new_meters, meters_of
 from lp_pipeline.orchestration.erasure.rows import erase_from_deliveries, erase_from_partition
+from lp_pipeline.orchestration.failures import record_failure, recorded_failure
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.morning import write_report
@@ -20,6 +22,7 @@ from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.site.history.versions import read_version, remove_unused_versions, save_version
 from lp_pipeline.store import issued
 from lp_pipeline.store.erasures import ErasedMeter, Erasures
+from lp_pipeline.store.files import write_text
 from lp_pipeline.store.history import Version
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import RECORDS, TABLES
@@ -38,6 +41,8 @@ class Erased:
     """Those that can't be written again, as retention has deleted their day's curves."""
     other_files: list[Path] = field(default_factory=list)
     """The files under ``reports`` that still name the customer."""
+    other_days: dict[str, list[date]] = field(default_factory=dict)
+    """For each meter, the days of readings that stay, as it was not listed as the customer's then."""
     issued: dict[str, list[str]] = field(default_factory=dict)
     """For each kind of issued record, the months or events in which the customer is."""
 
@@ -85,6 +90,17 @@ def _erase_from_ledger(site: Site, ids: list[str]) -> None:
         for samples in delivery.id_samples.values():
             samples[:] = [sample for sample in samples if sample not in ids]
     site.store.save_ledger(ledger)
+
+
+def _erase_from_problems(site: Site, ids: list[str]) -> None:
+    """Why days failed, and the alerts that are yet to be delivered."""
+    store = site.store
+    for day in site.readings.days:
+        if failure := recorded_failure(store, day):
+            record_failure(store, day, without_ids(failure, ids))
+    for path, alert in undelivered_alerts(site.root).items():
+        alert.problems = [without_ids(problem, ids) for problem in alert.problems]
+        write_text(path, alert.model_dump_json())
 
 
 def _still_fresh(stored: Provenance, before: Planner, after: Planner) -> Provenance:
@@ -145,6 +161,7 @@ def finish_erasure(site: Site) -> Erased | None:
     before = site.reopened()
     erase_from_deliveries(store, erasures)
     _erase_from_ledger(before, ids)
+    _erase_from_problems(before, ids)
     _erase_from_versions(before, erasures)
     _erase_from_tables(before, erasures)
     after = site.reopened()
@@ -153,6 +170,25 @@ def finish_erasure(site: Site) -> Erased | None:
     erasures.unfinished = []
     store.save_erasures(erasures)
     return erased
+
+
+def _erase(site: Site, customer_id: str, meters: dict[str, list[Span]]) -> Erased:
+    erasures = site.store.load_erasures()
+    erasures.customers = list(dict.fromkeys([*erasures.customers, erasures.hash_of(customer_id)]))
+    for meter_id, spans in meters.items():
+        periods = (ErasedMeter(hash=erasures.hash_of(meter_id), first=first, last=last) for first, last in spans)
+        erasures.meters = list(dict.fromkeys([*erasures.meters, *periods]))
+    erasures.unfinished = list(dict.fromkeys([customer_id, *meters]))
+    site.store.save_erasures(erasures)
+    erased = finish_erasure(site)
+    assert erased is not None
+    return erased
+
+
+def erase_new_meters(site: Site) -> None:
+    """Keep an erased customer from coming back through another meter. The caller holds the store's lock."""
+    for customer_id in erased_with_new_meters(site.reopened()):
+        _erase(site, customer_id, meters_of(site.reopened(), customer_id))
 
 
 def erase(site: Site, customer_id: str) -> Erased:
@@ -165,20 +201,12 @@ def erase(site: Site, customer_id: str) -> Erased:
         site = site.reopened()
         erasures = store.load_erasures()
         meters = meters_of(site, customer_id)
-        ids = list(dict.fromkeys([customer_id, *meters]))
-        if erasures.hash_of(customer_id) not in erasures.customers:
-            if not _is_known(site, customer_id, meters):
-                if meters.get(customer_id) != [Span()]:
-                    raise UserError(Message("erase.is_a_meter", id=repr(customer_id)))
-                raise UserError(Message("erase.unknown_customer", id=repr(customer_id)))
-            erasures.customers.append(erasures.hash_of(customer_id))
-            for meter_id, spans in meters.items():
-                hashed = erasures.hash_of(meter_id)
-                erasures.meters += [ErasedMeter(hash=hashed, first=first, last=last) for first, last in spans]
-        erasures.unfinished = ids
-        store.save_erasures(erasures)
-        erased = finish_erasure(site)
-        assert erased is not None
+        if erasures.hash_of(customer_id) not in erasures.customers and not _is_known(site, customer_id, meters):
+            if meters.get(customer_id) != [Span()]:
+                raise UserError(Message("erase.is_a_meter", id=repr(customer_id)))
+            raise UserError(Message("erase.unknown_customer", id=repr(customer_id)))
+        erased = _erase(site, customer_id, meters)
+        erased.other_days = {name: days for name, spans in meters.items() if (days := days_left(site, name, spans))}
         for name, record in RECORDS.items():
             subjects = issued.subjects(store, record)
             if kept := [subject for subject in subjects if len(issued.issues(store, record, subject, customer_id))]:

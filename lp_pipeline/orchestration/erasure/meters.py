@@ -45,6 +45,22 @@ def meters_of(site: Site, customer_id: str) -> dict[str, list[Span]]:
     return {meter_id: joined(spans) for meter_id, spans in own.items() if spans}
 
 
+def erased_with_new_meters(site: Site) -> list[str]:
+    """The erased customers to which ``meters.csv`` has given a meter since."""
+    erasures = site.store.load_erasures()
+    newest = site.history.newest.files.get("meters")
+    if not erasures.customers or newest is None or newest.path == erasures.meters_version:
+        return []
+    owners = pc.unique(read_version(site.store, newest, "meters")["customer_id"])
+    return owners.filter(erasures.is_customer(owners)).to_pylist()
+
+
+def days_left(site: Site, meter_id: str, erased: list[Span]) -> list[date]:
+    """The other days on which the store has a meter's readings."""
+    days = [day for day in site.store.days("raw_readings") if not any(span.has(day) for span in erased)]
+    return site.store.frame_of([meter_id], "raw_readings", days, ["day"]).day.tolist()
+
+
 def release_meters(site: Site) -> None:
     """Let a meter's readings in again for the days on which ``meters.csv`` now gives it to another customer."""
     erasures = site.store.load_erasures()
