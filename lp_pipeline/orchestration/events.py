@@ -1,7 +1,7 @@
 """The Dagster events that describe what the store holds.
 
 Dagster works out staleness from a materialization's tags, but by cruder rules than the planner's. It looks only one
-step upstream, at every day of a window, and would take a new customer list to spoil all the past. So the tags carry
+step upstream, at the same day, and would take a new customer list to spoil all the past. So the tags carry
 the planner's verdict: an input is marked as changed only if the planner says that it has, or is about to.
 """
 

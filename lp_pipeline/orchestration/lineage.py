@@ -18,8 +18,6 @@ DELIVERED = {
     READINGS: "The meters' readings, as delivered to inbox/readings.",
     GRID_READINGS: "The grid's own curve, if it is delivered as inbox/system_load.csv.",
 }
-LONGEST_WINDOW_DAYS = 99
-"""Dagster never shows a partition as stale because of an input that spans more."""
 
 
 def file_asset(name: str) -> str:
@@ -32,29 +30,14 @@ def daily_sources(stage: Stage) -> list[str]:
     return list(dict.fromkeys(read.source for read in stage.reads if read.source not in (EVENTS, MASTER_DATA)))
 
 
-def _reaches_back(stage: Stage, source: str, settings: Settings) -> bool:
-    return any(read.source == source and read.days_back(settings) for read in stage.reads)
+def _dependencies(stage: Stage, names: Names) -> list[list[str]]:
+    """Each day depends on the same day, however far back the stage reads. Its metadata gives the true windows.
 
-
-def _window(source: str, settings: Settings) -> dg.TimeWindowPartitionMapping:
-    """How far back a table is read. Dagster allows the assets of one step only one such window for each input.
-
-    A stage that picks single days, such as those of events, has no true window, so the others' comes first.
+    Told of a window, Dagster would split a backfill into a run for each step of the lineage, and give up every day
+    whose window holds a missing or held one. The planner builds the earlier days, and says what is stale.
     """
-    reads = [read for stage in STAGES.values() for read in stage.reads if read.source == source]
-    reaching = [read for read in reads if read.days_back(settings)]
-    whole_ranges = [read for read in reaching if read.only is None]
-    days_back = max(read.days_back(settings) for read in whole_ranges or reaching)
-    start_offset = -min(days_back, LONGEST_WINDOW_DAYS - 1)
-    return dg.TimeWindowPartitionMapping(start_offset=start_offset, allow_nonexistent_upstream_partitions=True)
-
-
-def _dependencies(stage: Stage, settings: Settings, names: Names) -> list[dg.AssetDep]:
-    dependencies = []
-    for source in daily_sources(stage):
-        window = _window(source, settings) if _reaches_back(stage, source, settings) else None
-        dependencies.append(dg.AssetDep(names.path(source), partition_mapping=window))
-    return dependencies + [dg.AssetDep(names.path(file_asset(name))) for name in stage.files]
+    assets = [*daily_sources(stage), *map(file_asset, stage.files)]
+    return [names.path(asset) for asset in assets]
 
 
 def _days_read(read: Read, settings: Settings) -> str:
@@ -99,7 +82,7 @@ def table_specs(site: Site, names: Names, days: dg.DailyPartitionsDefinition) ->
             description=stage.table.description,
             group_name=names.of(stage.table.group),
             kinds={"parquet", "duckdb"},
-            deps=_dependencies(stage, site.settings, names),
+            deps=_dependencies(stage, names),
             metadata=_table_metadata(stage, site, names),
             code_version=stage.code_version,
             partitions_def=days,

@@ -38,8 +38,9 @@ def test_definitions_load_with_true_windows_and_column_lineage(tmp_path):
     specs = {spec.key.to_user_string(): spec for spec in definitions.resolve_all_asset_specs()}
     assert TABLES.keys() == STAGES.keys()
     assert specs.keys() == {*TABLES, *SOURCES, "last_night"}
-    (window,) = (dep for dep in specs["typical_days"].deps if dep.asset_key.path[-1] in TABLES)
-    assert window.partition_mapping.start_offset == -27
+    assert "customer_curves: day -27 to +0" in specs["typical_days"].metadata["reads"].value
+    # Or a backfill would stop at a held day.
+    assert [dep for spec in specs.values() for dep in spec.deps if dep.partition_mapping] == []
     assert definitions.resolve_schedule_def("nightly").execution_timezone == "Asia/Shanghai"
     assert {dep.asset_key.to_user_string() for spec in specs.values() for dep in spec.deps} >= SOURCES
     for name in TABLES:
@@ -92,7 +93,7 @@ def test_the_sensor_waits_until_files_stop_growing(tmp_path):
 def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
     province = SmallProvince(5)
     port = free_port()
-    fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=180)
+    fires_at = datetime.now(ZoneInfo("Asia/Shanghai")) + timedelta(seconds=150)
     root = province.write(
         tmp_path / "site", [0, 1, 4], f'[operations]\nsettle_seconds = 3\nnightly_at = "{fires_at:%H:%M}"'
     )
@@ -119,8 +120,11 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
         return wait_for(finished, 300)
 
     with started([*PROGRAM, "ui", "--site", root, "--port", port], tmp_path / "log"):
-        assert wait_for(lambda: runs("dagster/run_key")) == ["FAILURE"]  # as it found a held day
+        assert wait_for(lambda: runs("dagster/sensor_name"), 600) == ["FAILURE"]  # as it found a held day
         assert store.days("reports") == published
+
+        # The readings are old, so the schedule's run must fail for want of yesterday's.
+        assert wait_for(lambda: runs("dagster/schedule_name"), 290) == ["FAILURE"]
 
         assert backfill(["typical_days", "fuzzy_clusters", "allocation_shares"], published[:2]) == "COMPLETED_SUCCESS"
         assert store.days("allocation_shares") == published[:2]
@@ -131,9 +135,6 @@ def test_the_daemon_runs_a_backfill_the_sensor_and_the_schedule(tmp_path):
         assert store.days("allocation_shares") == published
         shown = partition_states(port, province.dates, ["allocation_shares"])
         assert shown == {("allocation_shares", day): "FRESH" for day in published}
-
-        # The readings are old, so the schedule's run must fail for want of yesterday's.
-        assert wait_for(lambda: runs("dagster/schedule_name"), 290) == ["FAILURE"]
 
 
 @pytest.mark.parametrize(
