@@ -85,6 +85,10 @@ READ_AS_THEY_ARE = {
     "OBIS codes as labels": csv("time,Kode,kW", TIMES, "1.8.0", KW) + csv("", TIMES, "2.8.0", SUN),
     "data types in words": csv("time,数据类型,值", TIMES, "有功功率(kW)", KW) + csv("", TIMES, "无功功率(kvar)", SUN),
     "an empty column of demand": csv("time,kWh,Demand (kW)", TIMES, KW / 4, "N/A"),
+    "a title that names the meter": csv("Meter,7700312\nTijd,kWh", TIMES, KW / 4),
+    "a title that names the customer": csv("Customer,Aa\nTime,kWh", TIMES, KW / 4),
+    "a row number that starts again": csv("No,time,kw", [n % 50 for n in range(96)], TIMES, KW),
+    "a week and a batch": csv("time,kw,Week,Batch", TIMES, KW, [27] * 48 + [28] * 48, ["B1001"] * 9 + ["B1002"] * 87),
 }
 CURED_BY_PASTING = {
     "a peak beside the energy": csv("time,kWh,Demand kW", TIMES, KW / 4, KW * 1.3),
@@ -283,3 +287,9 @@ def test_a_row_that_is_cut_short_is_still_rejected(tmp_path):
     content = csv("time,kw,note", TIMES, KW, "ok").removesuffix(".0,ok\n")[:-1]
     site, found = read_back(tmp_path, {"x.csv": content})
     assert (site.ledger.deliveries[0].rejected_rows, np.isnan(found["x", DAY][95])) == (1, True)
+
+
+@pytest.mark.parametrize("header", ["Serial", "Feeder", "No", "Index", "Contract account", "单位编码"])
+def test_two_meters_on_different_days_stay_apart_whatever_their_column_is_called(tmp_path, header):
+    content = long(KW, f"{header},time,kw", "5550011,") + long(KW, "", "5550022,", start=datetime(2025, 7, 13))
+    assert list(read_pasting(tmp_path, {"x.csv": content})[1]) == [("5550011", DAY), ("5550022", NEXT_DAY)]

@@ -76,6 +76,12 @@ class _Preview:
         cells = self.sheet.preview[row]
         return any(name in self._names for cell in cells for name in (header_name(cell), plain(cell)) if name)
 
+    def _has_id_over_dates(self, row: int) -> bool:
+        """Whether a row calls a column of dates an id, as a title such as ``Meter,7700312`` does."""
+        contents = self.contents[self.data_rows[0]] if self.data_rows else []
+        pairs = zip(self.sheet.preview[row], contents, strict=False)
+        return any(content is Content.DATE and header_name(cell) in words.ID_NAMES for cell, content in pairs)
+
     def is_row_of_units(self, row: int) -> bool:
         """Whether a row gives the units of the row above it, and no name of its own to a column of times or ids."""
         if not 0 < row < len(self.contents) or not any(map(is_unit, self.sheet.preview[row])):
@@ -83,8 +89,9 @@ class _Preview:
         has_values = bool({Content.NUMBER, Content.DATE} & set(self.contents[row]))
         above = self.sheet.header_at(row - 1)
         is_under_header = len(above) >= len(self.sheet.header_at(row)) and all(map(str.strip, above[1:]))
-        is_header_itself = self.has_known_name(row) and not self.has_known_name(row - 1)
-        is_label_and_value = all(map(str.strip, self.sheet.header_at(row))) and not self.has_known_name(row - 1)
+        is_under_names = self.has_known_name(row - 1) and not self._has_id_over_dates(row - 1)
+        is_header_itself = self.has_known_name(row) and not is_under_names
+        is_label_and_value = all(map(str.strip, self.sheet.header_at(row))) and not is_under_names
         units = list(filter(is_unit, self.sheet.preview[row]))
         needs_names = len(set(units)) < len(units)
         return is_under_header and not has_values and (needs_names or not (is_header_itself or is_label_and_value))
@@ -98,6 +105,8 @@ class _Preview:
         cells = self.sheet.preview[row]
         names_times = any(header_name(cell) in words.TIME_NAMES for cell in cells)
         filled = sum(bool(cell.strip()) for cell in cells) + (not cells[0].strip())  # an index has no name
+        if self._has_id_over_dates(row):
+            return False, filled, False, 0, row
         return names_times, filled, self.has_known_name(row), self.contents[row].count(Content.TEXT), row
 
     def optional_cells(self, width: int) -> int:

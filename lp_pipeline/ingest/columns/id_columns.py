@@ -12,7 +12,7 @@ from lp_pipeline.ingest.cells import plain
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content, content_of
 from lp_pipeline.ingest.columns.table import Table
-from lp_pipeline.ingest.problems import Refusal
+from lp_pipeline.ingest.problems import Choices, Refusal
 from lp_pipeline.ingest.quantities import unit_in
 from lp_pipeline.ingest.times import is_weekday
 from lp_pipeline.messages import Message
@@ -33,7 +33,12 @@ def named_id_column(table: Table) -> Column | None:
     """The id column that the settings name or, unless they take the id from elsewhere, that a known header names."""
     if table.source.id_from:
         return None
-    return table.named("id_column") or table.find(words.ID_NAMES)
+    if given := table.named("id_column"):
+        return given
+    column = table.find(words.ID_NAMES)
+    # Where each column is a meter, the word may head the times, as the label of its row.
+    holds_times = column and column.content is Content.DATE and all(":" in cell for cell in column.distinct[1:2])
+    return None if holds_times else column
 
 
 def holds_codes(table: Table, column: Column) -> bool:
@@ -43,7 +48,8 @@ def holds_codes(table: Table, column: Column) -> bool:
     is_something_else = (
         unit_in(column.header)
         or words.flow_of(column.header) is words.Flow.OTHER_QUANTITY
-        or any(group.are_in(column.header) for group in (words.DESCRIPTIVE, words.STATUS, words.RATIO))
+        or words.is_descriptive(column.header)
+        or words.RATIO.are_in(column.header)
     )
     return len(codes) > 0.8 * len(labels) and not is_something_else
 
@@ -67,16 +73,25 @@ def numbers_rows(table: Table, column: Column, row_times: Sequence[object]) -> b
     return bool(np.mean(np.abs(np.diff(column.numbers)) == 1) > 0.8)
 
 
+def is_row_number(column: Column) -> bool:
+    """Whether a column that is headed as the rows' numbers is so. "No" may be a meter's, and "Index" its register."""
+    if column.name not in words.ROW_NUMBER_NAMES or unit_in(column.header):
+        return False
+    if len(column.distinct) in (0, len(column.cells)):
+        return not column.is_measurement
+    return bool(np.mean(np.diff(column.numbers) == 1) > 0.8)
+
+
 def id_column_by_content(table: Table, columns: list[Column], row_times: Sequence[object]) -> Column | None:
     """Of the columns of codes, the first of those that tell the most meters apart."""
     candidates = [column for column in columns if holds_codes(table, column) and _names_meters(column, row_times)]
     return max(candidates, key=lambda column: len(table.labels(column)), default=None)
 
 
-def check_one_meter(table: Table, columns: list[Column]) -> None:
+def check_one_meter(table: Table, columns: list[Column], has_other_id: bool) -> None:
     """In a table with no sure ids, ask about a column whose values each have a stretch of rows, as names would."""
     for column in columns:
-        is_described = any(group.are_in(column.header) for group in (words.DESCRIPTIVE, words.STATUS, words.TARIFF))
+        is_described = any(group.are_in(column.header) for group in (words.OF_THE_ROW, words.STATUS, words.TARIFF))
         if is_described or column.is_measurement or column.content not in (Content.TEXT, Content.NUMBER):
             continue
         labels = table.labels(column)
@@ -87,8 +102,9 @@ def check_one_meter(table: Table, columns: list[Column]) -> None:
         spellings = set(map(plain, labels))
         may_be_names = 1 < len(spellings) <= MOST_NAMES_IN_RUNS and not is_status and not all(map(is_weekday, labels))
         if may_be_names and is_always_filled and is_in_stretches:
-            raise Refusal(
-                Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3]))),
-                Message("remedy.choose_column_meaning"),
-                choices=[{"id_column": column.setting}, table.ignoring(column)],
-            )
+            cause = Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3])))
+            are_codes = all(CODE.fullmatch(label) and not ROUND_NUMBER.fullmatch(label) for label in labels)
+            if are_codes and not has_other_id and not unit_in(column.header):
+                raise Refusal(cause, Message("remedy.confirm_id_column"), id_column=column.setting)
+            choices: Choices = [{"id_column": column.setting}, table.ignoring(column)]
+            raise Refusal(cause, Message("remedy.choose_column_meaning"), choices)

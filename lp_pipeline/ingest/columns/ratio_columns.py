@@ -66,7 +66,7 @@ def _could_be_ratio(table: Table, column: Column, meter: Column | None) -> bool:
     if _is_rating(table, column):
         return True
     is_named_ratio = words.RATIO.are_in(column.header)
-    is_explained = is_other_quantity or words.DESCRIPTIVE.are_in(column.header) or words.STATUS.are_in(column.header)
+    is_explained = is_other_quantity or words.is_descriptive(column.header)
     if not column.distinct[0].lstrip("xX×* ")[:1].isdecimal() or (is_explained and not is_named_ratio):
         return False
     labels = table.labels(column)

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lp_pipeline.ingest.columns import vocabulary as words
-from lp_pipeline.ingest.columns.id_columns import check_one_meter, id_column_by_content, named_id_column, numbers_rows
+from lp_pipeline.ingest.columns.id_columns import (
+    check_one_meter,
+    id_column_by_content,
+    is_row_number,
+    named_id_column,
+    numbers_rows,
+)
 from lp_pipeline.ingest.columns.label_columns import Channels, data_type_column, find_channels, unit_column
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.ratio_columns import check_no_other_ratios, named_ratio_columns
@@ -40,7 +46,7 @@ class Roles:
             phase=table.find(words.PHASE_NAMES),
             point_flag=table.find(words.POINT_FLAG_NAMES),
             unit=unit_column(table),
-            unexplained=[column for column in table.free_columns if column.name not in words.ROW_NUMBER_NAMES],
+            unexplained=[column for column in table.free_columns if not is_row_number(column)],
             channels=[],
         )
         if roles.data_type and roles.data_type.position in table.wanted_labels:
@@ -73,9 +79,8 @@ class Roles:
         if has_no_sure_id and not source.id_from:
             channel_columns = [channels.column for channels in self.channels]
             others = [column for column in self.unexplained if column not in channel_columns]
-            check_one_meter(
-                self.table, [column for column in others if column.position not in self.table.wanted_labels]
-            )
+            unfiltered = [column for column in others if column.position not in self.table.wanted_labels]
+            check_one_meter(self.table, unfiltered, has_other_id=self.meter is not None)
 
     @property
     def _titles(self) -> list[str]:

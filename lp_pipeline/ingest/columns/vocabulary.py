@@ -127,12 +127,12 @@ STATUS = Words(
     "revis version correct substitut provisional 状态 质量 标志 标识 备注 说明",
     "read.?type",
 )
-# Numbers that describe a row and are neither an id nor a ratio.
-DESCRIPTIVE = Words(
-    "interval duration minute second period resolution year month week hour post phone batch feeder substation region "
-    "间隔 周期 点数 年 月 星期 邮编 电话 批次 单位 台区 线路 区域 行业",
-    "zip plz org day count serial",
+# Numbers that are neither an id nor a ratio: those that may differ among a meter's rows, and those that may not.
+OF_THE_ROW = Words(
+    "interval duration minute second period resolution year month week hour batch 间隔 周期 点数 年 月 星期 批次",
+    "day count",
 )
+OF_THE_METER = Words("post phone feeder substation region 邮编 电话 单位 台区 线路 区域 行业", "zip plz org serial")
 ENERGY = re.compile(r"(?i).*电[量能](?!表).*|consumption|usage|energy|import")  # a row's whole label
 # A plant's rating, or the name of the system that made the export, says nothing about the values.
 TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
@@ -153,6 +153,11 @@ INFLOWS = (Flow.IMPORT, Flow.CONSUMPTION)
 OUTFLOWS = (Flow.EXPORT, Flow.GENERATION)
 """In order of preference, as the export."""
 MAYBE_LOAD = (*INFLOWS, Flow.UNKNOWN)
+
+
+def is_descriptive(header: str) -> bool:
+    """Whether a header says that its column only describes the row or the meter."""
+    return any(group.are_in(header) for group in (OF_THE_ROW, OF_THE_METER, STATUS))
 
 
 def flow_of(text: str) -> Flow:
