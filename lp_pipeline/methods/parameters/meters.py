@@ -28,7 +28,9 @@ class Cleaning(Parameters):
     similar_days: PositiveInt = 12
     """How many of those days shape a long gap. The more alike a day is, the more it counts."""
     validate_values: bool = True
-    """Whether to look for sentinels, spikes and stuck values."""
+    """Whether to look for faulty readings and faulty days."""
+    memory_weeks: Annotated[int, Field(ge=4, le=104)] = 26
+    """How many weeks tell what is normal for a meter. A fault that outlasts most of them becomes its normal."""
     sentinels: tuple[float, ...] = ERROR_CODES
     """Error codes, matched on each cell as it is taken in. A small one counts only when far from the other values."""
     spike_ratio: Annotated[float, Field(gt=1)] = 15.0
