@@ -65,11 +65,14 @@ def is_held(day: date, clean_curves: Provenance, settings: Settings) -> bool:
 
 
 def completeness(subject: Subject) -> tuple[bool, Message]:
-    """Usable meters are not far below the median of the last seven days."""
+    """Usable meters, and the load that they usually carry, are not far below the median of the last seven days."""
     share = subject.provenance.metrics["completeness"]
+    meter_share = subject.provenance.metrics.get("meter_completeness", share)
     if is_held(subject.day, subject.provenance, subject.settings):
+        if share < meter_share:
+            return False, Message("check.load_incomplete", share=share, day=subject.day)
         return False, Message("check.incomplete", share=share, day=subject.day)
-    return True, Message("check.completeness", share=share)
+    return True, Message("check.completeness", share=meter_share)
 
 
 def share_imputed(subject: Subject) -> tuple[bool, Message]:

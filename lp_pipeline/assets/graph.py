@@ -2,14 +2,17 @@
 
 from lp_pipeline.assets import allocation, flexibility, portrait, report
 from lp_pipeline.assets.chargers import cases, screening
-from lp_pipeline.assets.curves import clean, customers, raw, system, typical
+from lp_pipeline.assets.curves import clean, customers, findings, raw, repairs, system, typical, weeks
 from lp_pipeline.assets.response import features, forecast, selection, settlement
 
 STAGES = {
     stage.name: stage
     for stage in (
         raw.raw_readings,
+        weeks.meter_weeks,
+        repairs.meter_repairs,
         clean.clean_curves,
+        findings.meter_findings,
         system.system_load,
         customers.customer_curves,
         typical.typical_days,
@@ -35,5 +38,5 @@ STAGES = {
         report.reports,
     )
 }
-METER_TABLES = ("raw_readings", "clean_curves")
+METER_TABLES = ("raw_readings", "meter_weeks", "meter_repairs", "clean_curves", "meter_findings")
 """Built for every day with readings. The rest wait for the completeness check."""

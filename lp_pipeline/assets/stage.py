@@ -24,6 +24,7 @@ from lp_pipeline.store.registry import TABLES, Table
 READINGS = "readings"
 GRID_READINGS = "grid_readings"
 EVENTS = "events"
+REVIEWS = "reviews"
 MASTER_DATA = "master_data"
 """For a stage that asks ``site.on`` about other days. Its own day's needs no declaring."""
 

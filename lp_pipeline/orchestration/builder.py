@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lp_pipeline.assets.checks import CHECKS, Finding, Subject
-from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.assets.graph import METER_TABLES, STAGES
 from lp_pipeline.assets.stage import Build, MapBatches, Rows
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
@@ -53,7 +53,9 @@ def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
     """A warning for each table that a stage reads on days that were finished before that table existed."""
     absent: dict[str, set[date]] = {}
     for table, day in filter(planner.is_newer_than_day, planner.needs(partition)):
-        absent.setdefault(table, set()).add(day)
+        # Cleaning does without earlier repairs and weeks, by using the raw days.
+        if table not in METER_TABLES:
+            absent.setdefault(table, set()).add(day)
     for table, days in absent.items():
         yield Message("run.earlier_days_absent", table=table, count=len(days), first=min(days), last=max(days))
 

@@ -12,7 +12,7 @@ import dagster as dg
 
 from lp_pipeline.assets.checks import Finding
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.assets.stage import EVENTS
+from lp_pipeline.assets.stage import EVENTS, REVIEWS
 from lp_pipeline.orchestration.lineage import daily_sources, file_asset
 from lp_pipeline.orchestration.names import Names
 from lp_pipeline.orchestration.planner import Partition, Planner
@@ -48,6 +48,8 @@ def _stale_inputs(planner: Planner, partition: Partition, provenance: Provenance
         suspect_files = stage.files
     elif EVENTS in changed:
         suspect_files = EVENT_FILES
+    elif REVIEWS in changed:
+        suspect_files = ("meter_reviews",)
     else:
         suspect_files = ()
     hashes = planner.site.on(partition[1]).references.hashes

@@ -11,10 +11,11 @@ from functools import cached_property
 
 from lp_pipeline.assets.checks import Subject, is_held
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
-from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, READINGS
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, READINGS, REVIEWS
 from lp_pipeline.days import days_between
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
+from lp_pipeline.site.reviews import MeterReviews
 from lp_pipeline.store.files import digest
 from lp_pipeline.store.ledger import Delivery
 from lp_pipeline.store.provenance import Input, Provenance
@@ -161,10 +162,22 @@ class Planner:
             return digest(" ".join(f"{day}{provenance.content}" for day, provenance in found if provenance))
         if read.source == MASTER_DATA:
             return digest([self.site.history.on(day).revision for day in days_between(read.first_day, read.last_day)])
+        if read.source == REVIEWS:
+            return digest(self._reviews(read.first_day, read.last_day))
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])
         return digest([delivery.folder for delivery in self.deliveries(read)])
+
+    def _reviews(self, first_day: date, last_day: date) -> list[dict]:
+        return MeterReviews(self.site.references.table("meter_reviews")).between(first_day, last_day).to_pylist()
+
+    def _misses_a_review(self, partition: Partition, provenance: Provenance) -> bool:
+        """Whether a review covers curves that were cleaned by a release that knew of none."""
+        table, day = partition
+        if table != "clean_curves" or any(read.source == "meter_repairs" for read in provenance.inputs):
+            return False
+        return bool(self._reviews(day, day))
 
     def has_older_edition(self, partition: Partition) -> bool:
         """Whether its day's master data or settings have been changed since it was built."""
@@ -176,7 +189,7 @@ class Planner:
         provenance = self.provenance(partition)
         if provenance is None or (provenance.provisional and not self.refused_references):
             return False
-        if self.has_older_edition(partition):
+        if self.has_older_edition(partition) or self._misses_a_review(partition, provenance):
             return False
         return all(self.fingerprint(read) == read.digest for read in provenance.inputs)
 

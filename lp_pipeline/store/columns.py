@@ -50,13 +50,13 @@ def ragged_column(values: np.ndarray, keep: Mask) -> pa.Array:
     return pa.ListArray.from_arrays(_offsets(keep.sum(axis=1)), pa.array(kept))
 
 
-def matrix(column: ArrowColumn) -> np.ndarray:
-    """A column of 96-value lists as ``(rows, 96)``. Nulls become NaN, or 0 for types that have no NaN."""
+def matrix(column: ArrowColumn, width: int = SLOTS) -> np.ndarray:
+    """A column of equally long lists as ``(rows, width)``. Nulls become NaN, or 0 for types that have no NaN."""
     lists = as_array(column)
-    values = to_numpy(lists.flatten()).reshape(-1, SLOTS)
+    values = to_numpy(lists.flatten()).reshape(-1, width)
     if lists.null_count == 0:
         return values if values.flags.writeable else values.copy()
-    full = np.full((len(lists), SLOTS), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
+    full = np.full((len(lists), width), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
     full[to_numpy(lists.is_valid())] = values
     return full
 

@@ -1,6 +1,7 @@
 """Each meter's clean curve, and how complete the day is."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,109 +9,148 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches
+from lp_pipeline.assets.curves.completeness import (
+    COMPARED_DAYS,
+    Tally,
+    load_completeness,
+    meter_completeness,
+    tally_batch,
+)
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.messages.message import SHOWN_IDS
-from lp_pipeline.methods.cleaning.day import REJECTED, STATUSES, clean_day
-from lp_pipeline.methods.slots import SLOTS, Ints, is_imputed
+from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, REJECTED, STATUSES, clean_day
+from lp_pipeline.methods.cleaning.repairs import repaired_kw
+from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, Quality, is_imputed
 from lp_pipeline.settings import Settings
 from lp_pipeline.site.curves import is_usable, load_history
 from lp_pipeline.site.references import look_up_meters
-from lp_pipeline.store.columns import as_array, list_column, matrix, to_numpy
-from lp_pipeline.store.sorted_files import IdRange, read_range
+from lp_pipeline.store.columns import as_array, list_column, matrix, positions, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
-RECENT_DAYS = 7
+REPAIR_COLUMNS = ("is_genuine", "quality", "expected_kw")
 
 
-def _usable_before(path: Path, ids: IdRange, today: pa.Table, meters: pa.Table, least_slots: float) -> Ints:
-    """An earlier day's ``[usable meters that are not chargers, usable chargers]``."""
-    rows = read_range(path, "meter_id", ids, ["slots_read"])
-    is_same = as_array(rows["meter_id"]).equals(as_array(today["meter_id"]))
-    kinds = today if is_same else look_up_meters(rows["meter_id"], meters)
-    was_usable = to_numpy(rows["slots_read"]) >= least_slots
-    return np.bincount(to_numpy(kinds["is_charger"])[was_usable], minlength=2)
+@dataclass(frozen=True)
+class _Files:
+    """Today's file of each table and then the earlier ones, newest first."""
+
+    raw: list[Path | None]
+    repairs: list[Path | None]
+
+
+def _apply_repairs(kw: Floats, path: Path | None, meter_id: pa.Array) -> tuple[Ints, Mask]:
+    """Repair a day's raw curves in place. Gives the slots' codes, and the meters that a review calls genuine."""
+    quality = np.zeros(kw.shape, dtype=np.uint8)
+    is_genuine = np.zeros(len(kw), dtype=bool)
+    if path is not None and len(repairs := read_ids(path, "meter_id", meter_id, REPAIR_COLUMNS)):
+        rows = positions(repairs["meter_id"], meter_id)
+        quality[rows] = matrix(repairs["quality"])
+        is_genuine[rows] = to_numpy(repairs["is_genuine"])
+        kw[rows] = repaired_kw(kw[rows], quality[rows], matrix(repairs["expected_kw"]))
+    return quality, is_genuine
+
+
+def _repaired_history(files: _Files, days: int, meter_id: pa.Array) -> Floats:
+    """Earlier days, less the faults that must not be copied into a gap."""
+    history_kw = load_history(files.raw[1 : days + 1], "meter_id", meter_id)
+    for age, path in enumerate(files.repairs[1 : days + 1]):
+        day_kw = history_kw[:, age]
+        quality, _ = _apply_repairs(day_kw, path, meter_id)
+        day_kw[(quality == Quality.DOUBTFUL) & (day_kw == 0)] = np.nan
+    return history_kw
+
+
+def _gap_kw(raw: pa.Table, repair_quality: Ints) -> Floats | None:
+    """What registers say of each gap. A repaired meter's registers are as wrong as its readings were."""
+    if raw["gap_kw"].null_count == len(raw):
+        return None
+    is_repaired = np.isin(repair_quality, (Quality.ESTIMATED, Quality.RESCALED)).any(axis=1, keepdims=True)
+    return np.where(is_repaired, np.float32(np.nan), matrix(raw["gap_kw"]))
 
 
 def _clean_batch(
-    path: Path, earlier: list[Path | None], settings: Settings, ids: IdRange, meters: pa.Table
-) -> tuple[pa.Table, Ints, pa.Array]:
-    """The clean rows; ``(days, 2)`` counts of usable meters, today's first; and the meters that aren't listed."""
-    raw = read_range(path, "meter_id", ids)
+    path: Path, files: _Files, settings: Settings, only_listed: bool, ids: IdRange, meters: pa.Table
+) -> tuple[pa.Table, Tally, pa.Array]:
+    """The clean rows, how complete they are, and the meters that aren't listed."""
+    rules = settings.cleaning
+    raw = read_range(path, "meter_id", ids, ["kw", "interval_minutes", "phases", "faults", "gap_kw"])
     meter_id = as_array(raw["meter_id"])
     known = look_up_meters(meter_id, meters).set_column(0, "meter_id", meter_id)
     is_charger = to_numpy(known["is_charger"])
     contract_kw = np.nan_to_num(to_numpy(known["contract_kw"]))
-    history_paths = earlier[: settings.cleaning.history_days]
+    kw = matrix(raw["kw"]).copy()
+    was_zero = kw == 0
+    repair_quality, is_genuine = _apply_repairs(kw, files.repairs[0], meter_id)
+    is_estimated = repair_quality == Quality.ESTIMATED
+    has_estimate = is_estimated.any(axis=1)
     day = clean_day(
-        matrix(raw["kw"]),
-        settings.cleaning,
-        history=lambda rows: load_history(history_paths, "meter_id", meter_id.take(rows)),
+        kw,
+        rules,
+        history=lambda rows: _repaired_history(files, rules.history_days, meter_id.take(rows)),
         interval_minutes=to_numpy(raw["interval_minutes"]),
-        plausible_kw=np.maximum(contract_kw, is_charger * settings.chargers.rated_kw),
-        can_stick=~is_charger,
-        gap_kw=matrix(raw["gap_kw"]) if raw["gap_kw"].null_count < len(raw) else None,
+        plausible_kw=np.where(is_genuine, np.inf, np.maximum(contract_kw, is_charger * settings.chargers.rated_kw)),
+        can_stick=~(is_charger | is_genuine | has_estimate),
+        gap_kw=_gap_kw(raw, repair_quality),
     )
     quality = day.quality
     if raw["faults"].null_count < len(raw):
         quality = np.maximum(quality, matrix(raw["faults"]))
+    quality = np.where(is_estimated | ((repair_quality > 0) & ~is_imputed(quality)), repair_quality, quality)
+    status = np.where(has_estimate & (day.status == COMPLETE), IMPUTED, day.status)
     columns = {
         "meter_id": meter_id,
-        "status": pa.array(STATUSES).take(day.status),
+        "status": pa.array(STATUSES).take(status),
         "kw": list_column(day.kw),
         "quality": list_column(quality),
         "imputed_slots": np.count_nonzero(is_imputed(quality), axis=1),
         "interval_minutes": raw["interval_minutes"],
         "phases": raw["phases"],
     }
-    least_slots = SLOTS * (1 - settings.cleaning.max_missing_share)
-    usable: list[Ints] = [np.bincount(is_charger[day.status != REJECTED], minlength=2)]
-    usable += [_usable_before(other, ids, known, meters, least_slots) for other in earlier[:RECENT_DAYS] if other]
+    # False zeros are readings that never arrived, however well they can be estimated.
+    most_missing_slots = SLOTS * rules.max_missing_share
+    has_arrived = (status != REJECTED) & (np.count_nonzero(is_estimated & was_zero, axis=1) <= most_missing_slots)
+    compared = [other for other in files.raw[1 : COMPARED_DAYS + 1] if other]
+    tally = tally_batch(compared, ids, known, has_arrived, meters, SLOTS - most_missing_slots, only_listed)
     unlisted = meter_id.filter(as_array(known["category"].is_null()))
-    return pa.table(columns), np.array(usable), unlisted
-
-
-def _completeness(usable: Ints) -> float:
-    """Today's usable meters over the recent median, for chargers or for the rest, whichever is lower.
-
-    The two are counted apart because chargers can be so many that missing businesses would go unnoticed.
-    A drop of a single meter is ignored, so that one fault doesn't hold back a small site.
-    """
-    if len(usable) == 1:
-        return 1.0
-    usual = np.median(usable[1:], axis=0)
-    shares = [today / before for today, before in zip(usable[0], usual, strict=True) if before - today > 1]
-    return min([1.0, *shares])
+    return pa.table(columns), tally, unlisted
 
 
 def _history_days(settings: Settings) -> int:
-    return max(settings.cleaning.history_days, RECENT_DAYS)
+    return max(settings.cleaning.history_days, COMPARED_DAYS)
 
 
-@stage(Read("raw_readings", _history_days), files=["meters", "customers"])
+@stage(
+    Read("raw_readings", _history_days), Read("meter_repairs", _history_days), files=["meters", "customers"], version=2
+)
 def clean_curves(build: Build) -> Iterator[pa.Table]:
-    """Validate each meter's raw day and fill its gaps, with its earlier raw days as history.
+    """Repair and validate each meter's raw day and fill its gaps, with its earlier raw days, repaired, as history.
 
     It also records how complete and how much imputed the day is, for the checks.
     The method is in ``methods.cleaning.day.clean_day``.
     """
     path = build.path("raw_readings")
-    earlier = build.earlier_paths("raw_readings", _history_days(build.settings))
-    batches = ((path, earlier, build.settings, *batch) for batch in meter_batches(build, [path]))
-    usable = []
+    days = _history_days(build.settings)
+    files = _Files(
+        [path, *build.earlier_paths("raw_readings", days)],
+        [build.path("meter_repairs"), *build.earlier_paths("meter_repairs", days)],
+    )
+    only_listed = build.references.has_customer_list
+    batches = ((path, files, build.settings, only_listed, *batch) for batch in meter_batches(build, [path]))
+    tallies = []
     unlisted = []
-    for rows, batch_usable, batch_unlisted in build.map_batches(_clean_batch, batches):
+    for rows, tally, batch_unlisted in build.map_batches(_clean_batch, batches):
         kept = rows.select(["imputed_slots"]).filter(is_usable(rows))
         build.count("imputed_slots", pc.sum(kept["imputed_slots"], min_count=0).as_py())
+        build.count("usable_meters", len(kept))
         build.count("rejected_meters", len(rows) - len(kept))
         build.count("unlisted_meters", len(batch_unlisted))
-        usable.append(batch_usable)
+        tallies.append(tally)
         unlisted += batch_unlisted[:SHOWN_IDS].to_pylist()
         yield rows
-    counts = np.sum(usable, axis=0)
-    usable_today = counts[0].sum()
-    build.count("usable_meters", usable_today)
-    build.count("imputed_share", build.metric("imputed_slots") / max(usable_today * SLOTS, 1))
-    build.count("completeness", _completeness(counts))
+    build.count("imputed_share", build.metric("imputed_slots") / max(build.metric("usable_meters") * SLOTS, 1))
+    build.count("meter_completeness", meter_completeness(tallies))
+    build.count("completeness", min(build.metric("meter_completeness"), load_completeness(tallies)))
     build.count("completeness_limit", build.settings.checks.min_completeness)
     if unlisted:
         ids = examples(unlisted, int(build.metric("unlisted_meters")))

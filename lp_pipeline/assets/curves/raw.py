@@ -9,7 +9,9 @@ from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import Part, merge_parts
 from lp_pipeline.messages import Message
+from lp_pipeline.methods.cleaning.summaries import closing_gap_slots, summarise_day
 from lp_pipeline.methods.slots import Floats
+from lp_pipeline.site.meter_past import summary_columns
 from lp_pipeline.store.columns import list_column
 from lp_pipeline.store.sorted_files import IdRange
 
@@ -30,6 +32,8 @@ def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Ta
         "faults": list_column(raw.faults, raw.faults.any(axis=1)),
         "gap_kw": _optional_curves(raw.gap_kw, len(raw.kw)),
         "export_kw": _optional_curves(raw.export_kw, len(raw.kw)),
+        **summary_columns(summarise_day(raw.kw)),
+        "closing_gap_slots": closing_gap_slots(raw.kw),
     }
     return pa.table(columns), raw.unplaced
 

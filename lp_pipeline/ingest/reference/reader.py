@@ -16,7 +16,7 @@ from lp_pipeline.ingest.conventions import Context, Conventions, Region
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, shown
 from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
-from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, MULTIPLIER, Field, Spec
+from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, METER_REVIEWS, MULTIPLIER, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, WHOLE_ROW, read_field, with_bad_cell
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.messages import Message
@@ -103,6 +103,12 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
     if spec is INDEX_TABLE:
         has_value = [to_numpy(values[name].is_valid()) for name in INDICES]
         rows.reject_all(~np.any(has_value, axis=0), Message("row.no_indices", indices=list(INDICES)))
+    if spec is METER_REVIEWS:
+        is_reversed = pc.less(values["to"], values["from"]).fill_null(False)
+        rows.reject_all(to_numpy(is_reversed), Message("row.review_reversed"))
+        scale = to_numpy(values["scale"])
+        is_genuine = to_numpy(pc.equal(values["verdict"], "genuine").fill_null(False))
+        rows.reject_all((scale == 0) | (is_genuine & (np.abs(scale - 1) > 0)), Message("row.review_scale"))
     if spec is EVENTS:
         values["end"] = pc.if_else(pc.equal(values["end"], 0), pa.scalar(DAY_MINUTES, pa.int32()), values["end"])
         start = to_numpy(values["start"])

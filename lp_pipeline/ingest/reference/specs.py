@@ -21,7 +21,7 @@ class Field:
     """One column of a reference file."""
 
     name: str
-    kind: Literal["id", "text", "number", "date", "clock", "yes_no", "category", "phases"]
+    kind: Literal["id", "text", "number", "date", "clock", "yes_no", "category", "phases", "verdict"]
     aliases: str = ""
     """Other headers, as ``cells.plain`` gives them, separated by spaces."""
     need: Literal["value", "column", "nothing"] = "nothing"
@@ -174,8 +174,20 @@ INSPECTIONS = Spec(
     ),
     is_kept_by_day=True,
 )
+METER_REVIEWS = Spec(
+    "meter_reviews",
+    ("meter_id", "from"),
+    (
+        METER,
+        Field("from", "date", "fromdate validfrom firstday 开始日期 起始日期", "column", is_risky_if_empty=True),
+        Field("to", "date", "todate validto until lastday 结束日期 截止日期", "column", is_risky_if_empty=True),
+        Field("verdict", "verdict", "结论 复核结论", "value"),
+        Field("scale", "number", "factor 修正系数 更正系数", bounds=ANY, is_risky_if_empty=True),
+    ),
+)
 SPECS = {
-    spec.name: spec for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS)
+    spec.name: spec
+    for spec in (CUSTOMERS, METERS, WEATHER, CALENDAR, EVENTS, BIDS, CAPACITIES, FEEDBACK, INSPECTIONS, METER_REVIEWS)
 }
 
 INDEX_TABLE = Spec(

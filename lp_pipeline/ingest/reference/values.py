@@ -25,7 +25,7 @@ UNREAD = "unread"
 WHOLE_ROW = " valid_from valid_to row "
 """In that column, a row of which only the id is known. Like one with a bad period, it can't be placed."""
 ARROW_TYPES = {
-    **dict.fromkeys(("id", "text", "category"), pa.string()),
+    **dict.fromkeys(("id", "text", "category", "verdict"), pa.string()),
     **dict.fromkeys(("clock", "phases"), pa.int32()),
     "number": pa.float64(),
     "date": pa.date32(),
@@ -43,10 +43,12 @@ YES_NO = {
     **dict.fromkeys("1 true t yes y 是 接受 同意 属实 工作日 已签约".split(), True),
     **dict.fromkeys("0 false f no n 否 拒绝 不同意 不属实 休息日 节假日 未签约".split(), False),
 }
+VERDICTS = {"genuine": "genuine", "属实": "genuine", "正常": "genuine", "faulty": "faulty", "故障": "faulty"}
 PHASE_COUNTS = {"1": 1, "single": 1, "单相": 1, "2": 2, "3": 3, "three": 3, "三相": 3, "三相四线": 3, "三相三线": 3}
 EXPECTED = {
     "category": Message("cell.not_category"),
     "yes_no": Message("cell.not_yes_or_no"),
+    "verdict": Message("cell.not_verdict"),
     "phases": Message("cell.not_one_to_three"),
     "date": Message("cell.not_date"),
     "clock": Message("cell.not_time_of_day"),
@@ -113,6 +115,7 @@ def _parsed(field: Field, cells: pa.ChunkedArray, conventions: Conventions) -> t
     parsers: dict[str, Callable[[str], object]] = {
         "category": _category,
         "yes_no": lambda cell: YES_NO.get(code(cell)),
+        "verdict": lambda cell: VERDICTS.get(code(cell)),
         "phases": lambda cell: PHASE_COUNTS.get(code(cell)),
         "date": conventions.times.day,
         "clock": _minute,

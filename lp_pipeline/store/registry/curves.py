@@ -1,5 +1,6 @@
 """Tables of load curves."""
 
+from lp_pipeline.store.registry.faults import DAY_SUMMARY, METER_FINDINGS, METER_REPAIRS, METER_WEEKS
 from lp_pipeline.store.registry.schema import CUSTOMER_ID, METER_ID, Column, Table, count, curve, daily, number, text
 
 INTERVAL = count("interval_minutes", "The meter's own interval; the coarsest, if files differ.")
@@ -33,20 +34,27 @@ TABLES = (
             "Mean power across each gap, from the register readings on both sides of it; null if none is known.",
         ),
         curve("export_kw", "Mean power sent to the grid, if a file gives it apart. It is not taken off `kw`."),
+        *DAY_SUMMARY,
     ),
+    METER_WEEKS,
+    METER_REPAIRS,
     daily(
         "clean_curves",
         "curves",
         "A meter's validated curve, with gaps filled.",
         (METER_ID,),
         text("status", "`complete`, `imputed`, `idle` or `rejected`.", "raw_readings.kw"),
-        curve("kw", "Mean power in each slot. A rejected day keeps its nulls.", "raw_readings.kw raw_readings.gap_kw"),
+        curve(
+            "kw",
+            "Mean power in each slot. A rejected day keeps its nulls.",
+            "raw_readings.kw raw_readings.gap_kw meter_repairs.expected_kw",
+        ),
         Column(
             "quality",
             "UTINYINT[]",
             "For each slot: 0 measured, 1 resampled; filled because 2 missing, 3 sentinel, 4 spike, 5 stuck, "
             "6 register glitch, 7 surely wrong; 8 doubtful, but kept; 9 rescaled by a review.",
-            "raw_readings.kw raw_readings.faults",
+            "raw_readings.kw raw_readings.faults meter_repairs.quality",
         ),
         count(
             "imputed_slots",
@@ -56,6 +64,7 @@ TABLES = (
         INTERVAL,
         PHASES,
     ),
+    METER_FINDINGS,
     daily(
         "system_load",
         "curves",

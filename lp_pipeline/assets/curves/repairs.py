@@ -1,0 +1,154 @@
+"""Test each meter's whole day, and work out the repair of those that fail."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from lp_pipeline.assets.batches import meter_batches
+from lp_pipeline.assets.stage import EVENTS, READINGS, REVIEWS, Build, Read, stage
+from lp_pipeline.messages import Message, examples
+from lp_pipeline.methods.cleaning.evidence import RECENT_DAYS, Suspicions
+from lp_pipeline.methods.cleaning.examination import examine
+from lp_pipeline.methods.cleaning.findings import ACTIONS, FINDINGS, Fault
+from lp_pipeline.methods.cleaning.repairs import repair, usual_curves_kw
+from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
+from lp_pipeline.methods.cleaning.together import confirm_together
+from lp_pipeline.methods.slots import Floats, Ints, Mask
+from lp_pipeline.settings import Settings
+from lp_pipeline.site import Site
+from lp_pipeline.site.curves import load_history
+from lp_pipeline.site.meter_past import DayEvidence, remembered_sundays
+from lp_pipeline.store.columns import as_array, list_column, matrix, positions, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
+
+
+@dataclass(frozen=True)
+class _Suspects:
+    """The meters of a batch that are suspect or reviewed. The suspicions' rows are positions among these."""
+
+    meter_id: pa.Array
+    suspicions: Suspicions
+    usual_profile_kw: Floats
+    is_model_day: Mask
+    is_home: Mask
+    file: Ints
+    file_sizes: Ints
+    """How many of the whole batch's meters, other than chargers, each file delivered."""
+
+
+def _last_file(files: list[list[Path]], ids: IdRange, meter_id: pa.Array) -> Ints:
+    """For each meter, the number of the last delivered file that has its day."""
+    numbers = np.zeros(len(meter_id) + 1, dtype=int)  # position -1, for a meter with no raw row, is the spare last
+    for number, parts in enumerate(files[1:], 1):
+        for path in parts:
+            numbers[positions(read_range(path, "meter_id", ids, ["flags"])["meter_id"], meter_id)] = number
+    return numbers[:-1]
+
+
+def _examine_batch(
+    path: Path, evidence: DayEvidence, files: list[list[Path]], is_testing: bool, ids: IdRange, listed: pa.Table
+) -> _Suspects:
+    raw = read_range(path, "meter_id", ids, ["kw", "interval_minutes"])
+    meter_id = as_array(raw["meter_id"])
+    meters = evidence.meters(meter_id, to_numpy(raw["interval_minutes"]), listed)
+    reviews = evidence.reviews.on(evidence.day, meter_id)
+    found = examine(matrix(raw["kw"]), evidence.past(ids, meter_id), meters, evidence.calendar, reviews.is_faulty)
+    suspicions = found.suspicions if is_testing else found.suspicions[:0]
+    rows = np.union1d(suspicions.rows, np.flatnonzero(reviews.is_genuine | reviews.is_faulty))
+    file = _last_file(files, ids, meter_id)
+    return _Suspects(
+        meter_id.take(rows),
+        replace(suspicions, rows=np.searchsorted(rows, suspicions.rows)),
+        found.usual_kw[rows],
+        found.is_model_day[:, rows],
+        meters.is_home[rows],
+        file[rows],
+        np.bincount(file[~meters.is_charger], minlength=len(files)),
+    )
+
+
+def _with_company(batches: list[_Suspects], evidence: DayEvidence) -> Iterator[_Suspects]:
+    """Each batch again, once its suspicions have been compared with those of the whole site."""
+    confirmed = confirm_together(
+        Suspicions.join([batch.suspicions for batch in batches]),
+        np.concatenate([batch.is_home[batch.suspicions.rows] for batch in batches]),
+        np.concatenate([batch.file[batch.suspicions.rows] for batch in batches]),
+        np.sum([batch.file_sizes for batch in batches], axis=0),
+        evidence.calendar,
+    )
+    start = 0
+    for batch in batches:
+        end = start + len(batch.suspicions.rows)
+        if len(batch.meter_id):
+            yield replace(batch, suspicions=confirmed[start:end])
+        start = end
+
+
+def _repair_batch(path: Path, evidence: DayEvidence, suspects: _Suspects) -> tuple[pa.Table, list[str]]:
+    """The rows, and the meters whose review gives a scale that cannot be right."""
+    meter_id = suspects.meter_id
+    kw = matrix(read_ids(path, "meter_id", meter_id, ["kw"])["kw"])
+    recent = zip(evidence.recent_paths, suspects.is_model_day, strict=True)
+    paths = [recent_path if is_model.any() else None for recent_path, is_model in recent]
+    history_kw = load_history(paths, "meter_id", meter_id)
+    # A day that is only sound as rescaled by a review is no model as it was delivered.
+    is_model_day = suspects.is_model_day & ~evidence.was_found_faulty(meter_id)
+    usual_kw = usual_curves_kw(history_kw, is_model_day, suspects.usual_profile_kw)
+    reviews = evidence.reviews.on(evidence.day, meter_id)
+    repairs = repair(kw, usual_kw, suspects.suspicions, reviews)
+    has_finding = repairs.fault != Fault.NONE
+    columns = {
+        "meter_id": meter_id,
+        "finding": pa.array(FINDINGS).take(pa.array(repairs.fault, mask=~has_finding)),
+        "action": pa.array(ACTIONS).take(repairs.action),
+        "is_genuine": reviews.is_genuine,
+        "size": pa.array(repairs.size, from_pandas=True),
+        "kwh_at_stake": repairs.kwh_at_stake,
+        "quality": list_column(repairs.quality),
+        "expected_kw": list_column(repairs.expected_kw),
+    }
+    rows = pa.table(columns).filter(has_finding | reviews.is_genuine)
+    return rows, meter_id.filter(repairs.is_scale_refused).to_pylist()
+
+
+def _memory_days(settings: Settings) -> int:
+    return settings.cleaning.memory_weeks * WEEK_DAYS
+
+
+def _sundays(site: Site, day: date) -> list[date]:
+    return remembered_sundays(day, site.settings.cleaning.memory_weeks)
+
+
+@stage(
+    Read("raw_readings", lambda _: RECENT_DAYS),
+    Read("meter_weeks", _memory_days, only=_sundays),
+    Read(REVIEWS, lambda settings: _memory_days(settings) + WEEK_DAYS),
+    READINGS,
+    EVENTS,
+    files=["meters", "customers", "calendar", "meter_reviews"],
+)
+def meter_repairs(build: Build) -> Iterator[pa.Table]:
+    """Test each meter's day against its own past, its contract and the meters in its file, and estimate what is wrong.
+
+    The tests are run by ``examine``, ``confirm_together`` and ``repair`` in ``methods.cleaning``.
+    """
+    path = build.path("raw_readings")
+    evidence = DayEvidence.of(build.site, build.day)
+    parts_by_file: dict[Path, list[Path]] = {}
+    for part in build.site.readings.parts(build.day):
+        if not part.closes_day:
+            parts_by_file.setdefault(part.path.parent, []).append(part.path)
+    files = list(parts_by_file.values())
+    is_testing = build.settings.cleaning.validate_values
+    batches = ((path, evidence, files, is_testing, *batch) for batch in meter_batches(build, [path]))
+    suspects = _with_company(list(build.map_batches(_examine_batch, batches)), evidence)
+    refused = []
+    for rows, batch_refused in build.map_batches(_repair_batch, ((path, evidence, batch) for batch in suspects)):
+        refused += batch_refused
+        yield rows
+    if refused:
+        build.warn(Message("fault.scale_refused", ids=examples(refused)))

@@ -1,0 +1,132 @@
+"""What the tests for faulty meters are given: summaries of earlier days and weeks, the master data and events."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lp_pipeline.days import ONE_DAY, days_back
+from lp_pipeline.methods.cleaning.evidence import CALENDAR_DAYS, DAYS_AHEAD, RECENT_DAYS, Calendar, Meters, Past
+from lp_pipeline.methods.cleaning.summaries import BLOCKS, WEEK_DAYS, Summary, closing_gap_slots, summarise_day
+from lp_pipeline.methods.slots import SLOTS, Ints, Mask, slots_per_reading
+from lp_pipeline.site import Site
+from lp_pipeline.site.references import SATURDAY, look_up_meters
+from lp_pipeline.site.reviews import MeterReviews
+from lp_pipeline.store.columns import list_column, matrix, positions, text_array, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, read_range
+
+SUNDAY = 6
+NEWEST_WEEK_AGE_DAYS = 12  # a calendar week may overlap the recent days, but by less than half
+EVENT_MARGIN_SLOTS = 8  # a called customer may wind down and start up over two hours
+SUMMARY_COLUMNS = ("profile_kw", "min_kw", "max_kw", "zero_slots")
+
+
+def remembered_sundays(day: date, weeks: int) -> list[date]:
+    """The last days of the calendar weeks that a day's tests read, newest first."""
+    newest = day - timedelta(days=NEWEST_WEEK_AGE_DAYS)
+    return [other for other in days_back(newest, weeks * WEEK_DAYS - NEWEST_WEEK_AGE_DAYS) if other.weekday() == SUNDAY]
+
+
+def summary_columns(summary: Summary) -> dict[str, pa.Array]:
+    """A day's or a week's summary, to be stored."""
+    profile_kw, *figures = summary.arrays
+    columns = [list_column(profile_kw, ~np.isnan(summary.level_kw)), *(pa.array(f, from_pandas=True) for f in figures)]
+    return dict(zip(SUMMARY_COLUMNS, columns, strict=True))
+
+
+def read_summaries(path: Path | None, ids: IdRange, meter_id: pa.Array) -> tuple[Summary, Ints]:
+    """The meters' summaries and closing gaps from a day of ``raw_readings`` or ``meter_weeks``.
+
+    A meter with no row was silent all day.
+    """
+    summary = Summary.unknown(len(meter_id))
+    closing_slots = np.full(len(meter_id), SLOTS, dtype=np.int32)
+    if path is None:
+        return summary, closing_slots
+    is_daily = path.parent.name == "raw_readings"
+    rows = read_range(path, "meter_id", ids, [*SUMMARY_COLUMNS, *["closing_gap_slots"] * is_daily])
+    if is_daily and rows["closing_gap_slots"].null_count:
+        # An earlier release stored the curves alone.
+        kw = matrix(read_range(path, "meter_id", ids, ["kw"])["kw"])
+        stored = summarise_day(kw)
+        stored_closing_slots = closing_gap_slots(kw)
+    else:
+        figures = (to_numpy(rows[name]).astype(np.float32) for name in SUMMARY_COLUMNS[1:])
+        stored = Summary(matrix(rows["profile_kw"], BLOCKS), *figures)
+        stored_closing_slots = to_numpy(rows["closing_gap_slots"]) if is_daily else np.zeros(len(rows), np.int32)
+    places = positions(rows["meter_id"], meter_id)
+    is_wanted = places >= 0
+    if len(places) == len(meter_id) and is_wanted.all():
+        return stored, stored_closing_slots
+    summary[places[is_wanted]] = stored[is_wanted]
+    closing_slots[places[is_wanted]] = stored_closing_slots[is_wanted]
+    return summary, closing_slots
+
+
+@dataclass(frozen=True)
+class DayEvidence:
+    """All that a batch of meters needs to be tested on one day. It is small, and can be sent to a cluster."""
+
+    day: date
+    recent_paths: list[Path | None]
+    """Of ``raw_readings``, newest first."""
+    week_paths: dict[date, Path | None]
+    calendar: Calendar
+    calls: list[tuple[slice, pa.Array]]
+    """Each of the day's event windows, with the customers called."""
+    reviews: MeterReviews
+    charger_kw: float
+
+    @classmethod
+    def of(cls, site: Site, day: date) -> "DayEvidence":
+        references = site.references
+        sundays = remembered_sundays(day, site.settings.cleaning.memory_weeks)
+        dates = days_back(day + timedelta(days=DAYS_AHEAD), CALENDAR_DAYS)
+        is_weekend = np.array([other.weekday() >= SATURDAY for other in dates])
+        return cls(
+            day,
+            site.store.paths("raw_readings", days_back(day - ONE_DAY, RECENT_DAYS)),
+            dict(zip(sundays, site.store.paths("meter_weeks", sundays), strict=True)),
+            Calendar.of(references.are_workdays(dates), is_weekend),
+            [(event.window, text_array(event.awards_kw.index)) for event in references.events.on(day)],
+            MeterReviews(references.table("meter_reviews")),
+            site.settings.chargers.rated_kw,
+        )
+
+    def meters(self, meter_id: pa.Array, interval_minutes: Ints, listed: pa.Table) -> Meters:
+        """``listed`` is ``References.meters``, or the part of it that covers these meters."""
+        known = look_up_meters(meter_id, listed)
+        called_slots = np.zeros((len(meter_id), SLOTS), dtype=bool)
+        for window, customers in self.calls:
+            is_called = to_numpy(pc.is_in(known["customer_id"], customers))
+            called_slots[is_called, max(window.start - EVENT_MARGIN_SLOTS, 0) : window.stop + EVENT_MARGIN_SLOTS] = True
+        return Meters(
+            slots_per_reading(interval_minutes),
+            to_numpy(known["contract_kw"]).astype(float),
+            to_numpy(known["multiplier"]).astype(float),
+            to_numpy(pc.equal(known["category"], "residential").fill_null(False)),
+            to_numpy(known["is_charger"]),
+            called_slots,
+            self.charger_kw,
+        )
+
+    def was_found_faulty(self, meter_id: pa.Array) -> Mask:
+        """``(14, meters)``: the recent days that a review calls faulty."""
+        return np.array(
+            [self.reviews.on(day, meter_id).is_faulty for day in days_back(self.day - ONE_DAY, RECENT_DAYS)]
+        )
+
+    def past(self, ids: IdRange, meter_id: pa.Array) -> Past:
+        """The earlier days and weeks of sorted meters that lie in the range."""
+        recent = [read_summaries(path, ids, meter_id) for path in self.recent_paths]
+        days = Summary.stack([summary for summary, _ in recent])
+        # Weeks before the site's first are left in, as a meter's age is told by its place among them.
+        weeks = Summary.stack([read_summaries(path, ids, meter_id)[0] for path in self.week_paths.values()])
+        recent_days = [[day] for day in days_back(self.day - ONE_DAY, RECENT_DAYS)]
+        day_is_genuine = self.reviews.correct(days, recent_days, meter_id)
+        week_days = [days_back(sunday, WEEK_DAYS) for sunday in self.week_paths]
+        week_is_genuine = self.reviews.correct(weeks, week_days, meter_id)
+        return Past(days, np.stack([slots for _, slots in recent]), weeks, day_is_genuine, week_is_genuine)
