@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.methods.slots import Floats, Ints, clock, is_imputed
+from lp_pipeline.methods.slots import Floats, Ints, Quality, clock, is_imputed
 from lp_pipeline.report.blocks import Chart, Series, amount, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.events import Event
 
 
 def load_series(day: Day, kw: Floats, quality: Ints) -> list[Series]:
-    """A meter's curve, with any imputed slots marked."""
+    """A meter's curve, with any imputed or doubtful slots marked."""
     series = [Series(day.words("Load"), kw)]
     if (imputed := is_imputed(quality)).any():
         series.append(Series(day.words("Imputed"), np.where(imputed, kw, np.nan), "dots"))
+    if (doubtful := quality == Quality.DOUBTFUL).any():
+        series.append(Series(day.words("Doubtful"), np.where(doubtful, kw, np.nan), "dots"))
     return series
 
 

@@ -9,6 +9,7 @@ from lp_pipeline.methods.portrait.indices import POTENTIALS
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.groups import group_names
 from lp_pipeline.report.load_control_lists import curtailment_list, flexible_load_list
+from lp_pipeline.report.sections.findings import finding_list
 from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import text_array
@@ -114,5 +115,8 @@ def _visits(day: Day) -> WorkList:
 
 
 def write_workbook(path: Path, day: Day) -> None:
-    lists = [make(day) for make in (_load_control, _fees, _dispatch, _visits, flexible_load_list, curtailment_list)]
+    lists = [
+        make(day)
+        for make in (_load_control, _fees, _dispatch, _visits, flexible_load_list, curtailment_list, finding_list)
+    ]
     write_spreadsheet(path, lists, f"{day.date} {day.notice}".strip(), datetime.combine(day.date, time()))

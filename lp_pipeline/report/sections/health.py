@@ -1,10 +1,11 @@
-"""Data health: coverage, imputation and refused files."""
+"""Data health: coverage, imputation, suspect meters and refused files."""
 
 from datetime import date
 
 from lp_pipeline.days import days_back
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, figure
 from lp_pipeline.report.day import TREND_DAYS, Day
+from lp_pipeline.report.sections.findings import finding_blocks
 
 SHOWN_FILES = 20
 NOTABLE_COMPLETENESS = 0.95
@@ -63,9 +64,13 @@ def health_section(day: Day) -> Section:
         rejected=figure(today["rejected_meters"]),
         imputed=imputed,
     )
-    if today["completeness"] < NOTABLE_COMPLETENESS:
-        share = figure(today["completeness"], ".0%")
+    meter_share = today.get("meter_completeness", today["completeness"])
+    if meter_share < NOTABLE_COMPLETENESS:
+        share = figure(meter_share, ".0%")
         section.attention.append(t("Usable meters are only {share} of the recent median.", share=share))
+    if today["completeness"] < min(meter_share, NOTABLE_COMPLETENESS):
+        share = figure(today["completeness"], ".0%")
+        section.attention.append(t("Usable meters carry only {share} of the recent load.", share=share))
     if today["imputed_share"] > day.site.settings.checks.max_imputed_share:
         section.attention.append(t("{share} of slots are imputed.", share=imputed))
-    return _add_files(day, section.add(coverage, _trend_charts(day, history)))
+    return _add_files(day, section.add(coverage, _trend_charts(day, history), *finding_blocks(day)))
