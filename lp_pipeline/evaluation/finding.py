@@ -8,6 +8,7 @@ from lp_pipeline.messages import Message
 
 TITLES = {
     "imputation": Message("backtest.imputation.title"),
+    "faults": Message("backtest.faults.title"),
     "baselines": Message("backtest.baselines.title"),
     "response": Message("backtest.response.title"),
     "plans": Message("backtest.plans.title"),
