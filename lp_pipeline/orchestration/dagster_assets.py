@@ -17,7 +17,6 @@ from lp_pipeline.assets.checks import CHECKS, COMPLETENESS, Finding
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.errors import explain_error
 from lp_pipeline.messages import Message
-from lp_pipeline.orchestration.events import check_evaluation
 from lp_pipeline.orchestration.lineage import check_specs, last_night_spec, source_specs, table_specs
 from lp_pipeline.orchestration.names import FORCE_TAG, SITE_RESOURCE, TABLES_JOB, TABLES_STEP, Names
 from lp_pipeline.orchestration.orphans import showing_life
@@ -78,7 +77,7 @@ class _Step:
                 yield self._record.materialization(partition, was_built)
             if findings:
                 self._checked.add(partition)
-                yield from (check_evaluation(partition, finding, self._names) for finding in findings)
+                yield from self._record.evaluations(partition, findings)
         if missing := [day for day in self._days if not self._planner.belongs(("raw_readings", day))]:
             self._context.log.warning(str(Message("run.days_without_readings", count=len(missing), first=missing[0])))
 
@@ -88,8 +87,7 @@ class _Step:
             selected = {key.name for key in self._context.selected_asset_check_keys if key.asset_key.path[-1] == table}
             for partition in ((table, day) for day in self._days):
                 if partition not in self._checked and partition not in self._session.outcome.unbuilt:
-                    for finding in _stored_findings(self._planner, partition, selected):
-                        yield check_evaluation(partition, finding, self._names)
+                    yield from self._record.evaluations(partition, _stored_findings(self._planner, partition, selected))
 
     def outputs(self) -> Iterator[dg.MaterializeResult]:
         """Let a user's own assets in the same run start, which Dagster would skip without an output.

@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
 from lp_pipeline.assets.checks import Finding
 from lp_pipeline.assets.graph import STAGES
@@ -127,13 +128,22 @@ def observation(planner: Planner, source: str, day: date, names: Names) -> dg.As
     return dg.AssetObservation(names.path(source), partition=str(day), metadata=metadata, tags=tags)
 
 
-def check_evaluation(partition: Partition, finding: Finding, names: Names) -> dg.AssetCheckEvaluation:
+def check_evaluation(
+    partition: Partition, finding: Finding, names: Names, checked: dg.EventLogRecord | None
+) -> dg.AssetCheckEvaluation:
+    """``checked`` is the day's newest materialization. Dagster shows no result for the day unless it is named."""
     table, day = partition
+    target = None
+    if checked:
+        target = AssetCheckEvaluationTargetMaterializationData(
+            storage_id=checked.storage_id, run_id=checked.run_id, timestamp=checked.timestamp
+        )
     is_warning = finding.check.effect == "warn"
     return dg.AssetCheckEvaluation(
         dg.AssetKey(names.path(table)),
         finding.check.name,
         finding.passed,
+        target_materialization_data=target,
         severity=dg.AssetCheckSeverity.WARN if is_warning else dg.AssetCheckSeverity.ERROR,
         description=str(finding.found),
         partition=str(day),

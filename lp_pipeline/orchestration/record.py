@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import dagster as dg
 
-from lp_pipeline.assets.checks import CHECKS
+from lp_pipeline.assets.checks import CHECKS, COMPLETENESS, Check, Finding
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.assets.stage import GRID_READINGS, READINGS
 from lp_pipeline.ingest.reference.specs import SPECS
@@ -21,9 +21,13 @@ from lp_pipeline.orchestration.settled import store_state
 from lp_pipeline.progress import Progress
 
 EVENTS_A_PAGE = 2000
+PASSED = "SUCCEEDED"
+FAILED = "FAILED"
 
 Event: TypeAlias = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation
 Tags: TypeAlias = dict[str, str]
+CheckResults: TypeAlias = dict[tuple[str, str | None], str]
+"""By the check's name and the day."""
 
 
 def _newest_tags(fetch: Callable[..., dg.EventRecordsResult], key: dg.AssetKey) -> dict[str, Tags]:
@@ -64,6 +68,15 @@ class Record:
         self._tables[table][str(day)] = dict(event.tags or {})
         return event
 
+    def evaluations(self, partition: Partition, findings: list[Finding]) -> list[dg.AssetCheckEvaluation]:
+        """What the checks found. Log these after the partition's materialization, to which they point."""
+        if not findings:
+            return []
+        table, day = partition
+        that_day = dg.AssetRecordsFilter(self._key(table), asset_partitions=[str(day)])
+        checked = next(iter(self.instance.fetch_materializations(that_day, limit=1).records), None)
+        return [events.check_evaluation(partition, finding, self.names, checked) for finding in findings]
+
     def expect_own_event(self, partition: Partition) -> None:
         """Dagster is about to log a materialization of its own, whose versions will need putting right."""
         table, day = partition
@@ -86,13 +99,12 @@ class Record:
         wrong = [partition for partition in stored if not self._is_right(partition)]
         if wrong:
             progress.start_chore(Message("run.updating_dagster"), len(wrong))
-        for table, day in wrong:
+        for partition in wrong:
             progress.begin("Dagster")
-            is_unknown = str(day) not in self._tables[table]
-            yield self.materialization((table, day), was_built=False)
-            if is_unknown:
-                yield from self._failed_checks((table, day))
+            yield self.materialization(partition, was_built=False)
             progress.advance()
+        for table in CHECKS:
+            yield from self._checks_that_may_fail(table)
         yield from self._last_night()
         self._notes.note_recorded(store_state(planner))
 
@@ -116,14 +128,29 @@ class Record:
                 self.instance.wipe_assets([self._key(table)])
                 recorded.clear()
 
-    def _failed_checks(self, partition: Partition) -> Iterator[Event]:
-        """The checks that a stored partition can fail. It would not have been published had it failed another."""
-        subject = self._planner.subject(partition)
-        assert subject is not None
-        findings = (check.run(subject) for check in CHECKS.get(partition[0], ()) if check.effect != "withhold")
-        for finding in findings:
-            if not finding.passed:
-                yield events.check_evaluation(partition, finding, self.names)
+    def _checks_that_may_fail(self, table: str) -> Iterator[Event]:
+        """Results that Dagster lacks or has wrong. A stored partition has passed every check that would withhold it."""
+        checks = [check for check in CHECKS[table] if check.effect != "withhold"]
+        if not checks:
+            return
+        keys = [dg.AssetCheckKey(self._key(table), check.name) for check in checks]
+        shown = {
+            (result.check_key.name, result.partition_key): result.latest_execution_status.value
+            for result in self.instance.event_log_storage.get_asset_check_partition_info(keys)
+            if result.is_current
+        }
+        for day in self._planner.days:
+            subject = self._planner.subject((table, day))
+            if subject is None or not self._planner.is_stored((table, day)):
+                continue
+            findings = [check.run(subject) for check in checks if self._is_amiss(check, day, shown)]
+            yield from self.evaluations((table, day), findings)
+
+    def _is_amiss(self, check: Check, day: date, shown: CheckResults) -> bool:
+        result = shown.get((check.name, str(day)))
+        if check is COMPLETENESS:  # the settings can release a held day without its curves being built again
+            return result != (FAILED if self._planner.is_held(day) else PASSED)
+        return result not in (PASSED, FAILED)
 
     def _delivered(self, source: str, days: list[date]) -> Iterator[Event]:
         observed = _newest_tags(self.instance.fetch_observations, self._key(source))

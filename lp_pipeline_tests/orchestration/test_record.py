@@ -44,9 +44,11 @@ def newest(instance, *key):
 
 
 def completeness_by_day(instance):
+    """As the check's bar of days is drawn: a result counts only if it is of the day's newest materialization."""
     key = dg.AssetCheckKey(dg.AssetKey("clean_curves"), "completeness")
-    history = instance.event_log_storage.get_asset_check_execution_history(key, 99)
-    return {record.partition: record.status.value for record in reversed(history)}
+    days = dg.DailyPartitionsDefinition(start_date=str(MONDAY), timezone="Asia/Shanghai")
+    state = instance.event_log_storage.get_asset_check_state([(key, days)])[key]
+    return {day: result.value for result, subset in state.subsets.items() for day in subset.value.get_partition_keys()}
 
 
 def test_doubled_readings_make_all_that_they_reach_stale(tmp_path, cli, monkeypatch):
@@ -125,6 +127,19 @@ def test_missing_and_withdrawn_days_are_not_materialized(tmp_path, instance, cli
     assert completeness_by_day(instance) == {first: "SUCCEEDED", missing: "FAILED", last: "SUCCEEDED"}
     cli("withdraw", f"{last}.csv", "--site", root)
     assert all(instance.get_materialized_partitions(dg.AssetKey(table)) == {first} for table in STAGES)
+    assert completeness_by_day(instance) == {first: "SUCCEEDED"}
+
+
+def test_a_held_days_check_fails_until_the_day_is_accepted(tmp_path, instance):
+    province = SmallProvince(2)
+    whole, half = map(str, province.dates)
+    root = province.write(tmp_path / "site", [0])
+    province.deliver(root, 1, slice(None, None, 2))
+    run_job(root, instance, ["clean_curves"], half)
+    assert completeness_by_day(instance)[half] == "FAILED"
+    write_settings(root, MONDAY, f"[checks]\naccept_incomplete_days = [{half}]")
+    run_job(root, instance, ["clean_curves"], whole)
+    assert completeness_by_day(instance) == {whole: "SUCCEEDED", half: "SUCCEEDED"}
 
 
 def test_each_check_is_evaluated_once(tmp_path, instance, monkeypatch):
