@@ -54,6 +54,7 @@ class HomeNotes:
         self._names = names
         self._folder = self._home / NOTES_FOLDER / names.of(SITE_RESOURCE)
         self._stamp = self._folder / "recorded.stamp"
+        self._events_stamp = self._folder / "events.stamp"
         self.runs_folder = self._folder / "runs"
 
     def claim_for(self, root: Path) -> None:
@@ -69,6 +70,13 @@ class HomeNotes:
 
     def note_recorded(self, state: str) -> None:
         write_text(self._stamp, state)
+
+    def has_same_events(self, state: str) -> bool:
+        """Whether Dagster's events are as we last left them."""
+        return self._events_stamp.exists() and self._events_stamp.read_text() == state
+
+    def note_events(self, state: str) -> None:
+        write_text(self._events_stamp, state)
 
     def has_unfinished_steps(self) -> bool:
         return any(self.runs_folder.glob("*.lock"))

@@ -19,6 +19,7 @@ from lp_pipeline.orchestration.names import Names
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.orchestration.settled import store_state
 from lp_pipeline.progress import Progress
+from lp_pipeline.store.files import digest
 
 EVENTS_A_PAGE = 2000
 PASSED = "SUCCEEDED"
@@ -43,6 +44,16 @@ def _newest_tags(fetch: Callable[..., dg.EventRecordsResult], key: dg.AssetKey) 
         if not page.has_more:
             return newest
         cursor = page.cursor
+
+
+def events_state(instance: dg.DagsterInstance, names: Names) -> str:
+    """A hash of each day's newest event. It changes if someone wipes a table, reports a day or deletes a run."""
+    newest = []
+    for table in STAGES:
+        key = dg.AssetKey(names.path(table))
+        ids = instance.get_latest_storage_id_by_partition(key, dg.DagsterEventType.ASSET_MATERIALIZATION)
+        newest.append(sorted(ids.items()))
+    return digest(newest)
 
 
 class Record:
@@ -106,6 +117,7 @@ class Record:
         for table in CHECKS:
             yield from self._checks_that_may_fail(table)
         yield from self._last_night()
+        self._notes.note_events(events_state(self.instance, self.names))
         self._notes.note_recorded(store_state(planner))
 
     def report(self, new_events: Iterator[Event]) -> None:

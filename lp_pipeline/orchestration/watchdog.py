@@ -21,6 +21,7 @@ from lp_pipeline.orchestration.names import (
 )
 from lp_pipeline.orchestration.orphans import fail_orphans, is_our_run, unfinished_runs
 from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.record import events_state
 from lp_pipeline.orchestration.settled import store_state
 from lp_pipeline.site import Site
 from lp_pipeline.store.store import is_locked
@@ -102,12 +103,13 @@ def _watch(context: dg.SensorEvaluationContext, site: Site, names: Names) -> dg.
         return dg.SkipReason("A run is under way.")
     if retry := _retry(site, instance, names):
         return retry
-    state = store_state(Planner(site))
-    if not site.ledger.deliveries or notes.is_recorded(state):
+    stored = store_state(Planner(site))
+    logged = events_state(instance, names)
+    if not site.ledger.deliveries or (notes.is_recorded(stored) and notes.has_same_events(logged)):
         context.update_cursor("")
-    elif context.cursor != state:
+    elif context.cursor != stored + logged:
         # The cursor keeps a job that fails from being launched for ever.
-        context.update_cursor(state)
+        context.update_cursor(stored + logged)
         return dg.RunRequest(job_name=names.of(RECORD_JOB))
     return dg.SkipReason("Nothing to retry or to record.")
 
@@ -120,7 +122,7 @@ def watchdog_sensor(site: Site, names: Names, jobs: list[dg.JobDefinition]) -> d
         jobs=jobs,
         minimum_interval_seconds=sensor_seconds(site.settings.operations),
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Fails runs whose process is gone, retries catch_up, and records what was built elsewhere.",
+        description="Fails runs whose process is gone, retries catch_up, and keeps the record in line with the store.",
     )
     def watchdog(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         return _watch(context, open_in_sensor(root, context), names)

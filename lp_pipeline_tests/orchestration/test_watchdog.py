@@ -132,14 +132,21 @@ def test_a_typo_made_while_the_daemon_runs_is_told_once(daemon, root, webhook):
     assert "nightly_att" in problem
 
 
-def test_what_was_built_without_dagster_gets_recorded(daemon, root):
-    build(root)
-    (request,) = daemon.tick("watchdog")
-    assert daemon.tick("watchdog") == []
-    assert daemon.definitions.resolve_job_def(request.job_name).execute_in_process(instance=daemon.instance).success
-    assert daemon.instance.get_materialized_partitions(dg.AssetKey("reports")) == {"2025-07-07"}
-    daemon.cursors.clear()
-    assert daemon.tick("watchdog") == []
+def test_what_was_built_elsewhere_or_changed_in_the_ui_is_put_right(daemon, root):
+    instance = daemon.instance
+    reports = dg.AssetKey("reports")
+    for change in (
+        lambda: build(root),
+        lambda: instance.wipe_assets([reports]),
+        lambda: instance.report_runless_asset_event(dg.AssetMaterialization(reports, partition="2025-07-08")),
+    ):
+        change()
+        (request,) = daemon.tick("watchdog")
+        assert daemon.tick("watchdog") == []
+        assert daemon.definitions.resolve_job_def(request.job_name).execute_in_process(instance=instance).success
+        assert instance.get_materialized_partitions(reports) == {"2025-07-07"}
+        daemon.cursors.clear()
+        assert daemon.tick("watchdog") == []
 
 
 def test_the_daemon_tells_of_a_killed_worker_and_tries_its_file_again(tmp_path, webhook):
