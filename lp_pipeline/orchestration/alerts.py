@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from lp_pipeline.errors import describe_error
+from lp_pipeline.errors import UserError, describe_error
 from lp_pipeline.messages import Message, StoredMessage
 from lp_pipeline.orchestration.webhooks import Alert, post_alert
 from lp_pipeline.site import Site
-from lp_pipeline.site.settings_file import declared_language, declared_webhook
+from lp_pipeline.site.settings_file import declared_language, declared_webhook, load_settings
 from lp_pipeline.site.site import SETTINGS_FILE
 from lp_pipeline.store.files import digest, write_text
 
@@ -48,6 +48,16 @@ def _keep(root: Path, problems: list[Message], why: Message) -> None:
         path.unlink(missing_ok=True)
 
 
+def _has_lost_its_webhook(root: Path) -> bool:
+    """Whether faulty settings name no address. The fault may be in it, so kept alerts wait until that is mended."""
+    path = root / SETTINGS_FILE
+    try:
+        load_settings(path)
+    except (UserError, OSError):
+        return declared_webhook(path).webhook_url is None
+    return False
+
+
 def send_alert(root: Path, problems: list[Message]) -> Message | None:
     """Post the problems of the site at ``root`` in its language, along with any that earlier alerts failed to bring.
 
@@ -56,6 +66,8 @@ def send_alert(root: Path, problems: list[Message]) -> Message | None:
     """
     backlog = undelivered_alerts(root)
     if not problems and not backlog:
+        return None
+    if _has_lost_its_webhook(root):
         return None
     late = [
         Message("alert.late", at=f"{alert.raised_at:%Y-%m-%d %H:%M}", problem=problem)

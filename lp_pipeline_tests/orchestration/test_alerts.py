@@ -183,6 +183,18 @@ def test_a_faulty_address_is_not_shown(root, cli):
     assert (code, "webhook_url" in err, TOKEN in err) == (1, True, False)
 
 
+def test_kept_alerts_outlast_a_faulty_address_but_not_its_removal(root, webhook, cli):
+    write_settings(root, MONDAY, webhook.settings())
+    webhook.answer(500, "")
+    send_alert(root, [Message("verbatim", text="a held day")])
+    write_settings(root, MONDAY, webhook.settings().replace("http:", "htp:"))
+    assert cli("run", "--site", root)[0] == 1
+    assert len(undelivered_alerts(root)) == 1
+    write_settings(root, MONDAY)
+    assert cli("run", "--site", root)[0] == 0
+    assert undelivered_alerts(root) == {}
+
+
 def test_dagster_alerts_once_for_each_spell_of_faulty_settings(root, webhook):
     for spell in (1, 2):
         write_settings(root, MONDAY, webhook.settings("setle_seconds = 5"))
