@@ -16,6 +16,7 @@ from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.orchestration.retention import apply_retention
 from lp_pipeline.orchestration.session import Outcome, Session, open_session
 from lp_pipeline.orchestration.settled import is_settled, note_if_settled, store_state
+from lp_pipeline.orchestration.silence import report_silent_night
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.store.ledger import Delivery
@@ -138,6 +139,8 @@ def _run(session: Session, span: tuple[date, date] | None, force: bool, caller: 
     outcome = session.outcome
     planner = session.planner
     _choose_days(outcome, span)
+    if not span and not caller:
+        outcome.mishaps += report_silent_night(planner.site)
     if force:
         apply_today_to(planner, *(span or (date.min, planner.site.yesterday)))
     is_idle = not span and not force and is_settled(planner)

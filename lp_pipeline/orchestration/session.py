@@ -45,7 +45,7 @@ class Outcome:
     """The partitions that failed, and those that read them."""
     failures: list[Message] = field(default_factory=list)
     mishaps: list[Message] = field(default_factory=list)
-    """Earlier runs that were found dead. They call for an alert, but are no failure of this one."""
+    """Dead runs, and a night without readings. They call for an alert, but are no failure of this run."""
 
     def held(self, days: Iterable[date]) -> list[Message]:
         """Why each of these days that is held back was."""
