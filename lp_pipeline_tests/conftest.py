@@ -1,8 +1,10 @@
 import os
 import shutil
+import sqlite3
 from pathlib import Path
 
 import pytest
+import sqlalchemy
 from hypothesis import HealthCheck, settings
 
 from lp_pipeline.site import Site
@@ -15,6 +17,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 for name in ("LP_SITE", "LP_DEBUG", "LP_LANGUAGE", "DAGSTER_HOME"):
     os.environ.pop(name, None)
+
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+def _do_not_wait_for_the_disk(connection, _):
+    """Dagster's SQLite files are synced several times for each event, which matters only in a power cut."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
 
 
 @pytest.hookimpl(tryfirst=True)
