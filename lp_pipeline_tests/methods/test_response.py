@@ -52,9 +52,29 @@ def test_planted_steps_and_growth_are_found(noise):
     history[1, :3] += 50
     shape = steps.load_shape(history, Response())
     drops_kw = steps.interruptible_kw(shape, 56, Response())
-    assert steps.summarise_steps(drops_kw)[0] == pytest.approx([80, 150, 300], abs=18)
+    assert steps.summarise_steps(drops_kw)[0] == pytest.approx([80, 150, 300], abs=3)
     assert shape.scale_factor == pytest.approx([1, 1.16], abs=0.04)
     assert np.isnan(steps.interruptible_kw(shape, 8, Response())).all()
+
+
+@pytest.mark.parametrize(("keep_edges", "expected"), [(True, 150), (False, 150 + 150 * 3 / 35)])
+def test_only_the_published_filter_rings(keep_edges, expected):
+    """Two slots before an edge, the five-point quadratic filter gives the other side a weight of -3/35."""
+    rules = Response(keep_edges=keep_edges)
+    day_kw = np.repeat([100.0, 400, 250, 100], [32, 32, 12, 20])
+    drops_kw = steps.interruptible_kw(steps.load_shape(np.tile(day_kw, (1, 5, 1)), rules), 56, rules)
+    assert drops_kw[0, :2] == pytest.approx([expected, 300], abs=0.01)
+
+
+def test_steps_in_export_are_one_drop_to_zero():
+    day_kw = np.repeat([200.0, -50, -150, 100], 24)
+    drops_kw = steps.interruptible_kw(steps.load_shape(np.tile(day_kw, (1, 5, 1))), 4)[0]
+    assert drops_kw[np.isfinite(drops_kw)] == pytest.approx([100, 200])
+
+
+def test_rises_lead_to_the_higher_steps():
+    rises_kw = steps.addable_kw(steps.load_shape(np.tile(STAIRS, (1, 5, 1))), 8, Response())[0]
+    assert rises_kw[np.isfinite(rises_kw)] == pytest.approx([150, 220, 300])
 
 
 def flat_days(*levels):

@@ -28,7 +28,7 @@ def ranked_by_enumeration(capacities, gap):
     while not (feasible := [plan for plan, total in totals.items() if 200 * gap <= 200 * total <= gap * (200 + step)]):
         step += 1
     best = min(feasible, key=lambda plan: (plan.count(-1), plan.count(2), plan.count(1), totals[plan]))
-    return [level for level in best if level >= 0]
+    return [(row, level) for row, level in enumerate(best) if level >= 0 and capacities[row, level] > 0]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -39,7 +39,13 @@ def test_ranked_equals_brute_force(seed):
             np.sort(random.integers([0, 0, 1], random.choice([5, 60]), (random.integers(1, 8), 3)), axis=1) * 10
         )
         gap = int(random.integers(1, capacities[:, 2].sum() + 1))
-        assert list(ranked_plan(capacities.astype(float), gap).levels) == ranked_by_enumeration(capacities, gap)
+        plan = ranked_plan(capacities.astype(float), gap)
+        assert list(zip(plan.rows, plan.levels, strict=True)) == ranked_by_enumeration(capacities, gap)
+
+
+def test_ranked_calls_nobody_for_nothing():
+    (plan,) = ranked_rounds([[10, 20, 30], [0, 0, 50], [10, 20, 30]] * 2, 20)
+    assert (list(plan.rows), list(plan.kw)) == ([0, 2], [10, 10])
 
 
 def test_a_gap_that_cannot_be_met_gets_everything_there_is():

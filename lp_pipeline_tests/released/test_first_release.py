@@ -46,7 +46,16 @@ def partitions(site):
 def test_notebook_examples_print_what_they_did(number, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec((DATA / f"notebook_{number}.code.txt").read_text(), {})
-    assert capsys.readouterr().out == (DATA / f"notebook_{number}.output.txt").read_text()
+    released = (DATA / f"notebook_{number}.output.txt").read_text()
+    printed = capsys.readouterr().out
+    if number == 4:
+        # The release's first line has 162 kW for a step of 150. Its way of smoothing is now a setting.
+        drops, _, calls = printed.partition("\n")
+        assert [float(kw) for kw in drops.strip("[]").split()] == pytest.approx([150, 300], abs=2)
+        assert calls == released.partition("\n")[2]
+        exec((DATA / "notebook_4.code.txt").read_text().replace("Response()", "Response(keep_edges=False)"), {})
+        printed = capsys.readouterr().out
+    assert printed == released
 
 
 @pytest.mark.parametrize("number", range(1, 7))

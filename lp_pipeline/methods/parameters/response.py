@@ -79,6 +79,8 @@ class Response(Parameters):
     """STL's long smoothers are evaluated every this many slots. 1 is exact, and slow."""
     smoothing_slots: Literal[5, 7, 9, 11, 13] = 5
     """The window of the quadratic Savitzky-Golay filter."""
+    keep_edges: bool = True
+    """Stop the filter from ringing at a sharp edge, which overstates the steps. `false` is the published form."""
     step_minutes: PositiveInt = 60
     """How long a load step must last."""
     step_tolerance: Share = 0.08

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ortools.sat.python import cp_model
 
 from lp_pipeline.methods.arguments import as_number
-from lp_pipeline.methods.response.rounds import Plan, as_capacities_kw, as_refusals, plan_rounds
+from lp_pipeline.methods.response.rounds import Plan, Planner, as_capacities_kw, as_refusals, plan_rounds
 from lp_pipeline.methods.slots import Floats, Ints
 
 WATTS_PER_KW = 1000  # the solver works in whole watts
@@ -32,7 +32,7 @@ def ranked_rounds(
     The candidates are the top half of those available, or as many as the gap needs. A round maximises the number
     called, subject to gap <= sum(kW) <= gap * (1 + tolerance), and to no customer having a lower level than the one
     ranked after it. The tolerance grows in steps until there is a plan. Ours: ties go to the fewest high levels, and
-    then to the fewest mid.
+    then to the fewest mid; and a customer whose level is 0 kW is not called.
 
     Parameters
     ----------
@@ -61,22 +61,28 @@ def ranked_rounds(
     tolerance_step = as_number("tolerance_step", tolerance_step, above=0, below=1000)
     if all_capacities_kw[:, HIGH].sum() >= 1000 * MOST_KW:
         raise ValueError("capacities_kw is too large to be in kW")
+    return plan_rounds(ranked_planner(all_capacities_kw, gap_kw, tolerance_step), refuses)
+
+
+def ranked_planner(capacities_kw: Floats, gap_kw: float, tolerance_step: float) -> Planner:
+    """What plans each round of :func:`ranked_rounds`."""
 
     def plan_round(free: Ints, _accepted: Ints, accepted_kw: float) -> Plan | None:
         left_kw = gap_kw - accepted_kw
         if left_kw * WATTS_PER_KW < 0.5:
             return None
-        plan = ranked_plan(all_capacities_kw[free], left_kw, tolerance_step)
+        plan = ranked_plan(capacities_kw[free], left_kw, tolerance_step)
         return replace(plan, rows=free[plan.rows])
 
-    return plan_rounds(plan_round, refuses)
+    return plan_round
 
 
 def ranked_plan(capacities_kw: Floats, gap_kw: float, tolerance_step: float = 0.005) -> Plan:
     """One round of :func:`ranked_rounds`."""
     capacities_kw = as_capacities_kw(capacities_kw)
-    available = np.flatnonzero(capacities_kw[:, HIGH] > 0)
-    capacities_w = np.rint(capacities_kw[available] * WATTS_PER_KW).astype(np.int64)
+    all_capacities_w = np.rint(capacities_kw * WATTS_PER_KW).astype(np.int64)
+    available = np.flatnonzero(all_capacities_w[:, HIGH] > 0)
+    capacities_w = all_capacities_w[available]
     gap_w = max(1, round(gap_kw * WATTS_PER_KW))
     if capacities_w[:, HIGH].sum() < gap_w:
         return Plan(available, np.full(len(available), HIGH), capacities_kw[available, HIGH], "shortfall")
@@ -96,7 +102,9 @@ def ranked_plan(capacities_kw: Floats, gap_kw: float, tolerance_step: float = 0.
 
     positions = np.arange(cuts.called)
     levels = (positions < cuts.mid).astype(int) + (positions < cuts.high)
-    rows = available[positions]
+    has_load = capacities_w[positions, levels] > 0
+    rows = available[positions[has_load]]
+    levels = levels[has_load]
     return Plan(rows, levels, capacities_kw[rows, levels], "optimal", optimality_gap=0.0)
 
 

@@ -14,7 +14,7 @@ from ortools.sat.python import cp_model
 from lp_pipeline.methods.arguments import as_instance, as_number
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.response.offers import Offers
-from lp_pipeline.methods.response.rounds import Plan, as_capacities_kw, as_refusals, plan_rounds
+from lp_pipeline.methods.response.rounds import Plan, Planner, as_capacities_kw, as_refusals, plan_rounds
 from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 SOLVER_CUSTOMERS = 60  # CP-SAT decides those nearest the margin; the clear cases keep the first plan's answer
@@ -70,6 +70,11 @@ def reliable_rounds(
     confidence = as_number("confidence", confidence, below=1)
     if confidence < 0.5:
         raise ValueError(f"confidence must be at least 0.5, not {confidence}")
+    return plan_rounds(reliable_planner(offers, levels_kw, gap_kw, confidence), refuses)
+
+
+def reliable_planner(offers: Offers, levels_kw: Floats, gap_kw: float, confidence: float) -> Planner:
+    """What plans each round of :func:`reliable_rounds`."""
     problem = _Problem(offers, gap_kw, offers.margin_sds(confidence))
 
     def plan_round(free: Ints, accepted: Ints, _accepted_kw: float) -> Plan | None:
@@ -81,7 +86,7 @@ def reliable_rounds(
         levels = np.abs(levels_kw[rows] - offers.mean_kw[rows, None]).argmin(axis=1)
         return Plan(rows, levels, offers.mean_kw[rows], status, optimality_gap)
 
-    return plan_rounds(plan_round, refuses)
+    return plan_round
 
 
 class _GreedyPlan(NamedTuple):
@@ -153,7 +158,9 @@ class _Problem:
         if margin_kw[-1] <= 0:
             return order
         margin_sds = ratio(margin_kw, sd_kw, -np.inf)
-        return order[: int(margin_sds.argmax()) + 1]
+        best = order[: int(margin_sds.argmax()) + 1]
+        chance = self.offers.probability(np.concatenate([fixed, best]), self.gap_kw)
+        return best if chance > self.offers.probability(fixed, self.gap_kw) else order[:0]
 
     def _improve(self, fixed: Ints, marginal: Ints, hint: Mask) -> tuple[Ints, bool]:
         """CP-SAT's choice among the marginal customers, and whether it is proved best.

@@ -25,7 +25,7 @@ class Plan:
     kw: Floats
     """What each of them is counted on for."""
     status: str
-    """``optimal``, ``feasible`` (not proved best) or ``shortfall``."""
+    """``optimal``, ``feasible`` (not proved best) or ``shortfall``; or ``issued``, for orders that have gone out."""
     optimality_gap: float = np.nan
     """A bound on the share of this round's cost that another plan could save."""
 
@@ -34,26 +34,25 @@ Planner = Callable[[Ints, Ints, float], Plan | None]
 """Plans from the rows not yet asked, the rows that accepted and their kW. None if nothing more is needed."""
 
 
-def plan_rounds(planner: Planner, refuses: Mask) -> list[Plan]:
+def plan_rounds(planner: Planner, refuses: Mask, issued: Plan | None = None) -> list[Plan]:
     """Plan, drop those who refuse, and plan again for what is left among those not yet asked.
 
-    Each plan's rows are positions in ``refuses``. The last plan is empty if nobody was left to ask.
+    Each plan's rows are positions in ``refuses``. The last plan is empty if nobody was left to ask. Orders that are
+    ``issued`` already stand as the first round.
     """
     asked = np.zeros(len(refuses), dtype=bool)
     plans: list[Plan] = []
     accepted_kw = 0.0
-    while True:
-        free = np.flatnonzero(~asked)
-        accepted = np.flatnonzero(asked & ~refuses)
-        plan = planner(free, accepted, accepted_kw)
-        if plan is None:
-            return plans
+    plan = issued or planner(np.flatnonzero(~asked), np.flatnonzero(asked), accepted_kw)
+    while plan is not None:
         plans.append(plan)
         asked[plan.rows] = True
         accepts = ~refuses[plan.rows]
         accepted_kw += float(plan.kw[accepts].sum())
-        if accepts.all():
-            return plans
+        if accepts.all() and plan is not issued:
+            break
+        plan = planner(np.flatnonzero(~asked), np.flatnonzero(asked & ~refuses), accepted_kw)
+    return plans
 
 
 def as_capacities_kw(capacities_kw: ArrayLike, customers: int | str = "customers") -> Floats:

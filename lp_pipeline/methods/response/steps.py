@@ -71,7 +71,7 @@ def load_shape(history_kw: ArrayLike, rules: Response | None = None) -> LoadShap
         level_kw = trend_kw.mean(axis=(1, 2))
         recent_level_kw = trend_kw[:, -rules.recent_days :].mean(axis=(1, 2))
         scale_factor[rows] = ratio(recent_level_kw, level_kw, 1.0)
-        smooth_kw[rows] = level_kw[:, None] + _smoothed(daily_kw.mean(axis=1), rules.smoothing_slots)
+        smooth_kw[rows] = level_kw[:, None] + _smoothed(daily_kw.mean(axis=1), rules)
 
     least_slots = math.ceil(rules.step_minutes / SLOT_MINUTES)
     step_kw = _find_steps(smooth_kw, least_slots, _step_tolerance_kw(smooth_kw, rules))
@@ -107,8 +107,18 @@ def interruptible_kw(shape: LoadShape, start_slot: int, rules: Response | None =
     # A step in export is the sun's doing, so a customer that draws load can't be asked to go below zero.
     target_kw = np.maximum(shape.step_kw, np.minimum(start_kw, 0))
     drop_kw = start_kw - target_kw
-    is_lower = drop_kw > LOWER_STEP_TOLERANCES * _step_tolerance_kw(shape.smooth_kw, rules)[:, None]
-    return np.sort(np.where(is_lower, drop_kw, np.nan), axis=1)
+    tolerance_kw = _step_tolerance_kw(shape.smooth_kw, rules)[:, None]
+    is_lower = drop_kw > LOWER_STEP_TOLERANCES * tolerance_kw
+    # Several steps in export all become the one at zero.
+    is_distinct = np.diff(target_kw, axis=1, prepend=-np.inf) > tolerance_kw
+    return np.sort(np.where(is_lower & is_distinct, drop_kw, np.nan), axis=1)
+
+
+def addable_kw(shape: LoadShape, start_slot: int, rules: Response) -> Floats:
+    """The mirror of :func:`interruptible_kw`: the rise from the load at the start to each higher step."""
+    rise_kw = shape.step_kw - load_at_start_kw(shape.smooth_kw, start_slot)[:, None]
+    is_higher = rise_kw > LOWER_STEP_TOLERANCES * _step_tolerance_kw(shape.smooth_kw, rules)[:, None]
+    return np.sort(np.where(is_higher, rise_kw, np.nan), axis=1)
 
 
 def load_at_start_kw(smooth_kw: Floats, start_slot: int) -> Floats:
@@ -152,14 +162,19 @@ def window_variation(window_kw: Floats, system_kw: Floats) -> dict[str, Floats]:
     }
 
 
-def _smoothed(daily_kw: Floats, window_slots: int) -> Floats:
+def _smoothed(daily_kw: Floats, rules: Response) -> Floats:
     """A quadratic Savitzky-Golay filter along each row, wrapping round midnight."""
     # scipy.signal is slow to import, which commands that build nothing should not wait for.
+    from scipy.ndimage import median_filter
     from scipy.signal import savgol_filter
 
-    filtered_kw = savgol_filter(daily_kw, window_slots, polyorder=2, mode="wrap")
-    # The filter overshoots at a sharp edge, which would invent a step below anything ever drawn.
-    return np.clip(filtered_kw, daily_kw.min(axis=1, keepdims=True), daily_kw.max(axis=1, keepdims=True))
+    filtered_kw = savgol_filter(daily_kw, rules.smoothing_slots, polyorder=2, mode="wrap")
+    # The filter rings at a sharp edge, which takes a step's minimum below anything drawn on that step.
+    if not rules.keep_edges:
+        return np.clip(filtered_kw, daily_kw.min(axis=1, keepdims=True), daily_kw.max(axis=1, keepdims=True))
+    # A running median leaves an edge as it is, so the filter may move a slot only as far as the median would.
+    median_kw = median_filter(daily_kw, size=(1, rules.smoothing_slots), mode="wrap")
+    return np.clip(filtered_kw, np.minimum(daily_kw, median_kw), np.maximum(daily_kw, median_kw))
 
 
 def _step_tolerance_kw(smooth_kw: Floats, rules: Response) -> Floats:
