@@ -4,6 +4,17 @@ from lp_pipeline.methods.parameters.allocation import Allocation, Tariff
 from lp_pipeline.methods.parameters.billing import Billing
 from lp_pipeline.methods.parameters.meters import Chargers, Cleaning
 from lp_pipeline.methods.parameters.portrait import Portrait
-from lp_pipeline.methods.parameters.response import Baseline, Response, Selection
+from lp_pipeline.methods.parameters.response import Baseline, Response, Selection, Verification
 
-__all__ = ["Allocation", "Baseline", "Billing", "Chargers", "Cleaning", "Portrait", "Response", "Selection", "Tariff"]
+__all__ = [
+    "Allocation",
+    "Baseline",
+    "Billing",
+    "Chargers",
+    "Cleaning",
+    "Portrait",
+    "Response",
+    "Selection",
+    "Tariff",
+    "Verification",
+]

@@ -107,6 +107,21 @@ class Response(Parameters):
     """The same for load that was not adjusted."""
 
 
+class Verification(Parameters):
+    """The verified saving, and what is sent to review. Neither changes a payment."""
+
+    look_back_days: Annotated[int, Field(ge=7, le=366)] = 42
+    """How far back each customer's regression looks for days of the event's kind."""
+    max_controls: NonNegativeInt = 200
+    """At most this many uncalled businesses show what the day was like. With fewer than 5, none is used."""
+    confidence: Probability = 0.94
+    """A saving is significant if a customer that did nothing would stay below it with this probability."""
+    review_confidence: Probability = 0.975
+    """Adjustment hours go to review if an honest customer's would stay below them with this probability."""
+    review_share: NonNegativeFloat = 0.1
+    """To go to review, they must also be more than this share above the load expected."""
+
+
 class Selection(Parameters):
     """Whom to call."""
 

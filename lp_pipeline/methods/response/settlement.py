@@ -1,6 +1,7 @@
 """What each customer delivered in an event, and how satisfied it should be."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,15 @@ from lp_pipeline.methods.arguments import as_numbers, as_parameters, as_share, a
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask
+
+Direction = Literal["shed", "fill"]
+
+
+def sign_of(direction: Direction) -> int:
+    """What turns baseline less actual load into a response: 1 for ``shed``, and -1 for ``fill``."""
+    if not isinstance(direction, str) or direction not in ("shed", "fill"):
+        raise ValueError(f"direction must be 'shed' or 'fill', not {direction!r}")
+    return 1 if direction == "shed" else -1
 
 
 @dataclass(frozen=True)

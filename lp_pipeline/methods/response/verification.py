@@ -1,0 +1,108 @@
+"""What a customer really saved, as against what the contract credits; and whether it played its baseline."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from lp_pipeline.methods.arrays import ratio
+from lp_pipeline.methods.parameters import Baseline, Verification
+from lp_pipeline.methods.response.baselines import adjustment_slots
+from lp_pipeline.methods.response.counterfactual import MIN_DAYS, Days, Estimate, expected_load
+from lp_pipeline.methods.response.settlement import Direction, sign_of
+from lp_pipeline.methods.slots import SLOTS, Floats, Mask
+
+HOUR = 4
+LEAD_SLOTS = HOUR  # just before an event, load is already winding down or cooling ahead
+BLOCK_EDGES = (0, 1 * HOUR, 3 * HOUR, 7 * HOUR, SLOTS)  # earlier hours are averaged in ever longer blocks
+ONE_SIDED_STRICTNESS = 1.5
+
+
+@dataclass(frozen=True)
+class VerifiedSaving:
+    """For each customer, means over the event's window. They are NaN with too few earlier days."""
+
+    expected_kw: Floats
+    """What it would have drawn."""
+    kw: Floats
+    """The load shed or, in a ``fill`` event, added."""
+    sd_kw: Floats
+    is_significant: Mask
+    inflation: Floats
+    """The share by which its adjustment hours stood out in its favour, where that calls for review; otherwise NaN."""
+    controls: int
+    """How many uncalled customers the estimates rest on."""
+
+
+def verify_saving(
+    days: Days, window: slice, rule: Baseline, rules: Verification, direction: Direction = "shed"
+) -> VerifiedSaving:
+    """Estimate each called customer's saving from uncalled customers, the weather and its own day.
+
+    The estimate is ``counterfactual.expected_load``, which sees the customer's day up to an hour before the window.
+    Adjustment hours that look inflated are hidden from it. A saving is significant if it is above the Student-t
+    quantile of ``rules.confidence``, in standard deviations.
+    """
+    if days.load_kw.shape[1] <= MIN_DAYS:
+        unknown = np.full(len(days.load_kw), np.nan)
+        return VerifiedSaving(unknown, unknown, unknown, np.zeros(len(unknown), dtype=bool), unknown, 0)
+    sign = sign_of(direction)
+    adjustment = adjustment_slots(window, rule)
+    inflation = _inflation(days, adjustment, window, rules, sign)
+    known_hours = _blocks_before(window.start - LEAD_SLOTS)
+    estimate = expected_load(days, window, known_hours)
+    expected_kw = estimate.kw.copy()
+    sd_kw = estimate.sd_kw.copy()
+    is_inflated = np.isfinite(inflation)
+    if is_inflated.any():
+        doubted = replace(days, load_kw=days.load_kw[is_inflated], temp_max_c=days.temp_max_c[is_inflated])
+        is_adjustment = _slots(adjustment.start, adjustment.stop)
+        without = expected_load(doubted, window, [slots & ~is_adjustment for slots in known_hours])
+        # The hours after them may have been raised too, so whatever those add to the estimate is in doubt.
+        from_before = expected_load(doubted, window, _blocks_before(adjustment.start))
+        expected_kw[is_inflated] = without.kw
+        sd_kw[is_inflated] = np.hypot(without.sd_kw, without.kw - from_before.kw)
+    saving_kw = sign * (expected_kw - days.load_kw[:, 0, window].mean(axis=1, dtype=float))
+    is_significant = saving_kw > _quantile(estimate, rules.confidence) * sd_kw
+    return VerifiedSaving(expected_kw, saving_kw, sd_kw, is_significant, inflation, estimate.controls)
+
+
+def _inflation(days: Days, adjustment: slice, window: slice, rules: Verification, sign: int) -> Floats:
+    """Compare the adjustment hours with what the hours on both sides of them lead one to expect.
+
+    A customer could keep its load up until the event begins. So they are also compared with the earlier hours alone,
+    which is noisier, and must then stand out further.
+    """
+    if adjustment.start == adjustment.stop:
+        return np.full(len(days.load_kw), np.nan)
+    actual_kw = days.load_kw[:, 0, adjustment].mean(axis=1, dtype=float)
+
+    def standing_out(known_hours: list[Mask], strictness: float) -> Floats:
+        estimate = expected_load(days, adjustment, known_hours)
+        excess_kw = sign * (actual_kw - estimate.kw)
+        # For a customer that was expected to draw nothing, all of its load is the excess.
+        share = ratio(excess_kw, np.abs(estimate.kw), 1.0)
+        is_unusual = excess_kw > strictness * _quantile(estimate, rules.review_confidence) * estimate.sd_kw
+        return np.where(is_unusual & (share > rules.review_share), share, np.nan)
+
+    before = _blocks_before(adjustment.start)
+    hour_after = _slots(adjustment.stop, min(adjustment.stop + HOUR, window.start))
+    from_both_sides = standing_out([before[0] | hour_after, hour_after, *before[1:]], 1.0)
+    from_before = standing_out(before, ONE_SIDED_STRICTNESS)
+    return np.fmax(from_both_sides, from_before)
+
+
+def _quantile(estimate: Estimate, probability: float) -> Floats:
+    """Of Student's t, since each standard deviation is itself estimated from the customer's earlier days."""
+    return stdtrit(np.maximum(estimate.days - 1, 1), probability)
+
+
+def _slots(start: int, stop: int) -> Mask:
+    numbers = np.arange(SLOTS)
+    return (numbers >= start) & (numbers < stop)
+
+
+def _blocks_before(slot: int) -> list[Mask]:
+    """The day up to a slot, in blocks, nearest first."""
+    edges = zip(BLOCK_EDGES[:-1], BLOCK_EDGES[1:], strict=True)
+    return [_slots(slot - further, slot - nearer) for nearer, further in edges]
