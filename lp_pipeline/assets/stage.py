@@ -25,6 +25,7 @@ READINGS = "readings"
 GRID_READINGS = "grid_readings"
 EVENTS = "events"
 REVIEWS = "reviews"
+PAYMENTS = "payments"  # those made final for a day's events
 MASTER_DATA = "master_data"
 """For a stage that asks ``site.on`` about other days. Its own day's needs no declaring."""
 

@@ -1,4 +1,4 @@
-"""Try each baseline rule on days without an event, where the right answer is the measured load."""
+"""Try each baseline rule on days on which a customer was not called, where the right answer is the measured load."""
 
 from collections import Counter
 from datetime import date
@@ -14,7 +14,7 @@ from lp_pipeline.methods.parameters.response import BASELINE_PRESETS, Baseline
 from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
-from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days
+from lp_pipeline.site.comparable_days import baseline_candidates
 from lp_pipeline.site.curves import imputed_in_window, stored_history
 from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
@@ -45,9 +45,10 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
     ids = text_array(customers[::sample_step])
     dates = days_back(last_day, days + max(rule.look_back_days for rule in rules.values()))
     load_kw = stored_history(store, "customer_curves", dates, ids)
+    load_kw[references.events.were_called(customers[::sample_step], dates)] = np.nan
 
     trials = []
-    for day in ordinary_days(references, dates[:days], is_workday=True):
+    for day in filter(references.is_workday, dates[:days]):
         if (path := store.existing("customer_curves", day)) is None:
             continue
         actual_kw = load_kw[:, dates.index(day)].copy()

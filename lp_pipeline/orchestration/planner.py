@@ -11,14 +11,16 @@ from functools import cached_property
 
 from lp_pipeline.assets.checks import Subject, is_held
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
-from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, READINGS, REVIEWS
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, READINGS, REVIEWS
 from lp_pipeline.days import days_between
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
 from lp_pipeline.site.reviews import MeterReviews
+from lp_pipeline.store import issued
 from lp_pipeline.store.files import digest
 from lp_pipeline.store.ledger import Delivery
 from lp_pipeline.store.provenance import Input, Provenance
+from lp_pipeline.store.registry.response import DR_PAYMENTS
 
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
@@ -164,6 +166,9 @@ class Planner:
             return digest([self.site.history.on(day).revision for day in days_between(read.first_day, read.last_day)])
         if read.source == REVIEWS:
             return digest(self._reviews(read.first_day, read.last_day))
+        if read.source == PAYMENTS:
+            held = self.site.references.events.between(read.first_day, read.last_day)
+            return digest([issued.issue_count(self.site.store, DR_PAYMENTS, event.event_id) for event in held])
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])

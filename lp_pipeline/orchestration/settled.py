@@ -6,7 +6,9 @@ from pathlib import Path
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.orchestration.builder import RELEASE
 from lp_pipeline.orchestration.planner import Planner, all_tables
+from lp_pipeline.store import issued
 from lp_pipeline.store.files import digest, write_text
+from lp_pipeline.store.registry import RECORDS
 
 STAMP_FILE = "settled.stamp"
 
@@ -23,6 +25,7 @@ def store_state(planner: Planner) -> str:
     """A hash of all that a plan depends on. For speed, it takes each partition's size and time and not its rows."""
     store = planner.site.store
     partitions = [_sizes_and_times(store.table_folder(table)) for table in STAGES]
+    partitions += [_sizes_and_times(issued.record_folder(store, record)) for record in RECORDS.values()]
     versions = [stage.code_version for stage in STAGES.values()]
     ledger = store.load_ledger().model_dump_json()
     history = store.load_history()

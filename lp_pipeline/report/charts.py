@@ -27,7 +27,7 @@ def event_title(event: Event) -> str:
     return f"{event.event_id} ({event.day} {clock(event.window.start)}–{clock(event.window.stop)})"
 
 
-def baseline_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
+def baseline_chart(day: Day, event: Event, settled: pd.DataFrame, title: str = "") -> Chart:
     """The summed baseline and load of customers that were settled."""
     t = day.words
     baseline_kw = np.stack(settled.baseline_curve_kw).sum(axis=0, dtype=float)
@@ -41,7 +41,7 @@ def baseline_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
     )
     series = [Series(t("Actual"), actual_kw), Series(t("Baseline"), baseline_kw, "dashed")]
     return Chart(
-        t("Last event: {event}", event=event_title(event)),
+        title or t("Last event: {event}", event=event_title(event)),
         "kW",
         series,
         caption=caption,

@@ -82,6 +82,7 @@ def _dispatch(day: Day) -> WorkList:
         (t("Event"), rows.event_id, TEXT),
         (t("Round"), rows["round"], WHOLE),
         (t("Level"), t.terms(rows.level), TEXT),
+        (t("Order (kW)"), rows.order_kw, ONE_PLACE),
         (t("Planned (kW)"), rows.kw, ONE_PLACE),
         (t("Bid (kW)"), rows.declared_kw, ONE_PLACE),
         (t("Lower (kW)"), rows.lower_kw, ONE_PLACE),

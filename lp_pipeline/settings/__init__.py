@@ -25,4 +25,6 @@ class Settings(Parameters):
     baseline: parameters.Baseline = parameters.Baseline()
     response: parameters.Response = parameters.Response()
     selection: parameters.Selection = parameters.Selection()
+    verification: parameters.Verification = parameters.Verification()
+    payments: parameters.Payments = parameters.Payments()
     chargers: parameters.Chargers = parameters.Chargers()

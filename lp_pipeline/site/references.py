@@ -20,6 +20,7 @@ from lp_pipeline.methods.slots import Floats, Mask
 from lp_pipeline.settings import SiteSettings
 from lp_pipeline.site.events import Events
 from lp_pipeline.site.history.versions import read_rows
+from lp_pipeline.site.orders import IssuedOrders
 from lp_pipeline.store.columns import Ids, look_up, sorted_unique, text_array, to_numpy
 from lp_pipeline.store.history import Edition, History, Version
 from lp_pipeline.store.sorted_files import IdRange
@@ -95,7 +96,9 @@ class References:
         country: str,
         subdivision: str | None,
         unlisted_are_customers: bool = False,
+        orders: IssuedOrders | None = None,
     ) -> None:
+        self._orders = orders
         self._files = {file.name: file for file in files}
         self.hashes = {name: file.sha256 for name, file in self._files.items()}
         self._country = country
@@ -232,15 +235,20 @@ class References:
 
     @property
     @_made_from(*EVENT_FILES)
-    def events(self) -> Events:
+    def _listed_events(self) -> Events:
         return Events(self.frame("dr_events"), self.frame("dr_bids"), self.frame("dr_feedback"))
+
+    @property
+    def events(self) -> Events:
+        """The events of the three files, with the orders that have been issued for them."""
+        return self._listed_events.with_orders(self._orders)
 
 
 def references_on(day: date, edition: Edition, history: History, store: Store, site: SiteSettings) -> References:
     """An edition's own files, and the newest of those that no day keeps, such as the events."""
     newest = {name: each.version for name, each in history.accepted.items() if not SPECS[name].is_kept_by_day}
     files = [_as_of(store, name, version, day) for name, version in (edition.files | newest).items()]
-    return References(files, site.country, site.subdivision, edition.unlisted_are_customers)
+    return References(files, site.country, site.subdivision, edition.unlisted_are_customers, IssuedOrders.of(store))
 
 
 def look_up_meters(meter_id: pa.Array | pa.ChunkedArray, meters: pa.Table) -> pa.Table:

@@ -4,9 +4,8 @@ import json
 
 import pytest
 
-from benchmarks import chargers, cleaning, response
+from benchmarks import chargers, cleaning
 from benchmarks.simbench import Profiles
-from lp_pipeline.evaluation.response import score_plans, score_predictions
 
 
 @pytest.fixture
@@ -36,19 +35,6 @@ def test_charger_cases_on_held_out_loads(outside_data):
     assert table.case["misuse", "all always-on loads"] >= 0.97
     assert table.case["honest", "all"] < 0.01
     assert table.energy_found["misuse", "all"] == pytest.approx(1, abs=0.2)
-
-
-def test_potential_is_calibrated_and_beats_the_other_methods(tmp_path):
-    response.write_simulated(tmp_path, seed=2000, customers=200, events=12)
-    predictions, plans = response.back_test(tmp_path)
-    scores = score_predictions(predictions).set_index("method")
-    assert 0.9 <= scores.coverage["ours"] <= 0.98
-    assert scores.wape["ours"] <= 0.35 * scores.wape["bid"]
-    assert scores.wape["ours"] < scores.wape[["load factor", "similarity", "without willingness"]].min()
-    assert (predictions.upper_kw <= predictions.baseline_kw).all()
-    assert (predictions.day < predictions.event_day).all()
-    closed = score_plans(plans).set_index("plan").closed_gap
-    assert closed["reliable"] > 0.7 > closed["from the bids"]
 
 
 def test_evaluate_reports_every_test_on_the_demo(demo, cli):

@@ -13,7 +13,7 @@ from lp_pipeline.methods.response.rounds import CALL_LEVELS
 from lp_pipeline.report.words import Words
 from lp_pipeline_tests.support.sites import ROOT
 
-BASES = ["gaussian_process", "prior", "no_load", "no_bid", "no_history"]
+BASES = ["gaussian_process", "prior", "no_load", "no_room", "no_bid", "no_history"]
 TRAITS = ["typical", *(trait for pair in LABEL_WORDS.values() for trait in pair)]
 
 

@@ -7,33 +7,41 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lp_pipeline.assets.response.candidates import given_levels
 from lp_pipeline.assets.response.record import past_settlements
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
+    BATCH_CUSTOMERS,
     PAST_SETTLEMENTS,
     coming_events,
     enrolled_customers,
     past_events,
 )
-from lp_pipeline.assets.stage import Build, Read, stage
+from lp_pipeline.assets.stage import MASTER_DATA, Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.arrays import mean_where, ratio
 from lp_pipeline.methods.response.baselines import select_baseline
+from lp_pipeline.methods.response.orders import full_order_kw, room_kw
 from lp_pipeline.methods.response.rounds import STEP_COLUMNS
-from lp_pipeline.methods.response.steps import interruptible_kw, load_shape, summarise_steps, window_variation
+from lp_pipeline.methods.response.settlement import Direction
+from lp_pipeline.methods.response.steps import (
+    addable_kw,
+    interruptible_kw,
+    load_shape,
+    summarise_steps,
+    window_variation,
+)
 from lp_pipeline.methods.response.willingness import headroom_kw, track_record
-from lp_pipeline.methods.slots import SLOTS, Floats, longest_run, period_slots
+from lp_pipeline.methods.slots import SLOTS, Floats, Mask, longest_run, period_slots
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
-from lp_pipeline.site.comparable_days import baseline_candidates, ordinary_days
+from lp_pipeline.site.comparable_days import baseline_candidates, days_to_pass_over, like_days
 from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.events import Event
 from lp_pipeline.site.window import system_peak, window_back
 from lp_pipeline.store.columns import text_array
 from lp_pipeline.store.registry.response import OUTLOOK
-
-BATCH_CUSTOMERS = 1000
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,7 @@ class _Occasion:
 
     event_id: str
     window: slice
+    direction: Direction
     is_workday: bool
     baseline_days: list[date]
     customers: pd.Index
@@ -67,14 +76,16 @@ def _load_features(
     shape_days: int,
     settings: Settings,
     customers: pd.Index,
+    is_left_out: Mask,
 ) -> pd.DataFrame:
     """The load features of a batch of customers, for occasions that are all on workdays or all on rest days.
 
     ``paths`` has the curves of such days, newest first. Baselines may use any of them, and the other features
-    only the first ``shape_days``.
+    only the first ``shape_days``. ``is_left_out`` marks those that each customer passes over.
     """
     rules = settings.response
     history_kw = load_history(list(paths.values()), "customer_id", text_array(customers))
+    history_kw[:, : len(paths)][is_left_out] = np.nan
     candidates = history_kw[:, : max(shape_days, 1)]
     # Each customer's latest usable days, moved to the front.
     is_missing = np.isnan(candidates[:, :, 0])
@@ -96,17 +107,19 @@ def _load_features(
         baseline = select_baseline(allowed_kw, window, occasion.is_workday, settings.baseline)
         window_kw = recent_kw[:, :, window].mean(axis=2, dtype=float)
         grid_kw = system_kw[:, window].mean(axis=1)[usable_first]
-        drops_kw = interruptible_kw(shape, window.start, rules)
+        changes = addable_kw if occasion.direction == "fill" else interruptible_kw
+        drops_kw = changes(shape, window.start, rules)
         levels_kw = np.where(has_shape[:, None], summarise_steps(drops_kw), np.nan)
         columns = {
             "event_id": occasion.event_id,
             "customer_id": customers,
+            "direction": occasion.direction,
             "start_slot": window.start + 1,
             "end_slot": window.stop,
             "is_workday": occasion.is_workday,
             "days_used": days_used,
             "baseline_kw": baseline.kw[:, window].mean(axis=1),
-            "headroom_kw": headroom_kw(baseline.kw, window),
+            "headroom_kw": headroom_kw(baseline.kw, window, occasion.direction),
             **window_variation(window_kw, grid_kw),
             "scale_factor": shape.scale_factor,
             "smooth_kw": smooth_kw,
@@ -134,45 +147,84 @@ def _outlook_window(build: Build) -> slice:
     return longest_run(system_peak(build.site, build.day))
 
 
-def _occasions(build: Build, events: list[Event]) -> list[_Occasion]:
+def _occasions(build: Build, events: list[Event], with_outlook: bool) -> list[_Occasion]:
     references = build.references
     rule = build.settings.baseline
     enrolled = enrolled_customers(build.site, build.day)
+    regions = references.describe(enrolled).region
     occasions = [
         _Occasion(
             event.event_id,
             event.window,
+            event.direction,
             references.is_workday(event.day),
             baseline_candidates(references, event.day, rule),
-            event.bids.index if len(event.bids) else enrolled,
+            event.bids.index if len(event.bids) else enrolled[event.reaches(regions)],
         )
         for event in events
     ]
-    if len(enrolled):
+    if with_outlook and len(enrolled):
         days = days_back(build.day, rule.look_back_days)
-        occasions.append(_Occasion(OUTLOOK, _outlook_window(build), True, days, enrolled))
+        occasions.append(_Occasion(OUTLOOK, _outlook_window(build), "shed", True, days, enrolled))
     return [occasion for occasion in occasions if len(occasion.customers)]
 
 
-def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event]) -> pd.DataFrame:
-    """Add each customer's record in past events, and its bid for the coming one."""
-    # Gives the columns their types when there are no events.
-    no_bids = build.references.table("dr_bids").slice(0, 0).to_pandas().set_index("customer_id")
-    past_bids = [event.bids for event in past_events(build.site, build.day)]
-    invitations = pd.concat([no_bids, *past_bids]).reset_index()
-    record = track_record(invitations, past_settlements(build.site, build.day))
-    features = features.join(record, on="customer_id")
+def _record(build: Build, settlements: pd.DataFrame, direction: str) -> pd.DataFrame:
+    """Each customer's track record in the past events of one direction."""
+    invitations = [build.references.events.no_bids.assign(event_id="", was_passed_over=False)]
+    for event in past_events(build.site, build.day):
+        if event.direction == direction:
+            was_asked = event.bids.index.isin(event.awards_kw.index.union(event.refusers))
+            was_passed_over = (event.bids.declared_kw > 0) & ~was_asked
+            invitations.append(event.bids.assign(event_id=event.event_id, was_passed_over=was_passed_over))
+    record = track_record(pd.concat(invitations).reset_index(), settlements[settlements.direction == direction])
+    return record.rename_axis("customer_id").reset_index().assign(direction=direction)
 
+
+def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event]) -> pd.DataFrame:
+    """Add each customer's record in past events, its bid for the coming one, and the order that it could be given."""
+    settlements = past_settlements(build.site, build.day)
+    records = pd.concat([_record(build, settlements, direction) for direction in features.direction.unique()])
+    features = features.merge(records, how="left", on=["direction", "customer_id"])
+
+    no_bids = build.references.events.no_bids
     coming_bids = [event.bids.assign(event_id=event.event_id, price_cap=event.price_cap) for event in events]
-    bids = pd.concat([no_bids.assign(price_cap=np.nan), *coming_bids]).reset_index()
+    bids = pd.concat([no_bids.assign(event_id="", price_cap=np.nan), *coming_bids]).reset_index()
     features = features.merge(bids, how="left", on=["event_id", "customer_id"])
     event_days = {event.event_id: event.day for event in events}
-    contract_kw = build.references.describe(features.customer_id).contract_kw
-    return features.fillna({"invitations": 0, "responses": 0}).assign(
+    details = build.references.describe(features.customer_id)
+    features = features.fillna({"invitations": 0, "responses": 0}).assign(
         event_day=[event_days.get(event_id) for event_id in features.event_id],
-        declared_to_contract=ratio(features.declared_kw, contract_kw),
+        declared_to_contract=ratio(features.declared_kw, details.contract_kw),
         price_to_cap=ratio(features.declared_price, features.price_cap),
+        room_kw=room_kw(features, details.safety_kw.to_numpy(float), details.contract_kw.to_numpy(float)),
     )
+    return features.assign(order_kw=full_order_kw(features, given_levels(build, features.customer_id)))
+
+
+def features_for(build: Build, events: list[Event], with_outlook: bool) -> pd.DataFrame | None:
+    """The rows of ``dr_features`` for some events, which need not be in the file. None if nobody takes part."""
+    settings = build.settings
+    occasions = _occasions(build, events, with_outlook)
+    if not occasions:
+        build.note(Message("forecast.no_customers"))
+        return None
+    batches = []
+    for is_workday in sorted({occasion.is_workday for occasion in occasions}):
+        alike = [occasion for occasion in occasions if occasion.is_workday == is_workday]
+        days = like_days(
+            build.references, days_back(build.day, _look_back(settings) + 1), is_workday, settings.baseline
+        )
+        paths = {day: path for day in days if (path := build.store.existing("customer_curves", day))}
+        shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
+        system_kw = _system_days(build, list(paths))
+        customers = alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
+        for first in range(0, len(customers), BATCH_CUSTOMERS):
+            batch = customers[first : first + BATCH_CUSTOMERS]
+            is_left_out = days_to_pass_over(build.site, build.day, batch, list(paths))
+            batches.append((alike, paths, system_kw, shape_days, settings, batch, is_left_out))
+    load_features = pd.concat(build.map_batches(_load_features, batches))
+    return _with_willingness(build, load_features, events)
 
 
 @stage(
@@ -180,31 +232,15 @@ def _with_willingness(build: Build, features: pd.DataFrame, events: list[Event])
     Read("system_load", _system_look_back, only=_days_if_anyone_takes_part),
     PAST_SETTLEMENTS,
     ALL_EVENTS,
-    files=["customers", "calendar", "dr_capacities"],
+    Read(MASTER_DATA, _look_back),
+    files=["customers", "meters", "calendar", "dr_capacities"],
+    version=2,
 )
 def dr_features(build: Build) -> pd.DataFrame | None:
     """What is known of each invited customer before the coming events, and of each enrolled one for the outlook.
 
-    Load features come from its recent days without an event, by ``load_shape`` and ``interruptible_kw`` in
+    Load features come from its recent days without a call, by ``load_shape`` and ``interruptible_kw`` in
     ``methods.response.steps``. Willingness comes from its bids and settlements, by
     ``methods.response.willingness.track_record``.
     """
-    settings = build.settings
-    events = coming_events(build.site, build.day)
-    occasions = _occasions(build, events)
-    if not occasions:
-        build.note(Message("forecast.no_customers"))
-        return None
-    batches = []
-    for is_workday in sorted({occasion.is_workday for occasion in occasions}):
-        alike = [occasion for occasion in occasions if occasion.is_workday == is_workday]
-        days = ordinary_days(build.references, days_back(build.day, _look_back(settings) + 1), is_workday)
-        paths = {day: path for day in days if (path := build.store.existing("customer_curves", day))}
-        shape_days = sum((build.day - day).days < settings.response.look_back_days for day in paths)
-        system_kw = _system_days(build, list(paths))
-        customers = alike[0].customers.append([occasion.customers for occasion in alike]).unique().sort_values()
-        for first in range(0, len(customers), BATCH_CUSTOMERS):
-            batch = customers[first : first + BATCH_CUSTOMERS]
-            batches.append((alike, paths, system_kw, shape_days, settings, batch))
-    load_features = pd.concat(build.map_batches(_load_features, batches))
-    return _with_willingness(build, load_features, events)
+    return features_for(build, coming_events(build.site, build.day), with_outlook=True)

@@ -11,17 +11,23 @@ from lp_pipeline.assets.response.scope import ALL_EVENTS, PAST_FEATURES, PAST_SE
 from lp_pipeline.assets.stage import Build, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.parameters import Response
+from lp_pipeline.methods.response.fallback import SOURCES
 from lp_pipeline.methods.response.features import VARIANTS
 from lp_pipeline.methods.response.forecast import ResponseModel, prior_forecast
 from lp_pipeline.methods.response.gaussian_process import Hyperparameters
-from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW
+from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW, is_fill, scale_kw
 
 FITTED_VARIANTS = ("with_bids", "without_bids")
 GAUSSIAN_PROCESS = "gaussian_process"
 
 # Between events every night has the same training rows, so a backfill fits each model once.
 _models: dict[tuple[str, str, Hyperparameters | None], ResponseModel] = {}
-KEPT_MODELS = 4
+KEPT_MODELS = 8
+
+
+def variant_name(direction: str, variant: str) -> str:
+    """A model's name in ``dr_models``. Adding load is learned apart from shedding it."""
+    return f"fill_{variant}" if direction == "fill" else variant
 
 
 def _model(
@@ -42,31 +48,34 @@ def _model(
     return model
 
 
-@stage(PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
+@stage(PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS, version=2)
 def dr_models(build: Build) -> pd.DataFrame | None:
-    """Fit a Gaussian process from features to settled responses, with and without the features of a bid.
+    """Fit a Gaussian process from features to verified savings, for each direction, with and without a bid's features.
 
-    It stores the hyperparameters. The model is ``methods.response.forecast.ResponseModel``.
+    It stores the hyperparameters, and how far the forecast leans on simple rules. The model is
+    ``methods.response.forecast.ResponseModel``.
     """
-    training = past_responses(build.site, build.day)
     rules = build.settings.response
-    if len(training) < rules.min_responses:
-        return None
-    extent = {
-        "responses": len(training),
-        "events": training.event.nunique(),
-        "first_event_day": training.event_day.min(),
-        "last_event_day": training.event_day.max(),
-    }
-    return pd.DataFrame(
-        {
-            "variant": variant,
-            "features": VARIANTS[variant],
-            **extent,
-            **asdict(_model(training, rules, variant).hyperparameters),
-        }
-        for variant in FITTED_VARIANTS
-    )
+    rows = []
+    for direction, training in past_responses(build.site, build.day).groupby("direction"):
+        if len(training) < rules.min_responses:
+            continue
+        for variant in FITTED_VARIANTS:
+            model = _model(training, rules, variant)
+            weights = zip(SOURCES, model.source_weights, strict=True)
+            rows.append(
+                {
+                    "variant": variant_name(direction, variant),
+                    "features": VARIANTS[variant],
+                    "responses": len(training),
+                    "events": training.event.nunique(),
+                    "first_event_day": training.event_day.min(),
+                    "last_event_day": training.event_day.max(),
+                    **asdict(model.hyperparameters),
+                    **{f"{source}_weight": weight for source, weight in weights},
+                }
+            )
+    return pd.DataFrame(rows) if rows else None
 
 
 def _stored_hyperparameters(fit: Any) -> Hyperparameters:
@@ -74,7 +83,52 @@ def _stored_hyperparameters(fit: Any) -> Hyperparameters:
     return Hyperparameters(fit.signal_sd, fit.linear_sd, fit.event_sd, fit.noise_sd, tuple(fit.length_scales))
 
 
-@stage("dr_features", "dr_models", PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS)
+def _learned_forecast(build: Build, features: pd.DataFrame) -> pd.DataFrame:
+    """By the day's models where there is one for the row's direction, and otherwise the prior."""
+    rules = build.settings.response
+    forecast = prior_forecast(features).assign(basis="prior")
+    fits = {fit.variant: fit for fit in build.frame("dr_models").itertuples()}
+    responses = past_responses(build.site, build.day) if fits else pd.DataFrame()
+    for (fills, has_bid), rows in features.groupby([is_fill(features), features.declared_kw > 0]):
+        direction = "fill" if fills else "shed"
+        variant = "with_bids" if has_bid else "without_bids"
+        if fit := fits.get(variant_name(direction, variant)):
+            model = _model(responses[responses.direction == direction], rules, variant, _stored_hyperparameters(fit))
+            forecast.loc[rows.index] = model.predict(rows).assign(basis=GAUSSIAN_PROCESS)
+        else:
+            build.note(Message("forecast.prior_only", needed=rules.min_responses))
+    return forecast
+
+
+def forecast_for(build: Build, features: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``dr_potential`` for some rows of ``dr_features``."""
+    # The first release stored no orders.
+    features = features.fillna({"order_kw": features.declared_kw})
+    forecast = _learned_forecast(build, features)
+    # Nobody is expected to go past its safety load or its contract.
+    beyond_room_kw = (forecast.mean_kw - features.room_kw).clip(lower=0).fillna(0)
+    forecast["mean_kw"] -= beyond_room_kw
+    forecast["lower_kw"] -= beyond_room_kw
+
+    has_bid = features.declared_kw > 0
+    lacks_baseline = features.baseline_kw.isna()
+    declined = has_bid.groupby(features.event_id).transform("any") & ~has_bid
+    forecast.loc[lacks_baseline, "basis"] = "no_history"
+    without_potential = {
+        "no_room": features.order_kw == 0,
+        "no_bid": declined,
+        "no_load": scale_kw(features) <= MIN_BASELINE_KW,
+    }
+    for basis, applies in without_potential.items():
+        forecast.loc[applies, forecast.columns.drop("basis")] = 0.0
+        forecast.loc[applies, "basis"] = basis
+    without_forecast = features.customer_id[lacks_baseline & ~declined].unique()
+    if len(without_forecast):
+        build.note(Message("forecast.no_baseline", ids=examples(without_forecast)))
+    return forecast.join(features[["event_id", "customer_id"]])
+
+
+@stage("dr_features", "dr_models", PAST_SETTLEMENTS, PAST_FEATURES, ALL_EVENTS, version=2)
 def dr_potential(build: Build) -> pd.DataFrame | None:
     """Forecast each invited customer's response, with an interval, from its features and the fitted models.
 
@@ -82,30 +136,4 @@ def dr_potential(build: Build) -> pd.DataFrame | None:
     ``prior_forecast`` in ``methods.response.forecast``.
     """
     features = build.frame("dr_features", FEATURE_COLUMNS)
-    rules = build.settings.response
-    if features.empty:
-        return None
-    forecast = prior_forecast(features).assign(basis="prior")
-    models = build.frame("dr_models")
-    has_bid = features.declared_kw > 0
-    if models.empty:
-        build.note(Message("forecast.prior_only", needed=rules.min_responses))
-    else:
-        training = past_responses(build.site, build.day)
-        for fit in models.itertuples():
-            rows = features[has_bid == (fit.variant == "with_bids")]
-            if len(rows):
-                model = _model(training, rules, fit.variant, _stored_hyperparameters(fit))
-                forecast.loc[rows.index] = model.predict(rows).assign(basis=GAUSSIAN_PROCESS)
-
-    lacks_baseline = features.baseline_kw.isna()
-    event_has_bids = has_bid.groupby(features.event_id).transform("any")
-    declined = event_has_bids & ~has_bid
-    forecast.loc[lacks_baseline, "basis"] = "no_history"
-    forecast.loc[declined, forecast.columns.drop("basis")] = 0.0
-    forecast.loc[declined, "basis"] = "no_bid"
-    forecast.loc[features.baseline_kw <= MIN_BASELINE_KW, "basis"] = "no_load"
-    without_forecast = features.customer_id[lacks_baseline & ~declined].unique()
-    if len(without_forecast):
-        build.note(Message("forecast.no_baseline", ids=examples(without_forecast)))
-    return forecast.join(features[["event_id", "customer_id"]])
+    return None if features.empty else forecast_for(build, features)

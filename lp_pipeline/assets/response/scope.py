@@ -11,6 +11,7 @@ from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
 
 DAYS_AHEAD = 2
+BATCH_CUSTOMERS = 1000
 
 
 def history_back(settings: Settings) -> int:
@@ -36,9 +37,10 @@ def event_eves(site: Site, day: date) -> list[date]:
 
 
 def planning_days(site: Site, day: date) -> list[date]:
-    """The days whose plan may be in force: this one, and the day before if tomorrow's event already has answers."""
-    answered = any(len(event.answers) for event in site.references.events.on(day + ONE_DAY))
-    return [day, day - ONE_DAY] if answered else [day]
+    """The days whose plan may be in force: this one, and the day before if tomorrow's event has orders or answers."""
+    tomorrows = site.references.events.on(day + ONE_DAY)
+    has_gone_out = any(len(event.answers) or event.orders is not None for event in tomorrows)
+    return [day, day - ONE_DAY] if has_gone_out else [day]
 
 
 def as_planned(table: str) -> Read:

@@ -1,100 +1,140 @@
-"""What each called customer delivered."""
+"""What each called customer delivered, and what it is paid."""
 
 from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
+from lp_pipeline.assets.response.controls import control_load_kw
+from lp_pipeline.assets.response.measurement import Called, Occasion, measure
+from lp_pipeline.assets.response.money import (
+    corrections_due,
+    is_priced_at_cap,
+    moved_payments,
+    settlement_prices,
+    with_payments,
+)
+from lp_pipeline.assets.response.scope import BATCH_CUSTOMERS, DAYS_AHEAD
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, Build, Read, stage
+from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message, examples
-from lp_pipeline.methods.response.baselines import adjust_baseline, select_baseline
-from lp_pipeline.methods.response.settlement import satisfaction, settle
-from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
-from lp_pipeline.site.comparable_days import baseline_candidates
-from lp_pipeline.site.curves import imputed_in_window, stored_history
+from lp_pipeline.site.comparable_days import baseline_candidates, days_to_pass_over
 from lp_pipeline.site.events import Event
-from lp_pipeline.store.columns import list_column, ragged_column, text_array
-from lp_pipeline.store.message_columns import MessageColumn
+from lp_pipeline.store.registry import TABLES
 
 
 def _look_back(settings: Settings) -> int:
-    return settings.baseline.look_back_days
+    return max(settings.baseline.look_back_days, settings.verification.look_back_days)
+
+
+def _days_of_its_kind(site: Site, day: date) -> list[date]:
+    """The day, and then the earlier workdays, or rest days, that its events are measured against."""
+    is_workday = site.references.is_workday
+    return [other for other in days_back(day, _look_back(site.settings) + 1) if is_workday(other) == is_workday(day)]
+
+
+def _eves(day: date) -> list[date]:
+    return days_back(day, DAYS_AHEAD + 1)[1:]
 
 
 def _days_needed(site: Site, day: date) -> list[date]:
-    is_event_day = day in site.references.events.days
-    return [day, *baseline_candidates(site.references, day, site.settings.baseline)] if is_event_day else []
+    return [*_days_of_its_kind(site, day), *_eves(day)] if day in site.references.events.days else []
 
 
-def _why_unsettled(has_readings: bool) -> Message:
-    return Message("settlement.no_baseline") if has_readings else Message("settlement.no_readings")
+def _occasion(build: Build, event: Event) -> Occasion:
+    days = _days_of_its_kind(build.site, build.day)
+    candidates = baseline_candidates(build.references, build.day, build.settings.baseline)
+    return Occasion(
+        event.window,
+        event.direction,
+        build.references.is_workday(build.day),
+        days,
+        build.store.paths("customer_curves", days),
+        np.array([day in candidates for day in days]),
+        build.settings,
+    )
+
+
+def _called(build: Build, event: Event, customers: pd.Index, days: list[date]) -> Called:
+    references = build.references
+    details = references.describe(customers)
+    terms = details[["comfort_weight"]].assign(
+        award_kw=event.awards_kw, low_kw=references.frame("dr_capacities").set_index("customer_id").low_kw
+    )
+    is_left_out = days_to_pass_over(build.site, build.day, customers, days)
+    is_left_out[:, 0] = False
+    other_awards_kw = np.zeros((len(customers), SLOTS))
+    for other in references.events.on(event.day):
+        if other.event_id != event.event_id:
+            other_awards_kw[:, other.window] += other.awards_kw.reindex(customers, fill_value=0).to_numpy()[:, None]
+    return Called(terms, is_left_out, references.temperatures_c(details.region, days), other_awards_kw)
 
 
 def _settle_event(build: Build, event: Event) -> pa.Table:
-    baseline_rule = build.settings.baseline
-    rules = build.settings.response
-    references = build.references
-    called = event.awards_kw.index
-    window = event.window
-    ids = text_array(called)
-    days = baseline_candidates(references, build.day, baseline_rule)
-    actual_kw = stored_history(build.store, "customer_curves", [build.day], ids)[:, 0]
-    history_kw = stored_history(build.store, "customer_curves", days, ids)
+    occasion = _occasion(build, event)
+    controls_kw = control_load_kw(build, event, occasion)
+    customers = event.awards_kw.index.sort_values()
+    parts = (customers[first : first + BATCH_CUSTOMERS] for first in range(0, len(customers), BATCH_CUSTOMERS))
+    batches = ((occasion, controls_kw, _called(build, event, part, occasion.days)) for part in parts)
+    rows = pa.concat_tables(build.map_batches(measure, batches))
+    for name in ("event_id", "direction", "called_by"):
+        rows = rows.append_column(name, pa.repeat(getattr(event, name), len(rows)))
+    rules = build.settings.payments
+    return with_payments(rows, event, settlement_prices(event, rules), rules)
 
-    # Load shed for another event that day says nothing about the day's ordinary level.
-    comparable = np.ones((len(ids), SLOTS), dtype=bool)
-    for other in references.events.on(build.day):
-        comparable[called.isin(other.awards_kw.index), other.window] = False
-    chosen = select_baseline(history_kw, window, references.is_workday(build.day), baseline_rule)
-    baseline_kw = adjust_baseline(chosen.kw, actual_kw, window, baseline_rule, comparable)
-    result = settle(baseline_kw, actual_kw, window, event.awards_kw.to_numpy(), rules.valid_share)
 
-    low_kw = references.frame("dr_capacities").set_index("customer_id").low_kw.reindex(called).to_numpy()
-    comfort_kw = np.where(np.isnan(low_kw), rules.comfort_share * result.baseline_kw, low_kw)
-    comfort_weight = references.describe(called).comfort_weight.fillna(rules.comfort_weight).to_numpy()
-    unsettled = np.isnan(result.response_kw)
-    if unsettled.any():
-        build.warn(Message("settlement.unsettled", event=event.event_id, ids=examples(called[unsettled])))
-    reasons = MessageColumn.where(unsettled, _why_unsettled, ~np.isnan(result.actual_kw))
-    oldest_first = np.array(days, "datetime64[D]")[::-1]
-    is_baseline_day = chosen.days_used[:, : len(days)][:, ::-1]
-    numbers = {
-        "baseline_kw": result.baseline_kw,
-        "actual_kw": result.actual_kw,
-        "response_kw": result.response_kw,
-        "headroom_kw": headroom_kw(baseline_kw, window),
-        "award_kw": event.awards_kw.to_numpy(),
-        "satisfaction": satisfaction(baseline_kw, actual_kw, window, comfort_kw, comfort_weight, rules),
-    }
-    return pa.table(
-        {
-            "event_id": pa.repeat(event.event_id, len(ids)),
-            "customer_id": ids,
-            **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
-            "is_valid": pa.array(result.is_valid, mask=unsettled),
-            "is_imputed": imputed_in_window(build.path("customer_curves"), ids, window),
-            "baseline_days": ragged_column(oldest_first, is_baseline_day),
-            "baseline_curve_kw": list_column(baseline_kw.astype(np.float32), ~np.isnan(result.baseline_kw)),
-            "actual_curve_kw": list_column(actual_kw, ~np.isnan(result.actual_kw)),
-            **reasons.named("reason"),
-        }
-    )
+def _was_planned(build: Build, event: Event) -> bool:
+    """Whether a night before the event had what a plan needs. Plans read settlements, so this can't read them."""
+    return event.gap_kw > 0 and any(build.store.paths("customer_curves", _eves(event.day)))
+
+
+def _why_nobody(build: Build, event: Event) -> Message:
+    if event.called_by == "bids" and _was_planned(build, event):
+        return Message("settlement.nobody_ordered", event=event.event_id)
+    return Message("settlement.nobody_called", event=event.event_id)
+
+
+def _tell(build: Build, event: Event, rows: pa.Table) -> None:
+    """Say what the dispatcher should know of a settled event."""
+
+    def ids_where(is_wanted: pa.ChunkedArray) -> list[str]:
+        return rows["customer_id"].filter(is_wanted).to_pylist()
+
+    name = event.event_id
+    if event.called_by == "bids" and _was_planned(build, event):
+        build.warn(Message("settlement.plan_not_issued", event=name))
+    if unsettled := ids_where(rows["response_kw"].is_null()):
+        build.warn(Message("settlement.unsettled", event=name, ids=examples(unsettled)))
+    if to_review := ids_where(rows["review"].is_valid()):
+        build.warn(Message("settlement.to_review", event=name, ids=examples(to_review)))
+    if shared := ids_where(pc.less(rows["credited_share"], 1)):
+        build.note(Message("settlement.shared_hours", event=name, ids=examples(shared)))
+    if ids_where(pc.equal(rows["controls"], 0)):
+        build.note(Message("settlement.no_controls", event=name))
+    if rows["price"].null_count:
+        build.note(Message("payment.no_price", event=name))
+    elif is_priced_at_cap(event, event.awards_kw.index):
+        build.note(Message("payment.priced_at_cap", event=name))
 
 
 @stage(
     Read("customer_curves", _look_back, only=_days_needed),
     Read(EVENTS, _look_back),
-    files=["customers", "calendar", "dr_capacities"],
+    Read(MASTER_DATA, _look_back),
+    PAYMENTS,
+    files=["customers", "meters", "calendar", "weather", "dr_capacities"],
+    version=2,
 )
 def dr_settlement(build: Build) -> Iterator[pa.Table]:
-    """What each called customer delivered in the day's events: its baseline less its load in the window.
+    """What each called customer delivered in the day's events, by the contract and as verified, and what it is paid.
 
-    The equations are ``select_baseline``, ``adjust_baseline``, ``settle`` and ``satisfaction`` in
-    ``methods.response.baselines``.
+    The equations are in ``methods.response``: ``baselines``, ``settlement``, ``verification`` and ``payments``.
     """
     events = build.references.events
     if not events.all:
@@ -103,6 +143,12 @@ def dr_settlement(build: Build) -> Iterator[pa.Table]:
         build.warn(Message("settlement.unknown_events", ids=examples(events.unknown_ids)))
     for event in sorted(events.on(build.day), key=lambda event: event.event_id):
         if event.awards_kw.empty:
-            build.warn(Message("settlement.nobody_called", event=event.event_id))
+            rows = TABLES["dr_settlement"].schema.empty_table()
+            build.warn(_why_nobody(build, event))
         else:
-            yield _settle_event(build, event)
+            rows = _settle_event(build, event)
+            _tell(build, event, rows)
+            yield rows
+        currency = build.settings.site.currency_code
+        if corrections := corrections_due(build.store, event.event_id, rows, currency):
+            build.warn(moved_payments(event.event_id, corrections, currency))

@@ -15,6 +15,7 @@ from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, shown
+from lp_pipeline.ingest.reference.directions import read_directions
 from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, METER_REVIEWS, MULTIPLIER, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, WHOLE_ROW, read_field, with_bad_cell
@@ -118,6 +119,8 @@ def _check_rows(spec: Spec, values: dict[str, pa.Array], rows: RowFilter) -> Non
         rows.reject_all(is_off_quarter_hour, Message("row.event_off_quarter_hour"))
         is_reserved = to_numpy(pc.equal(values["event_id"], OUTLOOK))
         rows.reject_all(is_reserved, Message("row.event_id_reserved", event_id=shown(OUTLOOK)))
+        values["direction"], is_unknown = read_directions(values["direction"])
+        rows.reject_all(is_unknown, Message("row.unknown_direction"))
 
 
 def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Table:

@@ -135,6 +135,8 @@ EVENTS = Spec(
         Field("end", "clock", " ".join(END_NAMES), "value"),
         Field("gap_kw", "number", "gap 缺口 负荷缺口 电力缺口"),
         Field("price_cap", "number", "价格上限 补贴上限"),
+        Field("direction", "text", "方向 响应方向", is_risky_if_empty=True),
+        Field("region", "text", REGION.aliases, is_risky_if_empty=True),
     ),
 )
 BIDS = Spec(

@@ -4,7 +4,7 @@ from lp_pipeline.methods.parameters.allocation import Allocation, Tariff
 from lp_pipeline.methods.parameters.billing import Billing
 from lp_pipeline.methods.parameters.meters import Chargers, Cleaning
 from lp_pipeline.methods.parameters.portrait import Portrait
-from lp_pipeline.methods.parameters.response import Baseline, Response, Selection, Verification
+from lp_pipeline.methods.parameters.response import Baseline, Payments, Response, Selection, Verification
 
 __all__ = [
     "Allocation",
@@ -12,6 +12,7 @@ __all__ = [
     "Billing",
     "Chargers",
     "Cleaning",
+    "Payments",
     "Portrait",
     "Response",
     "Selection",

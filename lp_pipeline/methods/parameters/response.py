@@ -1,4 +1,4 @@
-"""Parameters of demand response: baselines, forecasts and selection."""
+"""Parameters of demand response: baselines, forecasts, selection and payments."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -37,6 +37,8 @@ class Baseline(Parameters):
     """With fewer usable days than this, or than the rule takes if that is less, there is no baseline."""
     skip_days: NonNegativeInt = 1
     """Days left out just before the event. 1 leaves out the invitation day."""
+    skip_event_days: Literal["own", "all"] = "own"
+    """`own` passes over the days on which that customer was called, and `all` over every day with an event."""
     look_back_days: PositiveInt = 30
     """How far back to look for days."""
     outlier_share: PositiveFloat | None = None
@@ -68,7 +70,7 @@ class Response(Parameters):
     valid_share: Share = 0.5
     """A valid response reaches this share of the award."""
     feature_days: Annotated[int, Field(ge=3)] = 15
-    """How many days without an event go into STL."""
+    """How many days on which the customer was not called go into STL."""
     look_back_days: PositiveInt = 30
     """How far back to look for them."""
     recent_days: PositiveInt = 3
@@ -129,6 +131,8 @@ class Selection(Parameters):
     """`auto` is `reliable` once the forecasts are learned from past responses, and the published `ranked` otherwise."""
     tolerance_step: Annotated[float, Field(ge=1e-6, lt=1000)] = 0.005
     """`ranked`: the overshoot allowed at first, and its growth, as a share of the gap."""
+    failures_score_zero: bool = True
+    """`ranked`: a response that was not valid counts as no satisfaction. `false`, as published, ranks no-shows high."""
     confidence: Probability = 0.95
     """`reliable`: the probability with which the plan must close the gap."""
     load_weight: NonNegativeFloat = 3.0
@@ -137,3 +141,25 @@ class Selection(Parameters):
     """`reliable`: the extra cost of a kW from a customer with no satisfaction, in the same units."""
     rotation_weight: NonNegativeFloat = 0.3
     """`reliable`: the extra cost of a kW from a customer called in every recent event, in the same units."""
+
+
+class Payments(Parameters):
+    """What a response is paid. Check it against your programme's rules."""
+
+    clearing: Literal["marginal", "pay_as_bid"] = "marginal"
+    """`marginal` gives all who are called the price of the dearest of them. Either way, `price_cap` is the most."""
+    paid_share: PositiveFloat = 1.2
+    """A valid response is paid for up to this share of the award."""
+    tiers: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
+    """Pairs of a share of the award and the factor on the price from there up, as in `[[0.5, 0.6], [0.8, 1]]`."""
+    penalty_factor: NonNegativeFloat = 0.0
+    """Each kWh missing from `penalty_share` of the award costs this multiple of the price."""
+    penalty_share: Share = 0.5
+    """The share of the award below which there is a penalty."""
+
+    @model_validator(mode="after")
+    def _check_tiers(self) -> Self:
+        shares = [share for share, _ in self.tiers]
+        if shares != sorted(set(shares)):
+            raise ValueError(Message("parameters.tiers_out_of_order"))
+        return self

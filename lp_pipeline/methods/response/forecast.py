@@ -1,9 +1,11 @@
 """How much each customer will deliver if it is called: a calibrated Gaussian process on scale-free features.
 
-response = baseline * (first guess + the process's correction). Wu et al. 2022 call this the response potential.
+response = load * (first guess + the process's correction), blended with simple rules by ``fallback``. Wu et al. 2022
+call this the response potential.
 
-Tables here have the columns of ``dr_features``. A training table adds ``share``, the settled response over its
-baseline, and ``event``, a number that rises with time; its rows are in that order.
+Tables here have the columns of ``dr_features``. A training table adds ``event``, a number that rises with time, and its
+rows are in that order. It also adds shares of the load: ``share``, the verified saving, from which the mean is learned;
+``share_sd``, that figure's own error; and ``settled_share``, the contract's figure, which the intervals must hold.
 """
 
 import numpy as np
@@ -13,9 +15,10 @@ from threadpoolctl import ThreadpoolController
 from lp_pipeline.methods.arrays import mean_where
 from lp_pipeline.methods.parameters import Response
 from lp_pipeline.methods.response.calibration import NO_SHOW_SDS, PRIOR_LOADINGS, RawForecast, calibrate
+from lp_pipeline.methods.response.fallback import source_forecasts, source_weights
 from lp_pipeline.methods.response.features import FEATURE_UNIT, LOAD, VARIANTS, scale_free_features
 from lp_pipeline.methods.response.gaussian_process import Hyperparameters, Observations, Posterior, fit_hyperparameters
-from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW
+from lp_pipeline.methods.response.willingness import MIN_BASELINE_KW, scale_kw
 from lp_pipeline.methods.slots import Floats, Ints
 
 TUNING_ROWS = 500
@@ -24,6 +27,9 @@ CALIBRATION_ROWS = 4000
 PREDICTION_ROWS = 2000  # at a time, which bounds memory
 FIRST_DOUBT = 1.2  # about a new customer's offer; a long record takes away 1 of it
 OFFER_VARIANCE = 1 / 8  # of the share of an offer that is delivered, for each unit of that doubt
+PRIOR_OFFERS = 0.2  # the prior, that half of an offer is delivered, is worth an offer of this share of a load
+USUAL_CORRELATION = 0.6  # of a customer's load with the grid's, from day to day
+LEAST_VARIANCE = 0.02**2
 
 # Sums split over threads round differently, and the optimiser would carry that into the results.
 _one_thread = ThreadpoolController().wrap(limits=1)
@@ -44,28 +50,37 @@ class ResponseModel:
         variant: str = "with_bids",
         hyperparameters: Hyperparameters | None = None,
     ) -> None:
-        features = scale_free_features(training, variant)
         actual = training.share.to_numpy(float)
+        offers = scale_free_features(training, variant).offer
+        self._usual_delivery = max((actual.sum() + PRIOR_OFFERS / 2) / (offers.sum() + PRIOR_OFFERS), 0)
+        features = scale_free_features(training, variant, self._usual_delivery)
         _, events = np.unique(training.event, return_inverse=True)
         self._variant = variant
         self._centre = np.nan_to_num(mean_where(self._used(features), axis=0))
 
-        data = self._observations(features, actual, events)
+        data = self._observations(features, actual, training.share_sd.to_numpy(float), events)
         kept = _evenly_spaced(np.arange(len(actual)), rules.max_responses)
         self.hyperparameters = hyperparameters or fit_hyperparameters(data.take(_evenly_spaced(kept, TUNING_ROWS)))
         self._posterior = Posterior(data.take(kept), self.hyperparameters)
 
         rows, correction, variance = self._unseen_predictions(data, kept, rules.min_responses)
-        forecast = _raw_forecast(features.iloc[rows], correction, variance)
-        self.calibration = calibrate(forecast, actual[rows], events[rows], rules.interval)
+        unseen = features.iloc[rows]
+        forecasts = _source_forecasts(unseen, correction)
+        # Large customers matter more to a plan, and noisy ones say less.
+        importance = np.sqrt(scale_kw(training).to_numpy()[rows] / (data.known_variance[rows] + LEAST_VARIANCE))
+        self.source_weights = source_weights(forecasts, actual[rows], importance)
+        forecast = _raw_forecast(unseen, forecasts @ self.source_weights, variance)
+        settled = training.settled_share.to_numpy(float)
+        self.calibration = calibrate(forecast, settled[rows], events[rows], rules.interval)
 
     @_one_thread
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
         """Each row's ``mean_kw``, ``sd_kw``, ``lower_kw``, ``upper_kw`` and ``shared_sd_kw``, if it is called."""
-        features = scale_free_features(table, self._variant)
+        features = scale_free_features(table, self._variant, self._usual_delivery)
         blocks = np.array_split(self._scaled(features), len(features) // PREDICTION_ROWS + 1)
         correction, variance = np.concatenate([self._posterior.predict(block) for block in blocks], axis=1)
-        forecast = _raw_forecast(features, correction, variance)
+        mean = _source_forecasts(features, correction) @ self.source_weights
+        forecast = _raw_forecast(features, mean, variance)
         lower, upper = self.calibration.interval(forecast)
         sd = self.calibration.sd(forecast)
         shared_sd = self.calibration.shared_sd(forecast)
@@ -78,10 +93,11 @@ class ResponseModel:
         """A feature that is unknown for a row sits at the training mean."""
         return np.nan_to_num(self._used(features) - self._centre) / FEATURE_UNIT
 
-    def _observations(self, features: pd.DataFrame, actual: Floats, events: Ints) -> Observations:
+    def _observations(self, features: pd.DataFrame, actual: Floats, actual_sd: Floats, events: Ints) -> Observations:
         """The process learns the first guess's error, and trusts a row less if it is noisy or the customer is new."""
         errors = actual - features.expected_share.to_numpy()
-        known_variance = features.baseline_noise**2 + features.own_sd**2 / 2
+        noise = np.where(np.isnan(actual_sd), features.baseline_noise, actual_sd)
+        known_variance = noise**2 + features.own_sd**2 / 2
         known_variance += features.offer**2 * (FIRST_DOUBT - features.experience) * OFFER_VARIANCE
         # Without these, one hot day's poor showing would be put down to whatever features that day had.
         exposures = features[["grid_exposure", "expected_share"]].to_numpy() * PRIOR_LOADINGS
@@ -133,7 +149,7 @@ def similarity_forecast(training: pd.DataFrame, table: pd.DataFrame, neighbours:
     model = KNeighborsRegressor(min(neighbours, len(training)), weights=lambda distances: 1 / (distances + 0.01))
     model.fit(load_features(training), training.share.to_numpy())
     shares = np.clip(model.predict(load_features(table)), 0, 1)
-    return shares * np.maximum(table.baseline_kw.to_numpy(), 0)
+    return shares * np.maximum(scale_kw(table).to_numpy(), 0)
 
 
 def _evenly_spaced(rows: Ints, most: int) -> Ints:
@@ -141,9 +157,12 @@ def _evenly_spaced(rows: Ints, most: int) -> Ints:
     return rows[np.unique(positions)]
 
 
-def _raw_forecast(features: pd.DataFrame, correction: Floats, model_variance: Floats) -> RawForecast:
-    """The corrected guess, with each plausible source of its error. Calibration decides how much each one counts."""
-    mean = np.clip(features.expected_share.to_numpy() + correction, 0, 1)
+def _source_forecasts(features: pd.DataFrame, correction: Floats) -> Floats:
+    return source_forecasts(features, np.clip(features.expected_share.to_numpy() + correction, 0, 1))
+
+
+def _raw_forecast(features: pd.DataFrame, mean: Floats, model_variance: Floats) -> RawForecast:
+    """The mean, with each plausible source of its error. Calibration decides how much each one counts."""
     noise = features.baseline_noise.to_numpy()
     offer = features.offer.to_numpy()
     newness = 1 - features.experience.to_numpy()
@@ -160,14 +179,15 @@ def _raw_forecast(features: pd.DataFrame, correction: Floats, model_variance: Fl
         mean=mean,
         variance_sources=np.column_stack(list(sources.values())),
         baseline_sd=np.hypot(noise, 0.01),
-        grid_sd=features.grid_exposure.to_numpy(),
+        # A correlation from 15 days is rough, and a plan would pick those for whom it came out low by chance.
+        grid_sd=(features.grid_exposure.to_numpy() + USUAL_CORRELATION * noise) / 2,
     )
 
 
 def _in_kw(
     table: pd.DataFrame, mean: Floats, sd: Floats, lower: Floats, upper: Floats, shared_sd: Floats
 ) -> pd.DataFrame:
-    """From shares to kW. Nobody sheds more than its baseline, and one with no load in the window sheds nothing."""
+    """From shares to kW. Nobody moves more than its load, and one with none moves nothing."""
     shares = {
         "mean_kw": mean,
         "sd_kw": sd,
@@ -175,6 +195,6 @@ def _in_kw(
         "upper_kw": np.minimum(upper, 1),
         "shared_sd_kw": shared_sd,
     }
-    load_kw = table.baseline_kw.mask(table.baseline_kw <= MIN_BASELINE_KW, 0.0)
+    load_kw = scale_kw(table).mask(lambda kw: kw <= MIN_BASELINE_KW, 0.0)
     in_kw = pd.DataFrame(shares, index=table.index).mul(load_kw, axis=0)
     return in_kw + 0.0  # turns -0.0 into 0.0

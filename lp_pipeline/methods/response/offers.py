@@ -13,7 +13,7 @@ from lp_pipeline.methods.arguments import as_number, as_numbers, as_whole_number
 from lp_pipeline.methods.parameters import Selection
 from lp_pipeline.methods.slots import Ints
 
-UNDELIVERED_COST = 0.05  # for each kW bid and not expected, so that a huge empty bid is not called for a trifle
+UNDELIVERED_COST = 0.05  # for each kW ordered and not expected, so that a huge empty bid is not called for a trifle
 CALL_COST_KW = 1.0  # each call costs as much as this much load at the price cap, so nobody is called for nothing
 
 
@@ -72,7 +72,7 @@ class Offers:
 def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -> Offers:
     """Cost each candidate's expected load in money, discomfort and the burden of recent calls.
 
-    ``candidates`` has the columns of ``dr_potential``, ``declared_kw``, ``price_to_cap``, ``satisfaction`` and
+    ``candidates`` has the columns of ``dr_potential``, ``order_kw``, ``price_to_cap``, ``satisfaction`` and
     ``recent_share``. An unknown price counts as the cap, and a customer never called as fully satisfied.
     """
     mean_kw, sd_kw, shared_sd_kw = candidates[["mean_kw", "sd_kw", "shared_sd_kw"]].fillna(0).to_numpy(float).T
@@ -83,6 +83,6 @@ def price_offers(candidates: pd.DataFrame, past_events: int, rules: Selection) -
         + rules.discomfort_weight * discomfort
         + rules.rotation_weight * candidates.recent_share.fillna(0)
     )
-    undelivered_kw = np.fmax(candidates.declared_kw.to_numpy(float) - mean_kw, 0)
+    undelivered_kw = np.fmax(candidates.order_kw.to_numpy(float) - mean_kw, 0)
     cost = mean_kw * cost_per_kw.to_numpy(float) + UNDELIVERED_COST * undelivered_kw + CALL_COST_KW
     return Offers(mean_kw, sd_kw, shared_sd_kw, cost, past_events)

@@ -32,12 +32,19 @@ class Settlement:
 
 
 def settle(
-    baseline_kw: ArrayLike, actual_kw: ArrayLike, window: slice, award_kw: ArrayLike, valid_share: float = 0.5
+    baseline_kw: ArrayLike,
+    actual_kw: ArrayLike,
+    window: slice,
+    award_kw: ArrayLike,
+    valid_share: float = 0.5,
+    direction: Direction = "shed",
+    credited: ArrayLike | None = None,
 ) -> Settlement:
     """Measure each customer's response, and judge whether it counts.
 
     response = mean(baseline) - mean(actual), in the window. It is valid if the actual maximum and mean are both below
-    the baseline's, and response >= valid_share * award.
+    the baseline's, and response >= valid_share * award. A ``fill`` event is the mirror: the response is load added, and
+    the actual minimum and mean must both be above the baseline's.
 
     Parameters
     ----------
@@ -49,6 +56,10 @@ def settle(
         What each customer was called for, in kW.
     valid_share : float, default 0.5
         From 0 to 1.
+    direction : {"shed", "fill"}, default "shed"
+        Whether load was to be shed or added.
+    credited : (customers, 96) array-like, optional
+        The share of each slot's change that counts for this event, where another event claims the rest.
 
     Returns
     -------
@@ -64,17 +75,20 @@ def settle(
     window = as_window("window", window)
     award_kw = as_numbers("award_kw", one_or_each(award_kw, customers), (customers,), at_least=0)
     valid_share = as_share("valid_share", valid_share)
+    sign = sign_of(direction)
 
+    change_kw = sign * (baseline_kw.astype(float) - actual_kw)
+    if credited is not None:
+        change_kw *= as_numbers("credited", credited, (customers, SLOTS), at_least=0)
+    response_kw = change_kw[:, window].mean(axis=1) + 0.0  # turns -0.0 into 0.0
     baseline_kw = baseline_kw[:, window].astype(float)
     actual_kw = actual_kw[:, window].astype(float)
     mean_baseline_kw = baseline_kw.mean(axis=1)
-    mean_actual_kw = actual_kw.mean(axis=1)
-    response_kw = mean_baseline_kw - mean_actual_kw
     # Curves are single precision, so a response of exactly the required share may fall short by rounding.
     rounding_kw = 1e-6 * np.abs(mean_baseline_kw)
     is_enough = response_kw + rounding_kw >= valid_share * award_kw
-    stays_lower = (actual_kw.max(axis=1) < baseline_kw.max(axis=1)) & (response_kw > 0)
-    return Settlement(mean_baseline_kw, mean_actual_kw, response_kw, stays_lower & is_enough)
+    stays_clear = ((sign * actual_kw).max(axis=1) < (sign * baseline_kw).max(axis=1)) & (response_kw > 0)
+    return Settlement(mean_baseline_kw, actual_kw.mean(axis=1), response_kw, stays_clear & is_enough)
 
 
 def satisfaction(
@@ -84,6 +98,7 @@ def satisfaction(
     comfort_kw: ArrayLike,
     comfort_weight: ArrayLike,
     rules: Response | None = None,
+    direction: Direction = "shed",
 ) -> Floats:
     """Score how satisfied each customer should be with one event day.
 
@@ -105,6 +120,8 @@ def satisfaction(
         w, from 0 to 1.
     rules : Response, optional
         Gives the three prices, relative to the ordinary one.
+    direction : {"shed", "fill"}, default "shed"
+        In a ``fill`` event, load added takes the place of the reduction.
 
     Returns
     -------
@@ -131,7 +148,7 @@ def satisfaction(
     changed_share = ratio(np.abs(actual_kw - baseline_kw).sum(axis=1), old_bill)
     comfort = np.clip(1 - changed_share, 0, 1)
 
-    reduction_kw = (baseline_kw - actual_kw)[:, window].mean(axis=1)
+    reduction_kw = sign_of(direction) * (baseline_kw - actual_kw)[:, window].mean(axis=1)
     window_price = np.select(
         [reduction_kw <= 0, reduction_kw <= comfort_kw, reduction_kw > comfort_kw],
         [rules.unadjusted_price, rules.within_comfort_price, rules.beyond_comfort_price],

@@ -1,6 +1,7 @@
 """What a customer really saved, as against what the contract credits; and whether it played its baseline."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import stdtrit
@@ -104,5 +105,4 @@ def _slots(start: int, stop: int) -> Mask:
 
 def _blocks_before(slot: int) -> list[Mask]:
     """The day up to a slot, in blocks, nearest first."""
-    edges = zip(BLOCK_EDGES[:-1], BLOCK_EDGES[1:], strict=True)
-    return [_slots(slot - further, slot - nearer) for nearer, further in edges]
+    return [_slots(slot - further, slot - nearer) for nearer, further in pairwise(BLOCK_EDGES)]

@@ -11,7 +11,7 @@ from lp_pipeline.methods.slots import Floats
 from lp_pipeline.report.blocks import Block, Chart, Row, Series, slot_labels
 from lp_pipeline.report.day import Day
 from lp_pipeline.site import Site
-from lp_pipeline.site.comparable_days import ordinary_days
+from lp_pipeline.site.comparable_days import days_to_pass_over, like_days
 from lp_pipeline.site.curves import stored_history
 from lp_pipeline.store.columns import text_array
 
@@ -19,12 +19,13 @@ from lp_pipeline.store.columns import text_array
 def feature_days(site: Site, features: pd.Series) -> tuple[list[date], Floats]:
     """The days behind a row of ``dr_features`` and their ``(days, 96)`` load, oldest first.
 
-    They are the customer's latest usable days of the event's kind on which there was no event.
+    They are the customer's latest usable days of the event's kind on which it was not called.
     """
     recent = days_back(features.day, site.settings.response.look_back_days)
-    candidates = ordinary_days(site.references, recent, features.is_workday)
+    candidates = like_days(site.references, recent, features.is_workday, site.settings.baseline)
+    (is_left_out,) = days_to_pass_over(site, features.day, pd.Index([features.customer_id]), candidates)
     (history_kw,) = stored_history(site.store, "customer_curves", candidates, text_array([features.customer_id]))
-    usable = np.flatnonzero(np.isfinite(history_kw[:, 0]))
+    usable = np.flatnonzero(np.isfinite(history_kw[: len(candidates), 0]) & ~is_left_out)
     oldest_first = usable[: features.days_used][::-1]
     return [candidates[position] for position in oldest_first], history_kw[oldest_first]
 

@@ -12,6 +12,7 @@ from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.customer import Customer
 from lp_pipeline.report.explain.decomposition import decomposition_blocks
+from lp_pipeline.report.statements import working
 from lp_pipeline.site.events import Event
 from lp_pipeline.store.registry.response import OUTLOOK
 
@@ -21,16 +22,25 @@ def _steps_chart(day: Day, features: pd.Series, title: str) -> Chart:
     smooth_kw = features.smooth_kw
     start_kw = load_at_start_kw(smooth_kw, features.start_slot - 1)
     drops_kw = features.interruptible_kw[1:]
-    steps = [
-        Series(t("Step {kw} kW lower", kw=amount(drop)), np.full(SLOTS, start_kw - drop), "dashed")
-        for drop in drops_kw[-3:]
-    ]
-    caption = t(
-        "From STL over {days} days without an event. Production scale: {scale}. Lower steps: {count}.",
-        days=features.days_used,
-        scale=figure(features.scale_factor, ".2f"),
-        count=len(drops_kw),
-    )
+    days = features.days_used
+    scale = figure(features.scale_factor, ".2f")
+    if features.direction == "fill":
+        levels_kw = {t("Step {kw} kW higher", kw=amount(rise)): start_kw + rise for rise in drops_kw[-3:]}
+        caption = t(
+            "From STL over {days} days without an event. Production scale: {scale}. Higher steps: {count}.",
+            days=days,
+            scale=scale,
+            count=len(drops_kw),
+        )
+    else:
+        levels_kw = {t("Step {kw} kW lower", kw=amount(drop)): start_kw - drop for drop in drops_kw[-3:]}
+        caption = t(
+            "From STL over {days} days without an event. Production scale: {scale}. Lower steps: {count}.",
+            days=days,
+            scale=scale,
+            count=len(drops_kw),
+        )
+    steps = [Series(label, np.full(SLOTS, kw), "dashed") for label, kw in levels_kw.items()]
     series = [Series(t("Regular day"), smooth_kw), *steps]
     window = (int(features.start_slot) - 1, int(features.end_slot) - 1)
     return Chart(t("Load steps: {event}", event=title), "kW", series, caption=caption, shaded=window)
@@ -54,8 +64,13 @@ def _forecast_summary(day: Day, customer: Customer, forecast: Any, title: str) -
         sentences = [estimate]
     if pd.notna(forecast.declared_kw):
         sentences.append(t("It bid {kw} kW.", kw=amount(forecast.declared_kw)))
-    for is_refused in calls.accepted[calls.event_id == forecast.event_id].eq(False):
-        sentences.append(t("It was asked, and refused.") if is_refused else t("The plan calls it."))
+    for call in calls[calls.event_id == forecast.event_id].itertuples():
+        if call.accepted is False:
+            sentences.append(t("It was asked, and refused."))
+        elif pd.isna(call.order_kw):
+            sentences.append(t("The plan calls it."))
+        else:
+            sentences.append(t("The plan calls it for {kw} kW.", kw=amount(call.order_kw)))
     return " ".join(sentences)
 
 
@@ -102,23 +117,59 @@ def _add_settlement(day: Day, event: Event, rows: pd.DataFrame, section: Section
             t("{event} could not be settled: {why}.", event=title, why=t.column(rows, "reason").iloc[0])
         )
         return
-    summary = t(
-        "{event}: baseline {baseline} kW less actual {actual} kW is {response} kW, {verdict}.",
-        event=title,
-        baseline=amount(own.baseline_kw),
-        actual=amount(own.actual_kw),
-        response=amount(own.response_kw),
-        verdict=t("valid") if own.is_valid else t("not valid"),
-    )
-    section.attention.append(summary)
+    section.attention.append(" ".join([_response_summary(day, event, own), *_verification(day, rows)]))
     days = ", ".join(map(str, own.baseline_days))
-    rule = t(
+    section.add(baseline_chart(day, event, rows), t("Baseline days: {days}.", days=days), _validity_rule(day, own))
+    if pd.notna(own.payment):
+        section.add(working(day, event, rows))
+
+
+def _response_summary(day: Day, event: Event, own: pd.Series) -> str:
+    t = day.words
+    values = {
+        "event": event_title(event),
+        "baseline": amount(own.baseline_kw),
+        "actual": amount(own.actual_kw),
+        "response": amount(own.response_kw),
+        "verdict": t("valid") if own.is_valid else t("not valid"),
+    }
+    if own.credited_share < 1:
+        return t("{event}: {response} kW is credited to it, and the rest to an overlapping event; {verdict}.", **values)
+    if own.direction == "fill":
+        return t("{event}: actual {actual} kW less baseline {baseline} kW is {response} kW added, {verdict}.", **values)
+    return t("{event}: baseline {baseline} kW less actual {actual} kW is {response} kW, {verdict}.", **values)
+
+
+def _verification(day: Day, rows: pd.DataFrame) -> list[str]:
+    t = day.words
+    own = rows.iloc[0]
+    sentences = []
+    if pd.notna(own.verified_kw):
+        figures = {"kw": amount(own.verified_kw), "sd": amount(own.verified_sd_kw)}
+        sentences.append(t("Its verified response is {kw} kW, with a standard deviation of {sd} kW.", **figures))
+        if own.is_significant:
+            sentences.append(t("That is more than chance would give."))
+        else:
+            sentences.append(t("An idle customer could show as much by chance."))
+    if why := t.column(rows, "review").iloc[0]:
+        sentences.append(t("A person should look: {why}.", why=why))
+    return sentences
+
+
+def _validity_rule(day: Day, own: pd.Series) -> str:
+    t = day.words
+    values = {"share": figure(day.site.settings.response.valid_share, ".0%"), "award": amount(own.award_kw)}
+    if own.direction == "fill":
+        return t(
+            "To be valid, its response must reach {share} of its award of {award} kW, and its lowest and mean load must"
+            " both be above the baseline's.",
+            **values,
+        )
+    return t(
         "To be valid, its response must reach {share} of its award of {award} kW, and its highest and mean load must"
         " both be below the baseline's.",
-        share=figure(day.site.settings.response.valid_share, ".0%"),
-        award=amount(own.award_kw),
+        **values,
     )
-    section.add(baseline_chart(day, event, rows), t("Baseline days: {days}.", days=days), rule)
 
 
 def response_section(day: Day, customer: Customer) -> Section | None:

@@ -1,5 +1,7 @@
 """Demand response: the coming plans, forecasts against bids, and the last event."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, amount, customer_labels, figure, figures
@@ -41,6 +43,15 @@ def _plan_summary(day: Day, event: Event, plan: pd.Series, calls: pd.DataFrame) 
     return summary + " " + t("The chance of closing it is {chance}.", chance=figure(plan.probability, ".1%"))
 
 
+def _state_of_orders(day: Day, event: Event, calls: pd.DataFrame) -> str:
+    t = day.words
+    if event.orders is None:
+        return t("Its orders have not been issued.")
+    if calls.customer_id.isin(event.orders.index).all():
+        return t("Its orders have been issued.")
+    return t("It has calls that are not among the issued orders.")
+
+
 def _gap_chart(day: Day, plan: pd.Series, calls: pd.DataFrame) -> Chart:
     t = day.words
     bars = {t("Gap"): plan.gap_kw, t("Expected"): plan.expected_kw}
@@ -58,6 +69,7 @@ def _calls_table(day: Day, calls: pd.DataFrame) -> TableBlock:
         t("Round"): figures(top["round"]),
         t("Level"): map(t.term, top.level),
         t("Bid (kW)"): map(amount, top.declared_kw),
+        t("Order (kW)"): map(amount, top.order_kw),
         t("Planned (kW)"): map(amount, top.kw),
         t("Lower (kW)"): map(amount, top.lower_kw),
         t("Upper (kW)"): map(amount, top.upper_kw),
@@ -69,15 +81,43 @@ def _add_plan(day: Day, section: Section, event: Event, plan: pd.Series) -> None
     """``plan`` is the event's last round."""
     t = day.words
     calls = day.calls[(day.calls.event_id == event.event_id) & day.calls.accepted.ne(False)]
-    summary = _plan_summary(day, event, plan, calls)
+    summary = f"{_plan_summary(day, event, plan, calls)} {_state_of_orders(day, event, calls)}"
     section.attention.append(summary)
     section.add(summary)
-    if plan.planned_on != day.date:
+    if event.direction == "fill":
+        section.add(t("This is a valley-filling event: customers add load."))
+    if plan.planned_on != day.date and len(event.answers):
         section.add(t("Customers have answered this plan, so it keeps the estimates of {day}.", day=plan.planned_on))
     forecasts = _forecast_chart(day, event.event_id, t("Forecasts against the largest bids"))
     section.add(Row([forecasts, _gap_chart(day, plan, calls)]))
     if len(calls):
         section.add(_calls_table(day, calls))
+
+
+def _outcome_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
+    """The event's baseline and load, with what was verified and what it costs."""
+    t = day.words
+    chart = baseline_chart(day, event, settled)
+    sentences = [chart.caption]
+    if settled.verified_kw.notna().all():
+        sentences.append(t("Verified: {kw} kW.", kw=amount(settled.verified_kw.sum())))
+    if settled.payment.notna().all():
+        sentences.append(t("Payments: {amount}.", amount=day.money(settled.payment.sum())))
+    return replace(chart, caption=" ".join(sentences))
+
+
+def _review_table(day: Day, doubted: pd.DataFrame) -> TableBlock:
+    t = day.words
+    top = doubted.nlargest(TOP, "response_kw")
+    columns = {
+        t("Event"): top.event_id,
+        t("Customer"): top.customer_id,
+        t("Response (kW)"): map(amount, top.response_kw),
+        t("Verified (kW)"): map(amount, top.verified_kw),
+        t("Payment"): map(day.money, top.payment),
+        t("Why a person should look"): t.column(top, "review"),
+    }
+    return TableBlock.of(t("The largest settlements to review; `pay` lists them all"), columns)
 
 
 def response_section(day: Day) -> Section:
@@ -94,9 +134,11 @@ def response_section(day: Day) -> Section:
     charts = [_forecast_chart(day, OUTLOOK, t("Outlook for the usual peak"))] if OUTLOOK in event_ids else []
     for event_id, settled in day.last_settlement.dropna(subset="response_kw").groupby("event_id"):
         if past := events.named(str(event_id)):
-            charts.append(baseline_chart(day, past, settled))
+            charts.append(_outcome_chart(day, past, settled))
             if past.day == day.date:
                 section.attention.append(f"{event_title(past)}: {charts[-1].caption}")
     if charts:
         section.add(Row(charts))
+    if len(doubted := day.last_settlement.dropna(subset=["review", "response_kw"])):
+        section.add(_review_table(day, doubted))
     return section if section.blocks else section.add(t("There is no event or outlook to show."))
