@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import curtail, files, history, operate, reread, results, status, ui
+from lp_pipeline.cli import curtail, files, history, operate, pay, plan, reread, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
@@ -30,6 +30,8 @@ COMMANDS = (
     results.report,
     results.explain,
     curtail.curtail,
+    plan.plan,
+    pay.pay,
     results.evaluate,
     files.inspect,
     files.portrait,
