@@ -89,6 +89,8 @@ READ_AS_THEY_ARE = {
     "a title that names the customer": csv("Customer,Aa\nTime,kWh", TIMES, KW / 4),
     "a row number that starts again": csv("No,time,kw", [n % 50 for n in range(96)], TIMES, KW),
     "a week and a batch": csv("time,kw,Week,Batch", TIMES, KW, [27] * 48 + [28] * 48, ["B1001"] * 9 + ["B1002"] * 87),
+    "a title about the file": csv("Report,Data export\nName,Solar Ltd\ntime,kw", TIMES, KW),
+    "a reactive OBIS code": csv("time,1-1:3.5.0 (kW),1-1:1.5.0 (kW)", TIMES, KW / 3, KW),
 }
 CURED_BY_PASTING = {
     "a peak beside the energy": csv("time,kWh,Demand kW", TIMES, KW / 4, KW * 1.3),
@@ -109,6 +111,7 @@ CURED_BY_PASTING = {
     "solar power beside energy": csv("time,Päike (kW),Maja (kWh)", TIMES, SUN, KW / 4),
     "a ratio under an unknown word": csv("time,kw,Trafo", TIMES, KW / 40, "200/5"),
     "a ratio under a telling word": csv("time,kw,Wandlerfaktor", TIMES, KW / 40, 40),
+    "tariffs named by their price": csv("time,Low price (kW),Normal (kW)", TIMES, KW * ~IS_DAY, KW * IS_DAY),
 }
 ASKED = {
     "multiplied by 'Aa'": csv("time,kw,Aa", TIMES, KW, 14400),
@@ -141,6 +144,11 @@ ASKED = {
     "unit of its column": csv("time,Energy (0.1 kWh)", TIMES, KW),
     "unit of columns": f"Datum,{CLOCKS}\n{DAY},{cells(KW)}\n",
     "more than an hour apart": long([240, 250, 230], "time,kwh", "", minutes=1440),
+    "'Aa R (kW)' or": csv("time,Aa R (kW),Aa S (kW),Aa T (kW)", TIMES, KW / 2, KW / 4, KW / 4),
+    "'Usage (kWh)' or 'Off-peak (kWh)'": csv("time,Usage (kWh),Off-peak (kWh)", TIMES, KW, 0.4 * ~IS_DAY),
+    "or 'Hot water (kWh)'": csv("time,Usage (kWh),Hot water (kWh)", TIMES, KW, 0.4 * ~IS_DAY),
+    "'Delivered (kW)' rises and sets": csv("time,Received (kW),Delivered (kW)", TIMES, KW, SUN),
+    "title 'Einspeisung'": csv("Richtung,Einspeisung\nZeit,Wert (kW)", TIMES, KW),
 }
 
 
@@ -293,3 +301,9 @@ def test_a_row_that_is_cut_short_is_still_rejected(tmp_path):
 def test_two_meters_on_different_days_stay_apart_whatever_their_column_is_called(tmp_path, header):
     content = long(KW, f"{header},time,kw", "5550011,") + long(KW, "", "5550022,", start=datetime(2025, 7, 13))
     assert list(read_pasting(tmp_path, {"x.csv": content})[1]) == [("5550011", DAY), ("5550022", NEXT_DAY)]
+
+
+def test_a_zero_that_is_labelled_as_missing_is_no_reading(tmp_path):
+    content = csv("time,kw,Status", TIMES, KW * IS_DAY, np.where(IS_DAY, "Actual", "Missing"))
+    found = read_back(tmp_path, {"x.csv": content})[1]
+    assert found["x", DAY] == pytest.approx(np.where(IS_DAY, KW, np.nan), nan_ok=True)

@@ -17,7 +17,6 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Floats, Ints
 
 MOST_CHANNELS = 12
-NAMES = words.Words("name address site 名 地址 行业", "industry category")
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def _flows(table: Table, column: Column) -> dict[str, Flow]:
         return {}
     if any(flow in INFLOWS for flow in flows.values()) or _holds_units(column):
         return flows
-    if NAMES.are_in(column.header) or words.TARIFF.are_in(column.header) or words.STATUS.are_in(column.header):
+    if words.NAMES.are_in(column.header) or words.TARIFF.are_in(column.header) or words.STATUS.are_in(column.header):
         return {}
     has_outflow = any(flow in OUTFLOWS for flow in flows.values())
     has_units = any(unit_in(label) or words.LOAD.are_in(label) for label in labels)
@@ -96,6 +95,18 @@ def check_no_solar_label(table: Table, columns: list[Column], values: Floats, mi
                 cause = Message("cause.rows_like_generation", column=column.shown, label=repr(label))
                 choices: Choices = [table.keeping(column, [other]), table.ignoring(column)]
                 raise Refusal(cause, Message("remedy.choose_value_rows"), choices)
+
+
+def find_gaps(table: Table, columns: list[Column], values: Column) -> list[Channels]:
+    """The columns whose labels say that a row has no reading, where a zero stands in for it."""
+    found = []
+    for column in columns:
+        if column.content in (Content.TEXT, Content.EMPTY) and column.position not in table.wanted_labels:
+            labels = frozenset(filter(words.NO_READING.are_in, table.labels(column)[:MOST_CHANNELS]))
+            is_labelled = np.array([cell.strip(PADDING) in labels for cell in column.cells], dtype=bool)
+            if labels and not np.nan_to_num(values.numbers[is_labelled]).any():
+                found.append(Channels(column, frozenset(), labels))
+    return found
 
 
 def find_channels(table: Table, columns: list[Column]) -> list[Channels]:

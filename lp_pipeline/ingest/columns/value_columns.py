@@ -12,13 +12,14 @@ from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.table import narrowed
 from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS, Flow, flow_of
-from lp_pipeline.ingest.problems import Choices, Refusal
+from lp_pipeline.ingest.problems import Choices, Refusal, shown
 from lp_pipeline.ingest.quantities import MEASURES, UNITS, Quantity, is_unit, quantity_in, unit_in, unit_refusal
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Floats, Ints
 
 MOST_CHOICES = 12
 LEAST_ROWS_TO_COMPARE = 12
+MOST_WORDS_IN_LABEL = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ def _is_plainly_load(column: Column) -> bool:
     return any(words.LOAD.are_in(word) and not is_unit(word) for word in words.spaced(column.header).split()) and (
         len(words.spaced(column.header).split()) <= 3
     )
+
+
+def _are_lettered_alike(columns: list[Column]) -> bool:
+    """Whether headers differ only in one letter or digit, as those of phases and circuits do. None is then a total."""
+    headers = [column.header for column in columns]
+    if len(set(map(len, headers))) > 1:
+        return False
+    return sum(len(set(letters)) > 1 for letters in zip(*headers, strict=True)) == 1
 
 
 def _unit_in_cells(column: Column) -> Quantity | None:
@@ -123,7 +132,8 @@ class ValueFinder:
 
     def _likeliest(self, rivals: list[Column]) -> list[Column]:
         """The column or columns that the load must be. Empty if the file can't tell."""
-        for total in (column for column in rivals if not _is_part(column)):
+        totals = [] if _are_lettered_alike(rivals) else [column for column in rivals if not _is_part(column)]
+        for total in totals:
             parts = [column.numbers for column in rivals if column is not total]
             if len(parts) > 1 and shapes.is_sum_of(total.numbers, parts) and not any(map(self._is_solar, rivals)):
                 return [total]
@@ -177,7 +187,26 @@ class ValueFinder:
         totals = [column for column in rivals if not _is_part(column)]
         parts = [column for column in rivals if words.PARTIAL.are_in(column.header)]
         is_total = len(totals) == 1 and _is_plainly_load(totals[0])
-        return totals if is_total and parts and not self._take_turns(totals[0], parts[0]) else rivals
+        return totals if is_total and parts and all(self._may_include(totals[0], part) for part in parts) else rivals
+
+    def _may_include(self, total: Column, part: Column) -> bool:
+        """A total equals its tariff in that tariff's hours. Otherwise the part may be a second circuit."""
+        usage = np.nan_to_num(self._usage(part))
+        is_running = usage != 0
+        has_hours = words.TARIFF.are_in(part.header) and 0 < is_running.mean() < 0.9 and not self._is_register(part)
+        if has_hours and self._measure(part) == "energy":
+            return shapes.is_sum_of(self._usage(total)[is_running], [usage[is_running]])
+        return not self._take_turns(total, part)
+
+    def _other_tariffs(self, rivals: list[Column]) -> list[Column]:
+        """Columns in the same unit that a word such as "price" has ruled out, but that fill the others' idle hours."""
+        return [
+            column
+            for column in self._numeric
+            if flow_of(column.header) is Flow.OTHER_QUANTITY
+            if unit_in(column.header) and unit_in(column.header) == unit_in(rivals[0].header)
+            if all(self._take_turns(rival, column) for rival in rivals)
+        ]
 
     def _check_is_mean_power(self, power: Column, candidates: list[Column]) -> None:
         """Beside an interval's energy, a power may be the highest in the interval and not its mean."""
@@ -198,8 +227,28 @@ class ValueFinder:
         """A header that says only "energy" or "power" needs a clearer shape, or a title, to be doubted."""
         is_titled = any(flow_of(title) in OUTFLOWS for title in self._table.titles)
         is_bell = shapes.is_solar_bell(column.numbers, self._minutes)
+        if is_bell and not self._is_register(column):
+            return True  # even under "delivered" or "self-consumption", which depend on who is speaking
         is_solar = self._is_solar(column) and not self._is_register(column)
-        return is_solar and (is_bell or is_titled or not _is_plainly_load(column))
+        return is_solar and (is_titled or not _is_plainly_load(column))
+
+    def _check_titles(self, column: Column) -> None:
+        """Ask about values whose header gives no direction, under a title such as ``Channel: Feed-in``."""
+        titles = self._above(column)
+        if any(flow_of(text) in INFLOWS for text in [column.header, *titles]):
+            return
+        for title in titles:
+            is_about_file = words.ABOUT_THE_FILE.search(title) or len(title.split()) > MOST_WORDS_IN_LABEL
+            if not is_about_file and (flow_of(title) in OUTFLOWS or words.REACTIVE.are_in(title)):
+                cause = Message("cause.title_not_load", title=shown(title), column=column.shown)
+                raise Refusal(cause, Message("remedy.export_load"), [{"value_columns": [column.setting]}])
+
+    def _above(self, column: Column) -> list[str]:
+        """The titles over a column, and the values of those that are a label and a value."""
+        rows = [row for row in self._table.title_rows if row and not words.NAMES.are_in(row[0])]
+        over = [row[column.position] for row in rows[-1:] if len(row) > column.position]
+        filled = ([cell for cell in row if cell.strip()] for row in rows)
+        return over + [cells[1] for cells in filled if len(cells) == 2]
 
     def _find(self) -> list[Column]:
         candidates = [column for column in self._numeric if flow_of(column.header) in MAYBE_LOAD]
@@ -210,6 +259,7 @@ class ValueFinder:
         rivals = self._rivals(candidates)
         if not rivals:
             raise self._ask(Message("cause.no_value_column", columns=self._table.listing), self._numeric, [])
+        rivals = sorted([*rivals, *self._other_tariffs(rivals)], key=lambda column: column.position)
         if len(rivals) > 1:
             cause = Message("cause.several_value_columns", names=[column.shown for column in rivals[:MOST_CHOICES]])
             raise self._ask(cause, rivals, self._likeliest(rivals))
@@ -217,7 +267,8 @@ class ValueFinder:
         if words.PARTIAL.are_in(column.header):
             raise self._ask(Message("cause.part_of_load", column=column.shown), candidates, [])
         if self._may_be_generation(column) and not self._table.may_hold_export:
-            raise self._ask(Message("cause.looks_like_generation", column=column.shown), candidates, [])
+            raise self._ask(Message("cause.looks_like_generation", column=column.shown), candidates + outflows, [])
+        self._check_titles(column)
         self._check_is_mean_power(column, candidates)
         return rivals
 

@@ -82,7 +82,7 @@ END = Words(
 END_OF_INTERVAL = Words(r"(interval|period|hour).ending end.of.(the.|each.)?(interval|period) intervallende 时段结束")
 EXPORT = Words(
     r"export reverse returned received feed.?in to.grid surplus inje[ck]t einspeis überschuss terugl vertid exceden "
-    r"immess immission oddan přetok отдач 反向 上网 上網 売電 逆潮 (?<![\d.])2\.(8|9|29)\.\d",
+    r"immess immission oddan přetok отдач 反向 上网 上網 売電 逆潮 (?<![\d.])2\.\d\d?\.\d(?!\d)",
     r"exp sold a-(?![a-z\d])",
 )
 GENERATION = Words(
@@ -99,12 +99,18 @@ CONSUMPTION = Words(
     "用电 用電 负荷 使用量 消費 사용",
     "load used con",
 )
-# Quantities that are never load.
+# OBIS codes count the quantity in their first part: 3 to 10 are reactive or apparent.
+REACTIVE = Words(
+    r"reactiv reaktiv reativ reattiv blind biern apparent kva реактив квар 无功 無效 無効 视在 "
+    r"(?<![\d.])([3-9]|10)\.(5|8|9|29)\.\d(?!\d)",
+    r"varh? vah? mvarh? [qr][-+](?![a-z\d])",
+)
+# Other quantities that are never load.
 OTHER_QUANTITY = Words(
-    "reactiv reaktiv reativ reattiv blind biern apparent kva volt contract capacity maxim minim neutral temperat price "
-    "cost freq humid spannung preis kosten prix preci prezz prijs forecast baseline реактив квар "
-    "无功 無效 無効 视在 电压 因数 容量 额定 最大 最小 需量 零序 温度 电价 电费 金额 [€£$¥%°]",
-    r"varh? vah? mvarh? factor rated max (?<!\d)(?<!\d.)min temp pf cos hz eur usd gbp rmb co2 gas water \(v\) kv kwp",
+    "volt contract capacity maxim minim neutral temperat price cost freq humid spannung preis kosten prix preci prezz "
+    "prijs forecast baseline 电压 因数 容量 额定 最大 最小 需量 零序 温度 电价 电费 金额 [€£$¥%°]",
+    r"factor rated max (?<!\d)(?<!\d.)min temp pf cos hz eur usd gbp rmb co2 ga[sz] \(v\) kv kwp "
+    r"water(?!.*wh?\b)",
 )
 # Columns that hold a part of the load: one tariff's hours, or one phase.
 TARIFF = Words(
@@ -133,6 +139,10 @@ OF_THE_ROW = Words(
     "day count",
 )
 OF_THE_METER = Words("post phone feeder substation region 邮编 电话 单位 台区 线路 区域 行业", "zip plz org serial")
+NAMES = Words("name address site 名 地址 行业", "industry category")
+# In a title, "export" is mostly what was done to the data.
+ABOUT_THE_FILE = re.compile(r"(?i)(?:data|daten|csv|excel|file)\W?export|export(?:ed|\W?(?:dat|file|of\b))")
+NO_READING = Words("missing invalid no.(data|read) fehlend ungültig manquant 缺失 缺数 无效 欠測")
 ENERGY = re.compile(r"(?i).*电[量能](?!表).*|consumption|usage|energy|import")  # a row's whole label
 # A plant's rating, or the name of the system that made the export, says nothing about the values.
 TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
@@ -162,7 +172,7 @@ def is_descriptive(header: str) -> bool:
 
 def flow_of(text: str) -> Flow:
     """Text that names both directions, such as ``Import/Export``, is unknown."""
-    if OTHER_QUANTITY.are_in(text):
+    if REACTIVE.are_in(text) or OTHER_QUANTITY.are_in(text):
         return Flow.OTHER_QUANTITY
     is_import = IMPORT.are_in(text)
     if EXPORT.are_in(text):

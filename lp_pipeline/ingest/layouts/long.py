@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from lp_pipeline.ingest.columns.block_reader import BlockReader
-from lp_pipeline.ingest.columns.label_columns import check_no_solar_label
+from lp_pipeline.ingest.columns.label_columns import check_no_solar_label, find_gaps
 from lp_pipeline.ingest.columns.repeats import RepeatCheck
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.value_columns import ValueFinder, Values
@@ -42,6 +42,7 @@ class Long(Tabular):
         self._take_as_export_if_solar(*sample)
         if not roles.channels:
             check_no_solar_label(roles.table, roles.unexplained, *sample)
+        roles.channels += find_gaps(roles.table, roles.unexplained, self._load.columns[0])
 
     @classmethod
     def claim(cls, candidate: Candidate) -> Self | None:
