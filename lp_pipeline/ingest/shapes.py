@@ -8,6 +8,7 @@ from lp_pipeline.methods.slots import DAY_MINUTES, Floats, Ints, Mask
 
 LEAST_RISES = 8
 LEAST_RISES_IF_DWARFED = 3
+LEAST_STILL_STEPS = 10
 REGISTER_OVER_STEP = 30
 JITTER_SHARE = 0.005  # of a usual step: a register may waver in its last digit
 LEAST_HOURS_SEEN = 20
@@ -19,28 +20,46 @@ DUSK_HOUR = 21
 NOON_HOURS = range(9, 17)
 
 
+def _holds_its_count(values: Floats) -> bool:
+    """Whether values that never fall keep still for a long stretch, and never go back to nothing as a load would."""
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
+    is_long = np.diff(changes).max() >= max(LEAST_STILL_STEPS, len(values) / 4)
+    return bool(is_long and (np.diff(values) >= 0).all())
+
+
+def is_vast_and_rising(values: Floats) -> bool:
+    """Whether values never fall, and move by under a thousandth. Even two such readings may be a register's."""
+    steps = np.diff(values)
+    return bool(steps.any() and (steps >= 0).all() and steps.max() * REGISTER_OVER_STEP**2 < values[0])
+
+
 def rises_like_register(values: Floats, may_be_small: bool = True) -> bool:
     """Whether one meter's values, in time order, count up as a register does. It may stand still for most of the day.
 
     With ``may_be_small``, values that rise often and never fall are enough, as from a new meter or a daily total so
     far. Otherwise they must also dwarf their steps.
     """
-    steps = np.diff(values[values > 0])  # a register may drop to zero for a moment
+    counts = values[values > 0]  # a register may drop to zero for a moment
+    steps = np.diff(counts)
     rises = steps[steps > 0]
     if len(rises) == 0:
         return False
     rises = rises[rises > JITTER_SHARE * np.quantile(rises, 0.75)]
     usual_rise = np.median(rises)
     falls = np.count_nonzero(steps < -JITTER_SHARE * usual_rise)
-    size_in_steps = np.median(values[values > 0]) / usual_rise
+    size_in_steps = max(np.median(counts), counts[0]) / usual_rise
     dwarfs_steps = size_in_steps > REGISTER_OVER_STEP
     is_even_ramp = len(rises) == len(steps) and rises.std() < 0.01 * rises.mean()
-    if falls:  # at a rollover, or a change of meter
-        return bool(dwarfs_steps and not is_even_ramp and len(rises) > 20 * falls)
+    if falls:
+        # A rollover, a new meter or a lost digit takes most of the count away, and a steady load falls by little.
+        only_collapses = falls == np.count_nonzero(steps < -counts[:-1] / 2)
+        return bool(dwarfs_steps and not is_even_ramp and len(rises) > (3 if only_collapses else 20) * falls)
     if not may_be_small:
         return bool(dwarfs_steps and not is_even_ramp and len(rises) >= LEAST_RISES)
     mostly_stands_still = len(steps) > 10 * len(rises)
     if mostly_stands_still and len(rises) > 1 and size_in_steps > REGISTER_OVER_STEP / 3:
+        return True
+    if len(rises) >= LEAST_RISES_IF_DWARFED and _holds_its_count(values):
         return True
     if dwarfs_steps:
         is_vast = len(rises) > 1 and size_in_steps > REGISTER_OVER_STEP**2

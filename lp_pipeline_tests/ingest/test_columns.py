@@ -211,8 +211,12 @@ def test_a_register_is_caught_even_if_settings_give_the_unit(tmp_path, start):
         [5310, 5310.9, 5311.7],
         [112] * 40 + [119, 126] + [126] * 50,
         counted(7.0 * (HOURS >= 21)) - 0.001 * (np.arange(97) % 17 == 3),
+        [5310, 5310.9],
+        [12] * 19 + [19.2, 26.4] + [33.6] * 3,
+        (counted(7.0 * (HOURS >= 21)) + 94680) % 100_000,
+        counted(7.0 * (HOURS >= 21)) / np.where(np.arange(97) % 40 == 7, 10, 1),
     ],
-    ids=["three readings", "small and mostly still", "wavering"],
+    ids=["three readings", "small and mostly still", "wavering", "two readings", "new", "rollover", "lost digits"],
 )
 def test_a_register_that_shows_little_is_caught(tmp_path, values):
     site, _ = read_back(tmp_path, {"x.csv": long(values, "time,kWh", "")})
@@ -307,3 +311,9 @@ def test_a_zero_that_is_labelled_as_missing_is_no_reading(tmp_path):
     content = csv("time,kw,Status", TIMES, KW * IS_DAY, np.where(IS_DAY, "Actual", "Missing"))
     found = read_back(tmp_path, {"x.csv": content})[1]
     assert found["x", DAY] == pytest.approx(np.where(IS_DAY, KW, np.nan), nan_ok=True)
+
+
+def test_a_chargers_energy_is_not_read_as_the_register_that_its_header_names(tmp_path):
+    content = csv("time,Meter reading (kWh)", TIMES, 1.8 * ((HOURS >= 19) & (HOURS < 22)))
+    site, _ = read_back(tmp_path, {"x.csv": content})
+    assert "its values often fall" in str(site.ledger.refused()[0].refusal)

@@ -7,7 +7,7 @@ import numpy as np
 from lp_pipeline.ingest.problems import Choices, Refusal
 from lp_pipeline.ingest.quantities import UNITS, Quantity
 from lp_pipeline.ingest.readings.rows import DayRows
-from lp_pipeline.ingest.shapes import rises_like_register
+from lp_pipeline.ingest.shapes import is_vast_and_rising, rises_like_register
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats
 
@@ -28,10 +28,20 @@ def _days_by_meter(rows: DayRows, is_register: bool) -> list[list[Floats]]:
     return list(days.values())
 
 
+def _rests_at_zero(values: Floats) -> bool:
+    """Whether values mostly rest at zero, and don't count up in between as a register with gaps would."""
+    steps = np.diff(values[values > 0])
+    falls_to_zero = ((values[:-1] > 0) & (values[1:] == 0)).any()
+    is_mostly_zero = len(values) >= LEAST_STEPS and np.mean(values == 0) > 0.5
+    return bool(is_mostly_zero and falls_to_zero and len(steps) > 1 and np.mean(steps > 0) < 0.6)
+
+
 def _check_register(meters: list[Floats]) -> None:
     moving = [steps[steps != 0] for steps in map(np.diff, meters) if np.count_nonzero(steps) >= LEAST_STEPS]
     falling = sum((steps < 0).mean() > 0.25 for steps in moving)
-    if falling > len(moving) / 2:
+    # A charger's energy has few steps, but it goes back to nothing after each.
+    resting = sum(_rests_at_zero(values) for values in meters)
+    if falling > len(moving) / 2 or resting > len(meters) / 2:
         choices: Choices = [{"unit": "kWh"}, {"unit": "kW"}, ACCEPT]
         raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), choices)
 
@@ -67,6 +77,9 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
         # A total that starts afresh each day is no register that we can read.
         if is_unit_known and sum(map(rises_like_register, meters)) == moving:
             raise Refusal(cause, Message("remedy.confirm_register"), unit=register_unit)
+        raise Refusal(cause, Message("remedy.say_what_values_are"), choices)
+    if is_energy and moving and sum(map(is_vast_and_rising, meters)) == moving:
+        cause = Message("cause.looks_like_register", quantity=quantity.description)
         raise Refusal(cause, Message("remedy.say_what_values_are"), choices)
     # A charger that was not used all day has a register that never moves.
     hours = int(rows.interval_minutes[0]) / 60
