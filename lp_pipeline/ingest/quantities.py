@@ -73,8 +73,16 @@ UNIT_WORD = re.compile(r"万?[a-z]+|[а-я]+|万?[千兆]?瓦时?|(?<=[(:/])(?:�
 # A lone A or W is a unit only where nothing else could be meant. After a word for power or energy, A is a phase.
 LONE_LETTER = re.compile(r"(?:^|[(\[:/]\s*|(?:current|power)[_ ]|电流|功率)([aw])\s*(?:[)\]]|$)")
 NOT_CURRENT = re.compile("power|energ|功率|电量|电能|leistung|puissance|poten")
-# The unit is there, but is not the values': "kW/h", "W/m2", "kWh x 10", "0.1 kWh".
-ALTERED_UNIT = re.compile(r"w/h\b|wh?/m|wh?\)? ?[x×*/] ?10+\b|(?<![\d.])(?:10+|0[.,]0*1) ?[km]?wh?\b|[千百]kw")
+# The unit is there, but is not the values'.
+ALTERED_UNIT = re.compile(
+    r"w/h\b|wh?/m|wh per h"  # kW/h, W/m2
+    r"|wh?\)? ?/ ?\d+(?![\d ]*[a-z分])"  # Wh/4, but not kWh/15min
+    r"|(?<![a-z\d])[x×*] ?(?:10+|0[.,]0*1)\b|wh?\)? ?[x×*] ?10+\b|10\^|'000"  # kWh (x1000)
+    r"|(?<![\d.])(?:10+|0[.,]0*1) ?[km]?wh?\b|[千百]kw"  # 0.1 kWh
+    r"|\b(?:thousand|million|tsd\b|mio\b|тыс)"
+)
+# Milliwatts, or megawatts in a careless hand.
+MILLI = re.compile(r"(?<![A-Za-z])mWh?(?![A-Za-z])")
 REGISTER_WORDS = re.compile(
     "register|cumulative|accumulated|odometer|index|meterreading|示值|示数|表码|底度|读数|累计|^正向有功总?$"
 )
@@ -89,6 +97,8 @@ MEASURE_WORDS = {
 def unit_in(text: str) -> Quantity | None:
     """The unit that a header or title names, as in ``power (W)``, ``Energy_kWh`` or ``单位：kW``."""
     text = unicodedata.normalize("NFKC", text).replace("時", "时").replace("小时", "时")
+    if MILLI.search(text):
+        return None
     text = re.sub(r"(?<![Pp]hase)[ _]W$", " (W)", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?$)", " ", text).lower()  # LoadkW is load kw
     text = re.sub(r"(?<![a-z])(k|kilo|mega)[ _-](?=wh?(?![a-z])|watt)", r"\1", text)  # "K Wh" is not Wh
@@ -118,7 +128,7 @@ def quantity_in(text: str, stated_unit: Quantity | None = None) -> Quantity | No
             return replace(unit, measure="register")
         if unit is None and not name.isascii():
             return ASSUMED["register"]
-    if unit or ALTERED_UNIT.search(text.lower()):
+    if unit or ALTERED_UNIT.search(text.lower()) or MILLI.search(text):
         return unit
     return next((ASSUMED[measure] for measure, words in MEASURE_WORDS.items() if words.search(name)), None)
 

@@ -149,6 +149,15 @@ ASKED = {
     "or 'Hot water (kWh)'": csv("time,Usage (kWh),Hot water (kWh)", TIMES, KW, 0.4 * ~IS_DAY),
     "'Delivered (kW)' rises and sets": csv("time,Received (kW),Delivered (kW)", TIMES, KW, SUN),
     "title 'Einspeisung'": csv("Richtung,Einspeisung\nZeit,Wert (kW)", TIMES, KW),
+    "column 'kWh (x1000)'": csv("time,kWh (x1000)", TIMES, KW),
+    "column 'Tsd. kWh'": csv("time,Tsd. kWh", TIMES, KW),
+    "column 'Power (mW)'": csv("time,Power (mW)", TIMES, KW),
+    "a power of ten": csv("time,kw,Exponent", TIMES, KW, -3),
+    "multiplied by 'CT'": csv("time,kw,CT,Multiplier", TIMES, KW, 40, 1),
+    "multiplied by 'Cc'": f"id,date,Cc,{P}\na,{DAY},40,{cells(KW)}\na,{NEXT_DAY},60,{cells(KW)}\n",
+    "columns such as 'p1'": f"MPAN,date,{P}\n1200000000011,{DAY},{cells(KW)}\n",
+    "such as '00:00'. Say": f"id,date,Aa,{CLOCKS}\na,{DAY},{KW.sum() + 0.01},{cells(KW)}\n",
+    "such as '00:00'. Say which": f"id,date,Aa,{CLOCKS}\na,{DAY},A相电流,{cells(KW)}\n",
 }
 
 

@@ -12,7 +12,7 @@ from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.vocabulary import INFLOWS, MAYBE_LOAD, OUTFLOWS, Flow, flow_of
 from lp_pipeline.ingest.problems import Choices, Refusal
-from lp_pipeline.ingest.quantities import is_unit, unit_in
+from lp_pipeline.ingest.quantities import is_unit, quantity_in, unit_in
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Floats, Ints
 
@@ -60,7 +60,7 @@ def data_type_column(table: Table) -> Column | None:
     labels = table.labels(column)
     has_total = any(code(label) in words.TOTAL_ACTIVE_CODES for label in labels)
     has_parts = any(words.PARTIAL.are_in(label) for label in labels)
-    names_load = any(unit_in(label) or flow_of(label) in INFLOWS or words.STATUS.are_in(label) for label in labels)
+    names_load = any(quantity_in(label) or flow_of(label) in INFLOWS or words.STATUS.are_in(label) for label in labels)
     return None if names_load and not has_total and not has_parts else column
 
 

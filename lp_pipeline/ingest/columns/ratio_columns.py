@@ -2,6 +2,7 @@
 
 import re
 
+from lp_pipeline.ingest.cells import code
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.table import Table
@@ -30,7 +31,7 @@ def _stays_with_meter(column: Column, meter: Column | None) -> bool:
     """Whether a column keeps its value from one of a meter's rows to the next, but for a change of transformer."""
     meters = meter.cells if meter else [""] * len(column.cells)
     pairs = set(zip(meters, column.cells, strict=True))
-    return len(pairs) <= len(set(meters)) + len(column.cells) // 20
+    return len(pairs) <= len(set(meters)) + max(len(column.cells) // 20, 1)
 
 
 def _is_rating(table: Table, column: Column) -> bool:
@@ -85,6 +86,26 @@ def _is_surely_ratio(table: Table, column: Column) -> bool:
     return words.RATIO.are_in(column.header) and is_round and not may_be_winding
 
 
+def _check_multiplier_is_whole(table: Table, multiplier: Column) -> None:
+    """A multiplier of 1 beside a transformer's ratio may be the meter's own, and not their product."""
+    transformers = [column for names in words.TRANSFORMER_NAMES if (column := table.find(names))]
+    others = [column for column in transformers if set(map(code, column.distinct)) - {"0", "1"}]
+    if others and set(map(code, multiplier.distinct)) == {"1"}:
+        cause = Message("cause.may_be_ratios", names=[column.shown for column in others])
+        choices = [{"multiplier_columns": [column.setting for column in each]} for each in (others, [multiplier])]
+        raise Refusal(cause, Message("remedy.choose_ratio"), choices)
+
+
+def _check_no_exponent(table: Table, columns: list[Column]) -> None:
+    """Ask about a column of powers of ten."""
+    for column in columns:
+        powers = set(map(code, column.distinct)) - {"0"}
+        if words.EXPONENT.are_in(column.header) and powers and all(re.fullmatch(r"-?\d", power) for power in powers):
+            scales: Choices = [{"multiplier": 10.0 ** int(power)} for power in powers if len(column.distinct) == 1]
+            cause = Message("cause.may_be_exponent", column=column.shown)
+            raise Refusal(cause, Message("remedy.choose_ratio"), [*scales, table.ignoring(column)])
+
+
 def check_not_applied(table: Table, ratios: list[Column], values: Column) -> None:
     """Ask about ratios beside values that are headed as already multiplied."""
     if ratios and table.source.multiplier_columns is None and words.PRIMARY_SIDE.are_in(values.header):
@@ -106,7 +127,11 @@ def _check_titles(table: Table) -> None:
 def check_no_other_ratios(table: Table, ratios: list[Column], columns: list[Column], meter: Column | None) -> None:
     """Ask about unexplained columns that look like ratios. The answer is suggested only if nothing else fits them."""
     is_settled = table.source.multiplier_columns is not None or table.source.multiplier
-    if is_settled or table.find(words.MULTIPLIER_NAMES):
+    if is_settled:
+        return
+    _check_no_exponent(table, columns)
+    if multiplier := table.find(words.MULTIPLIER_NAMES):
+        _check_multiplier_is_whole(table, multiplier)
         return
     suspects = [column for column in columns if _could_be_ratio(table, column, meter)]
     if not suspects:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns import vocabulary as words
-from lp_pipeline.ingest.columns.profile import Column
+from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.slot_columns import CLOCK_PREFIX, SlotColumns, Spelling, whole_day
 from lp_pipeline.ingest.columns.table import Table, narrowed
@@ -56,7 +56,7 @@ def choose_slots(table: Table, groups: Groups) -> tuple[SlotColumns, SlotColumns
 
 
 def _energy_columns(roles: Roles) -> dict[Column, Quantity]:
-    units = {column: unit_in(column.header) for column in roles.unexplained}
+    units = {column: quantity_in(column.header) for column in roles.unexplained}
     return {column: unit for column, unit in units.items() if unit and unit.measure == "energy"}
 
 
@@ -68,19 +68,37 @@ def _unit_of_total(roles: Roles, slots: SlotColumns) -> Quantity | None:
     return None
 
 
+def _contradicts_power(roles: Roles, slots: SlotColumns) -> bool:
+    """Whether the rows are labelled as another quantity, or are added up, which makes no sense for power."""
+    values = [column.numbers for column in slots.columns]
+    for column in roles.unexplained:
+        if column.is_measurement and shapes.is_sum_of(column.numbers, values):
+            return True
+        is_label = (
+            column.content is Content.TEXT and len(column.distinct) == 1 and not words.NAMES.are_in(column.header)
+        )
+        if is_label and words.QUANTITY_LABEL.fullmatch(column.distinct[0]):
+            return True
+    return False
+
+
 def _is_collection_table(roles: Roles, slots: SlotColumns, date: Column) -> bool:
     """Only the collection systems' own tables are known to be in kW. Retailers' and markets' are mostly in kWh."""
     source = roles.table.source
     meter = roles.meter
     if slots.are_spans or not (date.name in words.TIME_NAMES or source.time_column):
         return False
-    if slots.prefix in ("p", "e"):
+    if slots.prefix == "e":
+        return True
+    has_market_ids = meter is not None and meter.name in words.MARKET_ID_NAMES
+    if has_market_ids or _contradicts_power(roles, slots):
+        return False
+    if slots.prefix == "p":
         return True
     has_known_ids = meter is None or meter.name in words.ID_NAMES or source.id_column
-    has_market_ids = meter is not None and meter.name in words.MARKET_ID_NAMES
     labels = [column.distinct[0] for column in roles.unexplained if 0 < len(column.distinct) <= MOST_FLAG_VALUES]
     speaks_of_energy = _energy_columns(roles) or any(words.ENERGY.fullmatch(label) for label in labels)
-    return bool(has_known_ids and not has_market_ids and not speaks_of_energy)
+    return bool(has_known_ids and not speaks_of_energy)
 
 
 def slot_quantity(roles: Roles, slots: SlotColumns, date: Column) -> Quantity:

@@ -125,6 +125,7 @@ RATIO = Words(
     "变比 變比 倍率 倍数 乘率 乗率 互感器 배율",
     r"ratios? [a-z]*fa[ck]?t(or|eur|ore) scale scaling constante? [cpv]tr? r?t[acpv] k[iu] ктт ктн",
 )
+EXPONENT = Words(r"exponent power.?of.?(ten|10) scaler 10\^")
 WINDING = Words("primar primär secondar secundar sekundär 一次 二次", "prim? sec sek")
 PRIMARY_SIDE = Words("primar primär multiplied scaled 一次 已乘")  # values to which the ratio has been applied
 NET = Words("netto 净", "net")
@@ -144,6 +145,7 @@ NAMES = Words("name address site 名 地址 行业", "industry category")
 ABOUT_THE_FILE = re.compile(r"(?i)(?:data|daten|csv|excel|file)\W?export|export(?:ed|\W?(?:dat|file|of\b))")
 NO_READING = Words("missing invalid no.(data|read) fehlend ungültig manquant 缺失 缺数 无效 欠測")
 ENERGY = re.compile(r"(?i).*电[量能](?!表).*|consumption|usage|energy|import")  # a row's whole label
+QUANTITY_LABEL = re.compile(r"(?i).{0,4}(?:电量|电能|电流|电压|示值|voltage|current)(?:曲线)?")  # and not power
 # A plant's rating, or the name of the system that made the export, says nothing about the values.
 TITLE_NOISE = re.compile(r"(?i)\d\s*(?:[km]?wh?\b|万?[千兆]瓦时?|[km]w)|电能?量?(?:信息)?(?:采集|管理|计量)*系统")
 
