@@ -10,6 +10,7 @@ import pandas as pd
 from lp_pipeline.methods.slots import Ints
 
 UTC_NAME = re.compile(r"(?i)(?:utc|gmt)(?:\s*([-+])(\d\d?)(?::?(\d\d))?)?")
+OTHER_UTC_NAMES = re.compile(r"(?i:zulu|universal time|weltzeit)|[(\[](?:Z|UT|TU)[)\]]|世界时|格林尼治")
 PLACE_NAME = re.compile(r"(?a)(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[\w-]{1,30}){1,2}")
 # Hours ahead of UTC. CST and IST are left out, as each names several zones.
 ABBREVIATIONS = {
@@ -31,7 +32,9 @@ ABBREVIATIONS = {
     "JST": 9,
     "KST": 9,
     "AWST": 8,
+    "ACST": 9.5,
     "AEST": 10,
+    "NEM": 10,  # Australia's market time
     "AEDT": 11,
     "NZST": 12,
     "NZDT": 13,
@@ -42,7 +45,7 @@ def utc_zone_in(text: str) -> timezone | None:
     """The fixed zone in text such as ``Time (UTC)`` or ``GMT+8``."""
     found = UTC_NAME.search(text)
     if not found:
-        return None
+        return timezone(timedelta()) if OTHER_UTC_NAMES.search(text) else None
     sign, hours, minutes = found.groups()
     offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
     return timezone(-offset if sign == "-" else offset) if offset <= timedelta(hours=14) else None

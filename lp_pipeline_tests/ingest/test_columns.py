@@ -91,6 +91,8 @@ READ_AS_THEY_ARE = {
     "a week and a batch": csv("time,kw,Week,Batch", TIMES, KW, [27] * 48 + [28] * 48, ["B1001"] * 9 + ["B1002"] * 87),
     "a title about the file": csv("Report,Data export\nName,Solar Ltd\ntime,kw", TIMES, KW),
     "a reactive OBIS code": csv("time,1-1:3.5.0 (kW),1-1:1.5.0 (kW)", TIMES, KW / 3, KW),
+    "UTC by another name": csv("Zeit (Z),kW", [time - timedelta(hours=8) for time in TIMES], KW),
+    "dates as instants": csv("Aa,Bb,kW", "2025-07-11 16:00:00Z", spelled(TIMES, "%R"), KW),
 }
 CURED_BY_PASTING = {
     "a peak beside the energy": csv("time,kWh,Demand kW", TIMES, KW / 4, KW * 1.3),
@@ -158,6 +160,7 @@ ASKED = {
     "columns such as 'p1'": f"MPAN,date,{P}\n1200000000011,{DAY},{cells(KW)}\n",
     "such as '00:00'. Say": f"id,date,Aa,{CLOCKS}\na,{DAY},{KW.sum() + 0.01},{cells(KW)}\n",
     "such as '00:00'. Say which": f"id,date,Aa,{CLOCKS}\na,{DAY},A相电流,{cells(KW)}\n",
+    "each 15-minute interval": csv("Times mark the end of each 15-minute interval\ntime,kw", TIMES, KW),
 }
 
 
@@ -326,3 +329,15 @@ def test_a_chargers_energy_is_not_read_as_the_register_that_its_header_names(tmp
     content = csv("time,Meter reading (kWh)", TIMES, 1.8 * ((HOURS >= 19) & (HOURS < 22)))
     site, _ = read_back(tmp_path, {"x.csv": content})
     assert "its values often fall" in str(site.ledger.refused()[0].refusal)
+
+
+@pytest.mark.parametrize("header", ["Time (CST)", "Time (Central Standard Time)"])
+def test_standard_time_in_summer_is_asked_about(tmp_path, header):
+    content = csv(f"{header},kW", TIMES, KW)
+    site, _ = read_back(tmp_path, {"x.csv": content}, NEW_YORK.replace("New_York", "Chicago"))
+    assert '# timezone = "UTC-06:00"' in suggestions(site)
+
+
+def test_the_end_of_a_period_is_not_taken_for_from(tmp_path):
+    found = read_back(tmp_path, {"x.csv": long(KW[:20], "Fin de période,kW", "", start=ENDS[0])})[1]
+    assert found["x", DAY][:20] == pytest.approx(KW[:20])

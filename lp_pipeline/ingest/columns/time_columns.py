@@ -1,5 +1,6 @@
 """Choose the columns that say when each reading was taken."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +24,7 @@ from lp_pipeline.methods.slots import DAY_MINUTES, Ints
 INTERVALS = (1, 2, 3, 5, 6, 10, 12, 15, 20, 30, 60)
 PERIOD_MINUTES = (60, 30, 15, 10, 5)
 JUDGED_CELLS = 200
+DATE_OR_CLOCK = re.compile(r"\d[-/.:]\d|\d{4}")
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,13 @@ class TimeFinder:
         ends = [split_span(cell)[1] for cell in cells]
         could_be_offsets = all(split_timestamp(cell)[0] or clock_of(cell) for cell in cells[:2]) and len(set(ends)) <= 2
         is_span = _mostly([bool(end) for end in ends]) and (clock is not None or not could_be_offsets)
-        return Times(date, clock, half="start" if is_span else None)
+        has_instants = clock is not None and self._holds_midnight_instants(date)
+        return Times(date, clock, half="start" if is_span else None, dates_are_instants=has_instants)
+
+    def _holds_midnight_instants(self, date: Column) -> bool:
+        """Whether dates are local midnights written in another zone, as Spark writes them."""
+        clocks = (split_timestamp(cell)[1] for cell in date.distinct[:JUDGED_CELLS])
+        return any(clock and clock.seconds for clock in clocks) and not self._clock_minutes(Times(date)).any()
 
     def _by_name(self, columns: list[Column], names: list[str]) -> list[Column]:
         """Narrow columns to the one that settings name, or else to those with the earliest of the names."""
@@ -260,7 +268,7 @@ class TimeFinder:
     def _check_titles_for_ends(self) -> None:
         """Ask if a title speaks of the intervals' ends. It may as well be about the span of the whole file."""
         for title in self._table.titles:
-            if words.END_OF_INTERVAL.are_in(title) and not any(map(str.isdigit, title)):
+            if words.END_OF_INTERVAL.are_in(title) and not DATE_OR_CLOCK.search(title):
                 choices = [{"stamp": "end"}, {"stamp": "start"}]
                 raise Refusal(Message("cause.ends_in_title", title=shown(title)), Message("remedy.set_stamp"), choices)
 

@@ -1,10 +1,11 @@
 """The zone of a table's times, where their cells give no offset."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
+from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.times import UNREADABLE, Times
 from lp_pipeline.ingest.problems import Refusal, shown
@@ -12,6 +13,8 @@ from lp_pipeline.ingest.times import EPOCH
 from lp_pipeline.ingest.zones import ABBREVIATIONS, UTC_NAME, place_zone_in, utc_zone_in, zone_named
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import DAY_MINUTES, Ints
+
+SEASON_DAYS = (0, 91, 182, 273)
 
 
 def stated_zone(table: Table, times: Times) -> tzinfo | None:
@@ -28,6 +31,18 @@ def _abbreviated_zone(text: str) -> tzinfo | None:
     """The zone of ``Interval Beginning (EST)``. ``CET/CEST`` names no fixed offset, but local time."""
     hours = {ABBREVIATIONS[word] for word in re.findall(r"[A-Z]+", text) if word in ABBREVIATIONS}
     return timezone(timedelta(hours=hours.pop())) if len(hours) == 1 else None
+
+
+def _hinted_zone(text: str, site_zone: tzinfo, noon: datetime) -> tzinfo | None:
+    """The fixed zone that text names, if need be by what the site calls its own: CST is one thing in Chicago."""
+    if zone := utc_zone_in(text) or _abbreviated_zone(text):
+        return zone
+    seasons = [(noon + timedelta(days=later)).replace(tzinfo=site_zone) for later in SEASON_DAYS]
+    offsets = {moment.tzname(): moment.utcoffset() or timedelta() for moment in seasons}
+    named = {offsets[word] for word in re.findall(r"[A-Z]+", text) if word in offsets}
+    if len(named) == 1:
+        return timezone(named.pop())
+    return timezone(min(offsets.values())) if words.STANDARD_TIME.are_in(text) else None
 
 
 def _hints(table: Table, site_offsets: set[timedelta | None]) -> list[str]:
@@ -63,13 +78,13 @@ def zone_of(table: Table, times: Times, sample_minutes: Ints) -> tzinfo | None:
             if any(place.utcoffset(noon) != site_zone.utcoffset(noon) for noon in noons):
                 raise _ask(text, site_zone, place)
             continue
-        zone = utc_zone_in(text) or _abbreviated_zone(text)
-        if zone is None or not noons:
+        zone = _hinted_zone(text, site_zone, noons[0]) if noons else None
+        if zone is None:
             continue
         offset = zone.utcoffset(None)
         if site_offsets == {offset} and table.is_sampled_whole:
             continue
-        seasons = {site_zone.utcoffset(noons[0] + timedelta(days=later)) for later in (0, 91, 182, 273)}
+        seasons = {site_zone.utcoffset(noons[0] + timedelta(days=later)) for later in SEASON_DAYS}
         if seasons == {offset}:
             continue
         if text is headers and offset not in seasons:

@@ -51,6 +51,8 @@ class Times:
     """Which half to read, if each cell holds a span or numbers one."""
     zone: tzinfo | None = None
     """The zone of times that carry no offset, if it is not the site's."""
+    dates_are_instants: bool = False
+    """Whether only the dates are in that zone, as local midnights, and ``clock`` is local."""
     is_last_minute: bool = False
     """Whether each time is its interval's last minute, as 00:14 and 23:59 are. It is then read as the end."""
 
@@ -71,6 +73,8 @@ class Times:
             clock = end if self.half == "end" else None
         if clock is not None and clock.strip().isdecimal():
             clock = clock.strip().zfill(4)  # 0015 that has lost its zeros
+        if self.dates_are_instants:
+            return reader.moment(str(reader.day(stamp, self.zone)), clock)
         return reader.moment(stamp, clock, self.zone)
 
     def days(self, cells: Cells, reader: TimeReader) -> Ints:

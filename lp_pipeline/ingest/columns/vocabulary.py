@@ -70,16 +70,19 @@ class Words:
 
 START = Words(
     "start begin début inicio inizio anfang począt начал 开始 起始 開始 시작",
-    "from von van de desde od fra ab alku",
+    r"from von van de(?!.[a-z]) desde od fra ab alku",  # "fin de période" is no start
 )
 END = Words(
     r"endtime enddate endzeit eindtijd einddatum slutt?(id|\b) (period|intervall?|hour|zeit)s?end terminant "
-    "loppu päättym koniec konec bitiş конец оконч "
-    "结束 截止 結束 終了 종료",
-    "end ends ending ended ende eind einde until bis tot till fin fine final fim hasta slut slutt "
+    "loppu päättym lõpp koniec konec bitiş sfârșit término λήξη конец оконч "
+    "结束 截止 截至 终止 結束 終了 종료",
+    "end ends ending ended dtend stop finish thru ende eind einde until bis tot till fin fine final fim hasta "
+    "slut slutt vége kraj "
     "(to|til|do)(?=.?(time|date|dato|tid|$))",
 )
-END_OF_INTERVAL = Words(r"(interval|period|hour).ending end.of.(the.|each.)?(interval|period) intervallende 时段结束")
+END_OF_INTERVAL = Words(r"(interval|period|hour).ending end.of.(\S+.){0,3}(interval|period) intervallende 时段结束")
+# Clocks that don't change for summer.
+STANDARD_TIME = Words(r"(standard|market|nem|winter|normal).?(time|zeit|tijd|tid) heure.d.hiver ora.solare 标准时")
 EXPORT = Words(
     r"export reverse returned received feed.?in to.grid surplus inje[ck]t einspeis überschuss terugl vertid exceden "
     r"immess immission oddan přetok отдач 反向 上网 上網 売電 逆潮 (?<![\d.])2\.\d\d?\.\d(?!\d)",
