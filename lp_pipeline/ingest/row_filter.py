@@ -5,8 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.cells import PADDING, TOTAL_PATTERN, clean_ids, distinct, is_total
+from lp_pipeline.ingest.columns.vocabulary import Flow, flow_of
 from lp_pipeline.ingest.containers.sheet import Block
-from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, shown
+from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, Refusal, shown
+from lp_pipeline.ingest.quantities import unit_in
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
@@ -61,6 +63,8 @@ class RowFilter:
         has_text = np.any([to_numpy(pc.not_equal(cells, "")) for cells in texts], axis=0)
         has_total = np.any([to_numpy(pc.match_substring_regex(cells, TOTAL_PATTERN)) for cells in texts], axis=0)
         repeats_header = to_numpy(pc.equal(texts[0], name.strip(PADDING)))
+        if repeats_header.any():
+            self._check_same_header(positions[repeats_header])
         is_data = has_text & ~has_total & ~repeats_header
         lines = self._block.lines[positions[is_data]]
         bad_cells = [shown(cell) for cell in texts[0].filter(is_data).to_pylist()]
@@ -71,6 +75,18 @@ class RowFilter:
         self._problems.reject_each(lines, bad_cells, reason_for)
         if whole_row:
             self.skip(rows)
+
+    def _check_same_header(self, positions: Ints) -> None:
+        """Refuse a header that comes again with another unit or direction, since the rows below it are not alike."""
+        for column in self._block.columns:
+            header = self._header[column]
+            cells = self._texts(column, positions)
+            for cell in pc.unique(cells).to_pylist():
+                has_other_unit = unit_in(cell) not in (None, unit_in(header))
+                if has_other_unit or flow_of(cell) not in (Flow.UNKNOWN, flow_of(header)):
+                    line = int(self._block.lines[positions[cells.index(cell).as_py()]])
+                    cause = Message("cause.second_header", line=line, cell=shown(cell), header=shown(header))
+                    raise Refusal(cause, Message("remedy.file_per_table"))
 
     def _texts(self, column: int, positions: Ints) -> pa.Array:
         cells = as_array(self._block.columns[column].take(positions))

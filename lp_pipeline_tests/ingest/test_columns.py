@@ -160,7 +160,7 @@ ASKED = {
     "columns such as 'p1'": f"MPAN,date,{P}\n1200000000011,{DAY},{cells(KW)}\n",
     "such as '00:00'. Say": f"id,date,Aa,{CLOCKS}\na,{DAY},{KW.sum() + 0.01},{cells(KW)}\n",
     "such as '00:00'. Say which": f"id,date,Aa,{CLOCKS}\na,{DAY},A相电流,{cells(KW)}\n",
-    "each 15-minute interval": csv("Times mark the end of each 15-minute interval\ntime,kw", TIMES, KW),
+    "end of each 15": csv("Times mark the end of each 15-minute interval\ntime,kw", TIMES, KW),
 }
 
 
@@ -293,15 +293,19 @@ def test_impalas_timestamps_stay_on_the_wall_clock(tmp_path):
     assert read_back(tmp_path, {"x.parquet": output.getvalue()})[1]["x", DAY] == pytest.approx(KW)
 
 
-def test_sheets_of_totals_are_left_out_and_others_may_be_meters(tmp_path):
+def workbook(**sheets):
     output = io.BytesIO()
     with xlsxwriter.Workbook(output) as book:
-        totals = f"Tag,kWh\n{DAY},300\n{NEXT_DAY},310"
-        for name, text in {"Summe": totals, "A": csv("Zeit,kW", TIMES, KW), "B": csv("Zeit,kW", TIMES, KW + 1)}.items():
+        for name, text in sheets.items():
             sheet = book.add_worksheet(name)
             for number, line in enumerate(text.splitlines()):
                 sheet.write_row(number, 0, line.split(","))
-    files = {"x.xlsx": output.getvalue()}
+    return {"x.xlsx": output.getvalue()}
+
+
+def test_sheets_of_totals_are_left_out_and_others_may_be_meters(tmp_path):
+    totals = f"Tag,kWh\n{DAY},300\n{NEXT_DAY},310"
+    files = workbook(Summe=totals, A=csv("Zeit,kW", TIMES, KW), B=csv("Zeit,kW", TIMES, KW + 1))
     assert read_back(tmp_path, files)[1] == {}
     assert list(read_back(tmp_path, {}, sources("id_from = 'sheet'"))[1]) == [("A", DAY), ("B", DAY)]
     assert read_back(tmp_path, {}, sources("sheets = ['b']"))[1]["x", DAY] == pytest.approx(KW + 1)
@@ -341,3 +345,23 @@ def test_standard_time_in_summer_is_asked_about(tmp_path, header):
 def test_the_end_of_a_period_is_not_taken_for_from(tmp_path):
     found = read_back(tmp_path, {"x.csv": long(KW[:20], "Fin de période,kW", "", start=ENDS[0])})[1]
     assert found["x", DAY][:20] == pytest.approx(KW[:20])
+
+
+def test_sheets_that_contradict_each_other_are_asked_about(tmp_path):
+    site, found = read_back(tmp_path, workbook(A=long([*KW, *KW]), B=long([*KW + 1, *KW + 1])))
+    assert (found, '# sheets = ["A"]' in suggestions(site)) == ({}, True)
+
+
+def test_a_ratio_on_a_cover_sheet_or_above_a_pages_table_is_asked_about(tmp_path):
+    rows = "".join(f"<tr><td>{time}<td>{kw}" for time, kw in zip(TIMES, KW, strict=True))
+    page = f"<html><style>ratio: 9</style><p>Multiplier: <b>40</b></p><table><tr><td>time<td>kW{rows}</table>"
+    files = workbook(Info="Kunde,Aa\nMultiplier,40", Data=csv("Zeit,kW", TIMES, KW)) | {"y.xls": page}
+    site, _ = read_back(tmp_path, files)
+    assert suggestions(site).count("# multiplier = 40") == 2
+
+
+@pytest.mark.parametrize("header", ["time,Import kWh", "time,Export kW"])
+def test_a_second_table_under_another_header_is_refused(tmp_path, header):
+    content = csv("time,Import kW", TIMES, KW) + long(KW, header, "", start=datetime(2025, 7, 13))
+    site, _ = read_back(tmp_path, {"x.csv": content})
+    assert "line 98 starts another table" in str(site.ledger.refused()[0].refusal)

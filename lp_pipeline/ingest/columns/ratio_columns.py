@@ -113,9 +113,9 @@ def check_not_applied(table: Table, ratios: list[Column], values: Column) -> Non
         raise Refusal(Message("cause.may_be_multiplied", column=values.shown), Message("remedy.choose_ratio"), choices)
 
 
-def _check_titles(table: Table) -> None:
-    """Ask about a ratio above the header, as in ``Multiplier: 40``. It may or may not have been applied."""
-    for row in table.title_rows:
+def check_no_ratio_in(title_rows: list[list[str]]) -> None:
+    """Ask about a ratio in a title, as in ``Multiplier: 40``. It may or may not have been applied."""
+    for row in title_rows:
         title = " ".join(row).replace("：", ":").strip()
         found = NUMBER_IN_TITLE.findall(title) if words.RATIO.are_in(title) else []
         ratios = [float(top) / float(bottom or 1) for top, bottom in found]
@@ -136,7 +136,7 @@ def check_no_other_ratios(table: Table, ratios: list[Column], columns: list[Colu
     suspects = [column for column in columns if _could_be_ratio(table, column, meter)]
     if not suspects:
         if not ratios:
-            _check_titles(table)
+            check_no_ratio_in(table.title_rows)
         return
     cause = Message("cause.may_be_ratios", names=[column.shown for column in suspects])
     factors = sorted([*ratios, *suspects], key=lambda column: column.position)

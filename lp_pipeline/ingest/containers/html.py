@@ -10,6 +10,9 @@ from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 
 HTML_MARK = re.compile(rb"(?i)<(?:!doctype html|html|table)[\s>]")
+UNSEEN_TAGS = ("script", "style", "title", "xml")
+LINE_TAGS = ("p", "div", "br", "h1", "h2", "h3", "h4")
+MOST_HEADINGS = 10
 
 
 def is_html(start: bytes) -> bool:
@@ -31,6 +34,9 @@ class _TableParser(HTMLParser):
         self._cell_count = 0
         self._text: list[str] | None = None
         """The pieces of the open cell."""
+        self._is_shown = True
+        """False within a script or a style."""
+        self._headings: list[list[str]] = [[]]
         self._row_span = 1
         self._column_span = 1
         self._carried: dict[int, tuple[int, str]] = {}
@@ -62,6 +68,10 @@ class _TableParser(HTMLParser):
         self._add_carried_cells()
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag in UNSEEN_TAGS:
+            self._is_shown = False
+        elif tag in LINE_TAGS and not self.rows:
+            self._headings.append([])
         if tag in ("tr", "td", "th", "caption"):
             self._close_cell()  # end tags may be left out
             if tag in ("tr", "caption") or not self.rows:
@@ -79,10 +89,20 @@ class _TableParser(HTMLParser):
             self._close_cell()
         if tag == "table":
             self._carried.clear()
+        elif tag in UNSEEN_TAGS:
+            self._is_shown = True
 
     def handle_data(self, data: str) -> None:
         if self._text is not None:
             self._text.append(data)
+        elif self._is_shown and not self.rows:
+            self._headings[-1].append(data)
+
+    @property
+    def title_rows(self) -> list[list[str]]:
+        """The last lines above the first table, which may give its unit or its ratio."""
+        lines = [" ".join("".join(pieces).split()) for pieces in self._headings]
+        return [[line] for line in lines if line][-MOST_HEADINGS:]
 
 
 def html_sheet(utf8_blocks: Iterable[bytes], origin: Origin) -> Sheet:
@@ -92,4 +112,4 @@ def html_sheet(utf8_blocks: Iterable[bytes], origin: Origin) -> Sheet:
         parser.feed(block.decode())
     if not parser.rows:
         raise Refusal(Message("cause.page_without_table"), Message("remedy.csv_or_remove"))
-    return RowsSheet(parser.rows, origin, Message("file_format.html"))
+    return RowsSheet(parser.title_rows + parser.rows, origin, Message("file_format.html"))

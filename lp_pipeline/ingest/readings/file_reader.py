@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from lp_pipeline.ingest.columns.ratio_columns import check_no_ratio_in
 from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.containers.names import is_part_name
 from lp_pipeline.ingest.containers.sheet import Sheet
@@ -16,12 +17,14 @@ from lp_pipeline.ingest.conventions import Context, Conventions
 from lp_pipeline.ingest.layouts import find_layout
 from lp_pipeline.ingest.layouts.interface import Candidate, Layout
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
-from lp_pipeline.ingest.problems import NoCurves, Problems, Refusal
+from lp_pipeline.ingest.problems import Choices, NoCurves, Problems, Refusal
 from lp_pipeline.ingest.readings.collector import Collector
-from lp_pipeline.ingest.readings.sink import RowSink
+from lp_pipeline.ingest.readings.sink import CONFLICT_SHARE, RowSink
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Source
 from lp_pipeline.store.ledger import Kind
+
+COVER_WORDS = 5  # a longer row is a glossary's explanation
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,26 @@ def _layout_of(sheet: Sheet, context: Context, problems: Problems, has_siblings:
         raise
 
 
+def _check_cover_sheets(sheets: list[Sheet], layouts: list[Layout], source: Source) -> None:
+    """A worksheet of details may give, as a label and a value, a ratio that the sheets of readings lack."""
+    is_settled = source.multiplier_columns is not None or source.multiplier
+    if is_settled or any(layout.describe().multiplier for layout in layouts):
+        return
+    read = [layout.candidate.sheet.origin for layout in layouts]
+    for sheet in sheets:
+        if sheet.origin.title and sheet.origin not in read:
+            filled = ([cell for cell in row if cell.strip()] for row in sheet.preview)
+            check_no_ratio_in([row for row in filled if len(row) <= 2 and len(" ".join(row).split()) <= COVER_WORDS])
+
+
+def _check_sheets_agree(layouts: list[Layout], sink: RowSink) -> None:
+    """Worksheets that contradict each other are other channels, years or intervals, and the last is no correction."""
+    titles = [layout.candidate.sheet.origin.title for layout in layouts]
+    if len(set(titles)) > 1 and sink.contradicted_rows > max(CONFLICT_SHARE * sink.written_rows, 1):
+        choices: Choices = [{"sheets": [title]} for title in dict.fromkeys(titles) if title]
+        raise Refusal(Message("cause.sheets_disagree"), Message("remedy.choose_sheets"), choices)
+
+
 def _find_layouts(sheets: list[Sheet], context: Context, problems: Problems) -> list[Layout]:
     """Each sheet's layout. A sheet that can't hold curves, such as a glossary or daily totals, is left out."""
     layouts = []
@@ -88,6 +111,7 @@ def _find_layouts(sheets: list[Sheet], context: Context, problems: Problems) -> 
         except Refusal as refusal:
             raise refusal.in_sheet(sheet.name) from None
     if layouts:
+        _check_cover_sheets(sheets, layouts, context.source)
         return layouts
     if passed_over:
         raise passed_over[0]
@@ -129,6 +153,7 @@ def read_readings(
                 raise refusal.in_sheet(problems.place) from None
         problems.place = ""
         sink.flush()
+        _check_sheets_agree(layouts, sink)
     if not sink.has_values and not sink.out_of_range:
         clues = problems.examples or problems.notes
         cause = Message("cause.no_readings_because", why=clues[0]) if clues else Message("cause.no_readings")

@@ -47,6 +47,8 @@ class RowSink:
         self.out_of_range = False
         """Whether any row was rejected for being dated before the first day or in the future."""
         self.has_values = False
+        self.written_rows = 0
+        self.contradicted_rows = 0
         self.days: set[date] = set()
         self._days_past_midnight: set[date] = set()
 
@@ -109,6 +111,8 @@ class RowSink:
         differs = np.isfinite(earlier) & np.isfinite(later) & (earlier != later)
         conflicts = repeats[differs.any(axis=1)]
         check_conflicts(len(conflicts), len(rows.day), not self.named_by_file)
+        self.written_rows += len(rows.day)
+        self.contradicted_rows += len(conflicts)
         winning_lines = rows.line[conflicts + 1].tolist()
         self._problems.reject_each(
             rows.line[conflicts], winning_lines, lambda line: Message("row.day_superseded", line=line)
