@@ -134,3 +134,20 @@ def test_issued_records_are_kept_and_named(tmp_path, name):
     issued.issue(site.store, record, "2025-07", pa.Table.from_pylist([row], record.schema))
     assert erase(site, "Q77").issued == {name: ["2025-07"]}
     assert len(issued.issues(site.store, record, "2025-07", "Q77")) == 1
+
+
+def test_reviews_findings_and_a_week_that_was_partly_the_customers_go_too(tmp_path):
+    rows = f"meter_id,customer_id,valid_from,valid_to\nm2,shop,,\nQM1,Q77,,{day(5)}\nQM1,cafe,{day(6)},"
+    town = Town(tmp_path, [], CUSTOMERS, rows)
+    town.write("meter_reviews.csv", f"meter_id,from,to,verdict,scale\nQM1,{day(4)},{day(4)},faulty,2\n")
+    for number in range(4, 8):
+        town.deliver(number, IDS[:2])
+    tables = ["meter_weeks", "meter_repairs", "meter_findings"]
+    days = dict(zip(tables, (7, 4, 4), strict=True))
+    town.build(tables)
+    assert all("QM1" in town.rows(table, number).index for table, number in days.items())
+    erase(town.site, "Q77")
+    assert not any("QM1" in town.rows(table, number).index for table, number in days.items())
+    planner = Planner(town.site)
+    assert planner.plan([(table, each) for each in planner.days for table in tables]) == []
+    assert len(town.build(tables).site.references.table("meter_reviews")) == 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from lp_pipeline.assets.stage import EVENTS
+from lp_pipeline.assets.stage import EVENTS, REVIEWS
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.messages import Message
@@ -104,10 +104,10 @@ def _erase_from_problems(site: Site, ids: list[str]) -> None:
 
 
 def _still_fresh(stored: Provenance, before: Planner, after: Planner) -> Provenance:
-    """The events have lost the customer's bids. That must not have everyone else's forecasts made again."""
+    """The customer's bids and reviews are gone. That must not have everyone else's results made again."""
     inputs = [
         read.model_copy(update={"digest": after.fingerprint(read)})
-        if read.source == EVENTS and read.digest == before.fingerprint(read)
+        if read.source in (EVENTS, REVIEWS) and read.digest == before.fingerprint(read)
         else read
         for read in stored.inputs
     ]

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lp_pipeline.days import days_back
 from lp_pipeline.ingest.repair import is_damaged
+from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
 from lp_pipeline.orchestration.erasure.mentions import PLACEHOLDER, without_ids
 from lp_pipeline.store.columns import as_array
 from lp_pipeline.store.erasures import Erasures
@@ -70,7 +72,9 @@ def erase_from_partition(path: Path, day: date, stored: Provenance, revised: Pro
     """Its fingerprint is kept, so that nothing that read it becomes stale."""
 
     def change(rows: pa.Table) -> pa.Table:
-        return _with_placeholders(erasures.without(rows, day), erasures, day)
+        for covered in days_back(day, WEEK_DAYS if path.parent.name == "meter_weeks" else 1):
+            rows = erasures.without(rows, covered)
+        return _with_placeholders(rows, erasures, day)
 
     notes = [without_ids(note, erasures.unfinished) for note in stored.notes]
     warnings = [without_ids(note, erasures.unfinished) for note in stored.warnings]
