@@ -25,7 +25,7 @@ from lp_pipeline.store.registry.response import DR_PAYMENTS
 Partition = tuple[str, date]
 ESSENTIAL_REFERENCES = {"customers", "meters", "calendar"}
 LAST_TABLE = "reports"
-CURVE_TABLES = ("raw_readings", "clean_curves", "customer_curves", "typical_days")
+CURVE_TABLES = ("raw_readings", "meter_weeks", "meter_repairs", "clean_curves", "customer_curves", "typical_days")
 """The large tables, whose old days retention deletes."""
 TABLE_ORDER = {table: position for position, table in enumerate(STAGES)}
 

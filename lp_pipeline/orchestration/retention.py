@@ -12,6 +12,10 @@ from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.ledger import Delivery
 
+WEEKS = "meter_weeks"
+"""It is read for months longer than the other curves."""
+DAILY_CURVES = tuple(table for table in CURVE_TABLES if table != WEEKS)
+
 
 def _newest_day(site: Site) -> date | None:
     return newest_real_day(site.store, [day for day in days_with_results(site.store) if day < site.today])
@@ -34,18 +38,19 @@ def _settings_from(site: Site, day: date) -> list[Settings]:
     return [site.on(first).settings for first in firsts.values()]
 
 
-def _days_read_back(settings: Settings) -> int:
-    """How far back a day reads curves."""
-    reads = (read for stage in STAGES.values() for read in stage.reads if read.source in CURVE_TABLES)
-    return max(read.days_back(settings) for read in reads)
+def _oldest_read(site: Site, first_day: date, tables: tuple[str, ...]) -> date:
+    """The oldest day of those tables that this day or a later one reads."""
+    reads = [read for stage in STAGES.values() for read in stage.reads if read.source in tables]
+    days_back = max(read.days_back(settings) for settings in _settings_from(site, first_day) for read in reads)
+    return _earlier(first_day, days_back)
 
 
-def _days_of_readings_back(settings: Settings) -> int:
-    """How far back it needs readings, if those curves have to be made again."""
+def _days_of_readings_back(settings: Settings, tables: tuple[str, ...]) -> int:
+    """How far back a day needs readings, if those tables have to be made again."""
 
     @cache
     def reach(table: str) -> int:
-        reads = (read for read in STAGES[table].reads if read.source in CURVE_TABLES and read.source != table)
+        reads = (read for read in STAGES[table].reads if read.source in tables and read.source != table)
         return max((read.days_back(settings) + reach(read.source) for read in reads), default=0)
 
     return max(map(reach, STAGES))
@@ -63,17 +68,23 @@ def reopen_days(site: Site) -> list[Message]:
     closed_before = site.ledger.closed_before
     if closed_before is None or (wanted := _first_to_keep(site)) >= closed_before:
         return []
-    days_back = max(map(_days_of_readings_back, _settings_from(site, wanted)))
+    versions = _settings_from(site, wanted)
+    days_back_for_curves = max(_days_of_readings_back(settings, DAILY_CURVES) for settings in versions)
+    days_back_for_weeks = max(_days_of_readings_back(settings, CURVE_TABLES) for settings in versions)
+    oldest_kept_week = _oldest_read(site, closed_before, (WEEKS,))
     repairs = site.repairs()
     first_open = wanted
     deleted: list[Delivery] = []
-    for day in reversed([day for day in site.readings.days if _earlier(wanted, days_back) <= day < closed_before]):
+    for day in reversed([day for day in site.readings.days if day < closed_before]):
+        days_back = days_back_for_weeks if day < oldest_kept_week else days_back_for_curves
+        if day < _earlier(first_open, days_back):
+            continue
         needed = _deleted_deliveries(site, day)
-        if not all(map(repairs.source, needed)):
+        if all(map(repairs.source, needed)):
+            deleted += needed
+        else:
             # Days that have never been built are opened in any case, and do with the curves that there are.
             first_open = min(day + timedelta(days=days_back + 1), (_newest_day(site) or day) + ONE_DAY)
-            break
-        deleted += needed
     if first_open >= closed_before or repairs.read_again(deleted):
         return []
     ledger = site.store.load_ledger()
@@ -84,13 +95,15 @@ def reopen_days(site: Site) -> list[Message]:
     return [Message("retention.reopened", count=count)] if count else []
 
 
-def _delete_curves_before(site: Site, oldest_needed: date) -> None:
+def _delete_unread_curves(site: Site, closed_before: date) -> None:
+    oldest_curve = _oldest_read(site, closed_before, DAILY_CURVES)
+    oldest_week = _oldest_read(site, closed_before, (WEEKS,))
     for table in CURVE_TABLES:
         for day in site.store.days(table):
-            if day < oldest_needed:
+            if day < (oldest_week if table == WEEKS else oldest_curve):
                 site.store.partition(table, day).unlink()
     for path in site.store.delivery_folder("").glob("*/????-??-??.*.*.parquet"):
-        if date.fromisoformat(path.name[:10]) < oldest_needed:
+        if date.fromisoformat(path.name[:10]) < oldest_curve:
             path.unlink()
 
 
@@ -110,6 +123,5 @@ def apply_retention(planner: Planner) -> None:
     ledger.closed_before = closed_before if closed_before > date.min else None
     site.store.save_ledger(ledger)
     if is_wanted and not ledger.is_reopening:
-        days_back = max(map(_days_read_back, _settings_from(site, closed_before)))
-        _delete_curves_before(site, _earlier(closed_before, days_back))
+        _delete_unread_curves(site, closed_before)
     planner.note_retention(site.reopened())

@@ -11,7 +11,15 @@ from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline_tests.support.tables import assert_same_tables, contents
 from lp_pipeline_tests.support.town import METER_IDS, Town, day, reading_kw
 
-TABLES = ["raw_readings", "clean_curves", "system_load", "customer_curves", "typical_days"]
+TABLES = [
+    "raw_readings",
+    "meter_weeks",
+    "meter_repairs",
+    "clean_curves",
+    "system_load",
+    "customer_curves",
+    "typical_days",
+]
 WINDOW = "[portrait]\nwindow_days = 3\nmin_workdays = 1\n"
 # Far apart, so that few days reach past all that a day reads.
 NUMBERS = [1, 2, *range(9, 58, 7)]
@@ -32,8 +40,8 @@ def town(built, tmp_path, monkeypatch):
     return Town(root, customers="", meters="", settings=WINDOW)
 
 
-def run(town, keep_days):
-    town.set(WINDOW + (f"[operations]\nkeep_days = {keep_days}" if keep_days else ""))
+def run(town, keep_days, settings=WINDOW):
+    town.set(settings + (f"[operations]\nkeep_days = {keep_days}" if keep_days else ""))
     town.build(TABLES)
     retention.apply_retention(Planner(town.site))
     return town.site.ledger.closed_before
@@ -73,3 +81,19 @@ def test_days_whose_files_are_gone_stay_closed(town):
     after = contents(town.root)
     assert_same_tables(after, {partition: before[partition] for partition in after})
     assert town.site.store.days("system_load") == list(map(day, NUMBERS))
+
+
+def test_weekly_summaries_outlive_the_curves_only_while_they_are_read(town, tmp_path):
+    run(town, 1)
+    assert min(town.stamps("meter_repairs")) > 30
+    assert list(town.stamps("meter_weeks")) == NUMBERS
+
+    settings = f"{WINDOW}[cleaning]\nmemory_weeks = 4\n"
+    forgetful = Town(tmp_path / "forgetful", [1, 2, 3, 7, *range(14, 43, 7)], settings=settings).build(TABLES)
+    before = contents(forgetful.root)
+    run(forgetful, 1, settings)
+    assert min(forgetful.stamps("meter_weeks")) == 14
+    assert run(forgetful, 15, settings) == day(28)
+    assert 7 in forgetful.stamps("meter_weeks")
+    after = contents(forgetful.root)
+    assert_same_tables(after, {partition: before[partition] for partition in after})
