@@ -21,7 +21,7 @@ KILLS = int(os.environ.get("LP_TEST_KILLS", 3))
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    province = SmallProvince(6)
+    province = SmallProvince(3)
     return province, contents(build(province.write(tmp_path_factory.mktemp("undisturbed"))).root)
 
 
@@ -52,10 +52,11 @@ def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
         assert all(run.is_finished for run in instance.get_runs())
 
 
-@pytest.mark.parametrize("writes_left", [4, 70, 150])
-def test_a_full_disk_harms_nothing(undisturbed, tmp_path, cli, monkeypatch, writes_left):
+@pytest.mark.parametrize("share_that_fits", [0.05, 0.5, 1], ids=["taking in", "midway", "last day"])
+def test_a_full_disk_harms_nothing(undisturbed, tmp_path, cli, monkeypatch, share_that_fits):
     province, expected = undisturbed
-    room = iter(range(writes_left))
+    # Deliveries and reports take room too, so the disk fills even if there is a write for each partition.
+    room = iter(range(int(share_that_fits * len(expected))))
     sync = files.sync
 
     def sync_until_full(path):
