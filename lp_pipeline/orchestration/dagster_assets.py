@@ -78,6 +78,8 @@ class _Step:
             if findings:
                 self._checked.add(partition)
                 yield from self._record.evaluations(partition, findings)
+        for reason in self._session.outcome.held(self._days):
+            self._context.log.warning(str(reason))
         if missing := [day for day in self._days if not self._planner.belongs(("raw_readings", day))]:
             self._context.log.warning(str(Message("run.days_without_readings", count=len(missing), first=missing[0])))
 

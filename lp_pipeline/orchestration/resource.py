@@ -75,7 +75,7 @@ class SiteResource(dg.ConfigurableResource):
                 record.report(record.before_building())
                 yield Turn(session, record, record.after_building(progress))
             outcome = session.outcome
-            for message in (*outcome.messages, *outcome.new_problems):
+            for message in (*outcome.messages, *outcome.problems):
                 context.log.warning(str(message))
             if outcome.failures:
                 raise dg.Failure("\n".join(map(str, outcome.failures)))

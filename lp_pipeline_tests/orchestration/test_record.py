@@ -1,5 +1,6 @@
 """What Dagster is told about each day."""
 
+import logging
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -8,7 +9,7 @@ import dagster as dg
 import numpy as np
 import pytest
 
-from benchmarks.sites import write_load, write_settings
+from benchmarks.sites import build, write_load, write_settings
 from lp_pipeline import build_definitions
 from lp_pipeline.assets import checks
 from lp_pipeline.assets.graph import STAGES
@@ -140,6 +141,29 @@ def test_a_held_days_check_fails_until_the_day_is_accepted(tmp_path, instance):
     write_settings(root, MONDAY, f"[checks]\naccept_incomplete_days = [{half}]")
     run_job(root, instance, ["clean_curves"], whole)
     assert completeness_by_day(instance) == {whole: "SUCCEEDED", half: "SUCCEEDED"}
+
+
+def test_materialize_warns_again_of_a_held_day_and_a_refused_file(tmp_path, instance):
+    province = SmallProvince(2)
+    root = province.write(tmp_path / "site", [0])
+    province.deliver(root, 1, slice(None, None, 2))
+    (root / "inbox/readings/bad.csv").write_text("meter_id,timestamp,value\na,2025-07-07 00:00,1\n")
+    build(root, ["clean_curves"])
+    result = run_job(root, instance, ["allocation_shares"], province.dates[1])
+    warnings = [entry.user_message for entry in instance.all_logs(result.run_id) if entry.level == logging.WARNING]
+    assert "50% of the recent median" in warnings[0]
+    assert warnings[-1].startswith("Refused readings/bad.csv")
+
+
+def test_a_check_can_be_run_alone(tmp_path, instance):
+    root = build(SmallProvince(1).write(tmp_path / "site"), ["clean_curves"]).root
+    check = dg.AssetCheckKey(dg.AssetKey("clean_curves"), "unique_keys")
+    job = build_definitions(root).resolve_implicit_global_asset_job_def()
+    alone = job.get_subset(asset_selection=set(), asset_check_selection={check})
+    result = alone.execute_in_process(instance=instance, partition_key=str(MONDAY))
+    assert {found.asset_check_key: found.passed for found in result.get_asset_check_evaluations()}[check]
+    (shown,) = instance.event_log_storage.get_asset_check_partition_info([check])
+    assert shown.partition_key == str(MONDAY)
 
 
 def test_each_check_is_evaluated_once(tmp_path, instance, monkeypatch):
