@@ -84,7 +84,7 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     changes.record()
     intake.messages += changes.messages
     intake.new_doubts = changes.new_doubts
-    erase_new_meters(site)
+    intake.messages += erase_new_meters(site)
     release_meters(site.reopened())
     intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())

@@ -13,6 +13,7 @@ from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.failures import record_failure
 from lp_pipeline.orchestration.planner import Planner, all_tables
+from lp_pipeline.site.history.changes import confirm
 from lp_pipeline.store import issued
 from lp_pipeline.store.registry import RECORDS
 from lp_pipeline_tests.support.kills import killed_after
@@ -110,10 +111,24 @@ def test_the_customer_does_not_come_back_through_a_new_meter(tmp_path):
     town = Town(tmp_path, [], CUSTOMERS, METERS)
     town.deliver(1, IDS)
     erase(town.build().site, "Q77")
-    town.write("meters.csv", METERS.replace("m3,cafe", "m3,Q77") + "QM10,Q77,40\n")
+    town.write("meters.csv", METERS + "QM10,Q77,40\n")
     town.deliver(2, [*IDS, "QM10"])
-    town.build(RAW)
-    assert [list(town.rows("raw_readings", number).index) for number in (1, 2)] == [["m2", "m3"], ["m2"]]
+    assert list(town.build(RAW).rows("raw_readings", 2).index) == ["m2", "m3"]
+    assert traces(town) == []
+
+
+@pytest.mark.parametrize("meter_id", ["m3", "unlisted"])
+def test_a_meter_in_use_is_erased_only_once_that_is_confirmed(tmp_path, meter_id):
+    town = Town(tmp_path, [], CUSTOMERS, METERS)
+    town.deliver(1, [*IDS, "unlisted"])
+    erase(town.build(RAW).site, "Q77")
+    others = [line for line in METERS.splitlines()[1:] if not line.startswith(meter_id)]
+    lines = ["meter_id,customer_id,multiplier,valid_from", *others, f"{meter_id},Q77,1,{day(1)}"]
+    town.write("meters.csv", "\n".join(lines))
+    assert meter_id in town.build(RAW).rows("raw_readings", 1).index
+    assert meter_id in str(*town.site.history.unconfirmed())
+    confirm(town.site, "meters.csv")
+    assert meter_id not in town.build(RAW).rows("raw_readings", 1).index
     assert traces(town) == []
 
 

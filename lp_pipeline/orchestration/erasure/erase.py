@@ -8,7 +8,7 @@ from pathlib import Path
 from lp_pipeline.assets.stage import EVENTS, REVIEWS
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.reference.periods import Span
-from lp_pipeline.messages import Message
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.orchestration.alerts import undelivered_alerts
 from lp_pipeline.orchestration.erasure.mentions import mentions, without_ids
 from lp_pipeline.orchestration.erasure.meters import days_left, erased_with_new_meters, meters_of
@@ -185,10 +185,12 @@ def _erase(site: Site, customer_id: str, meters: dict[str, list[Span]]) -> Erase
     return erased
 
 
-def erase_new_meters(site: Site) -> None:
+def erase_new_meters(site: Site) -> list[Message]:
     """Keep an erased customer from coming back through another meter. The caller holds the store's lock."""
+    meter_ids = []
     for customer_id in erased_with_new_meters(site.reopened()):
-        _erase(site, customer_id, meters_of(site.reopened(), customer_id))
+        meter_ids += _erase(site, customer_id, meters_of(site.reopened(), customer_id)).meter_ids
+    return [Message("erase.new_meters", ids=examples(meter_ids))] if meter_ids else []
 
 
 def erase(site: Site, customer_id: str) -> Erased:

@@ -34,6 +34,7 @@ from lp_pipeline.site.history.versions import (
     save_version,
 )
 from lp_pipeline.site.site import SETTINGS_FILE, Site
+from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.history import Accepted, Doubt, Edition, History, Version
 from lp_pipeline.store.ledger import Delivery
 
@@ -177,6 +178,8 @@ class Changes:
             parsed = with_emptied_multipliers_unread(parsed, earlier)
         rows, bad_cells = mend(parsed, earlier, spec)
         loss = what_is_lost(earlier, rows, spec)
+        if spec is METERS:
+            loss = loss or self._what_would_be_erased(earlier, rows)
         if loss and self._is_in_doubt(name, Doubt(file=delivery.file, folder=delivery.folder, why=loss)):
             return False
         version = save_version(self._store, name, rows, delivery.sha256)
@@ -190,6 +193,19 @@ class Changes:
         self._history.accepted[name] = accepted
         self.messages += [Message("history.bad_cell", file=delivery.file, outcome=cell) for cell in bad_cells]
         return True
+
+    def _what_would_be_erased(self, earlier: pa.Table, later: pa.Table) -> Message | None:
+        """A meter that is given to an erased customer is erased for good. If it is in use, a typo must not do that."""
+        erasures = self._store.load_erasures()
+        if not erasures.customers:
+            return None
+        given = sorted_unique([later["meter_id"].filter(erasures.is_customer(later["customer_id"]))])
+        if not len(given):
+            return None
+        listed = rows_of(given, earlier, METERS)["meter_id"].to_pylist()
+        read = self._store.frame_of(given, "raw_readings", self._store.days("raw_readings"), ["day"]).meter_id
+        in_use = sorted({*listed, *read})
+        return Message("reference.would_erase", ids=examples(in_use)) if in_use else None
 
     def _apply_snapshot(self, name: str, file: str, version: Version | None) -> None:
         spec = SPECS[name]
