@@ -167,3 +167,8 @@ def test_true_is_not_a_number(tmp_path, cli, lines):
     Town(tmp_path, settings=lines)
     code, _, err = cli("run", "--site", tmp_path)
     assert (code, lines.split()[-3] in err) == (1, True)
+
+
+@pytest.mark.parametrize("written", ["200/5", "200A/5A", "x40", "40倍"])
+def test_a_multiplier_may_be_written_as_on_the_nameplate(tmp_path, written):
+    assert Town(tmp_path, [1], meters=METERS.replace("40", written)).build(RAW).scale("m1", 1) == 40

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lp_pipeline.ingest.cells import PADDING, code, distinct, plain
 from lp_pipeline.ingest.containers.sheet import MISSING_WORDS
 from lp_pipeline.ingest.conventions import Conventions
-from lp_pipeline.ingest.numbers import parse_numbers
+from lp_pipeline.ingest.numbers import parse_numbers, parse_ratios
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.ingest.quantities import UNITS, unit_in
 from lp_pipeline.ingest.reference.specs import MULTIPLIER, VALID_FROM, VALID_TO, Field
@@ -87,7 +87,10 @@ def _numbers(
 ) -> tuple[pa.Array, np.ndarray]:
     """The values in the field's own unit, and which cells are unreadable or out of bounds. -9999 means missing."""
     unit = next((pattern for suffix, pattern in CELL_UNITS.items() if field.name.endswith(suffix)), MONEY)
-    values, unreadable = parse_numbers(cells, conventions.decimal, unit)
+    if field == MULTIPLIER:
+        values, unreadable = parse_ratios(cells, conventions.decimal)
+    else:
+        values, unreadable = parse_numbers(cells, conventions.decimal, unit)
     values = np.where(values == -9999, np.nan, values * _header_scale(field, header))
     low, high = field.bounds
     return pa.array(values, from_pandas=True), unreadable | (values < low) | (values > high)
