@@ -52,10 +52,12 @@ class Accepted(BaseModel):
     """The delivery that it was made from."""
     version: Version
     bad_cells: list[StoredMessage] = []
+    columns: list[str] = []
+    """The fields that the file had a column for."""
 
 
 class Doubt(BaseModel):
-    """A reference file that has vanished or shrunk. The last version stays in force until that is confirmed."""
+    """A reference file whose change looks like a slip. The last version stays in force until it is confirmed."""
 
     file: str
     folder: str

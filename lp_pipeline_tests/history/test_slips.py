@@ -172,3 +172,15 @@ def test_true_is_not_a_number(tmp_path, cli, lines):
 @pytest.mark.parametrize("written", ["200/5", "200A/5A", "x40", "40倍"])
 def test_a_multiplier_may_be_written_as_on_the_nameplate(tmp_path, written):
     assert Town(tmp_path, [1], meters=METERS.replace("40", written)).build(RAW).scale("m1", 1) == 40
+
+
+def test_a_renamed_column_waits_for_confirmation_unless_it_was_empty(tmp_path):
+    listing = "customer_id,category,protected,industry\nmill,industrial,yes,\nshop,commercial,,\n"
+    town = Town(tmp_path, customers=listing).build()
+    town.write("customers.csv", listing.replace("industry", "trade"))
+    assert town.build().site.history.unconfirmed() == []
+    town.write("customers.csv", listing.replace("protected", "vital"))
+    assert town.build().site.references.customers.protected["mill"]
+    assert "a column for protected" in str(*town.site.history.unconfirmed())
+    town.write("customers.csv", listing.replace("yes", ""))
+    assert town.build().site.history.unconfirmed() == []

@@ -28,6 +28,9 @@ from lp_pipeline.store.added_columns import with_schema
 from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.registry.response import OUTLOOK
 
+FOUND_COLUMNS = b"found_columns"
+"""The key in a parsed file's metadata of the fields that its header names, between spaces."""
+
 
 def schema_of(spec: Spec) -> pa.Schema:
     """The spec's fields."""
@@ -243,5 +246,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))
     result = pa.concat_tables([result, *broken])
-    has_period_columns = any(field.name in PERIOD for table in tables for field in table.columns)
+    found = {field.name for table in tables for field in table.columns}
+    result = result.replace_schema_metadata({FOUND_COLUMNS: " ".join(sorted(found))})
+    has_period_columns = not found.isdisjoint(PERIOD)
     return result.drop_columns(list(PERIOD)) if spec.takes_dates and not has_period_columns else result

@@ -160,3 +160,9 @@ def what_is_lost(earlier: pa.Table, later: pa.Table, spec: Spec) -> Message | No
         had_multipliers = pc.any(pc.not_equal(earlier["multiplier"], 1)).as_py()
         return Message("reference.multipliers_lost") if had_multipliers else None
     return None
+
+
+def columns_lost(earlier: pa.Table, had: list[str], has: list[str]) -> Message | None:
+    """The columns that held values and are gone, as when a header is renamed. A dated file may become a snapshot."""
+    gone = [name for name in had if name not in (*has, *PERIOD) and earlier[name].null_count < len(earlier)]
+    return Message("reference.columns_lost", columns=gone) if has and gone else None

@@ -12,6 +12,7 @@ from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.periods import Span, differing_days, joined
 from lp_pipeline.ingest.reference.revision import (
+    columns_lost,
     ids_losing_their_past,
     ids_with_new_rows,
     mend,
@@ -26,6 +27,7 @@ from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.site.history.settings import given_keys, save_settings
 from lp_pipeline.site.history.versions import (
     delivered_references,
+    found_columns,
     has_period_columns,
     is_intact,
     read_delivered,
@@ -177,9 +179,10 @@ class Changes:
         if spec is METERS and WORKBOOK.search(delivery.file):
             parsed = with_emptied_multipliers_unread(parsed, earlier)
         rows, bad_cells = mend(parsed, earlier, spec)
-        loss = what_is_lost(earlier, rows, spec)
+        columns = found_columns(self._store, delivery)
+        loss = what_is_lost(earlier, rows, spec) or columns_lost(earlier, last.columns if last else [], columns)
         if spec is METERS:
-            loss = loss or self._what_would_be_erased(earlier, rows)
+            loss = self._what_would_be_erased(earlier, rows) or loss
         if loss and self._is_in_doubt(name, Doubt(file=delivery.file, folder=delivery.folder, why=loss)):
             return False
         version = save_version(self._store, name, rows, delivery.sha256)
@@ -189,7 +192,9 @@ class Changes:
             self._apply_dated(name, delivery.file, last_version, version)
         else:
             self._apply_snapshot(name, delivery.file, version)
-        accepted = Accepted(file=delivery.file, folder=delivery.folder, version=version, bad_cells=bad_cells)
+        accepted = Accepted(
+            file=delivery.file, folder=delivery.folder, version=version, bad_cells=bad_cells, columns=columns
+        )
         self._history.accepted[name] = accepted
         self.messages += [Message("history.bad_cell", file=delivery.file, outcome=cell) for cell in bad_cells]
         return True

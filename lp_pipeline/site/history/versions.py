@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.periods import PERIOD, is_dated
-from lp_pipeline.ingest.reference.reader import parsed_schema, schema_of
+from lp_pipeline.ingest.reference.reader import FOUND_COLUMNS, parsed_schema, schema_of
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.messages import Message
 from lp_pipeline.store.added_columns import with_schema
@@ -32,7 +32,7 @@ def delivered_references(ledger: Ledger) -> dict[str, Delivery]:
 def _read(path: Path, schema: pa.Schema) -> pa.Table:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            return with_schema(file.read(), schema).combine_chunks()
+            return with_schema(file.read(), schema).replace_schema_metadata().combine_chunks()
     except PermissionError:
         raise
     except (OSError, pa.ArrowInvalid):
@@ -59,6 +59,12 @@ def read_delivered(store: Store, delivery: Delivery) -> pa.Table:
 def has_period_columns(store: Store, delivery: Delivery) -> bool:
     """Whether the delivered file has a column for dates, even an empty one."""
     return PERIOD[0] in pq.read_schema(store.delivery_folder(delivery.folder) / REFERENCE_ROWS).names
+
+
+def found_columns(store: Store, delivery: Delivery) -> list[str]:
+    """The fields that the delivered file has a column for. Empty if that was not recorded."""
+    metadata = pq.read_schema(store.delivery_folder(delivery.folder) / REFERENCE_ROWS).metadata or {}
+    return list(metadata.get(FOUND_COLUMNS, b"").decode().split())
 
 
 def is_intact(store: Store, version: Version) -> bool:
