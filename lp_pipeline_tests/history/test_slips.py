@@ -184,3 +184,12 @@ def test_a_renamed_column_waits_for_confirmation_unless_it_was_empty(tmp_path):
     assert "a column for protected" in str(*town.site.history.unconfirmed())
     town.write("customers.csv", listing.replace("yes", ""))
     assert town.build().site.history.unconfirmed() == []
+
+
+def test_periods_under_unknown_headers_are_refused_only_where_they_decide_a_value(tmp_path):
+    listing = f"meter_id,customer_id,multiplier,since\nm1,mill,40,{day(1)}\nm1,mill,40,{day(5)}\n"
+    town = Town(tmp_path, meters=listing).build()
+    assert town.site.ledger.refused() == []
+    town.write("meters.csv", f"{listing}m1,mill,80,{day(9)}\n")
+    assert town.build().site.references.table("meters")["multiplier"].to_pylist() == [40]
+    assert "dates under 'since'" in str(town.site.ledger.refused()[0].refusal)

@@ -20,6 +20,7 @@ from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, METER_REVIEWS, MULTIPLIER, Field, Spec
 from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, WHOLE_ROW, read_field, with_bad_cell
 from lp_pipeline.ingest.row_filter import RowFilter
+from lp_pipeline.ingest.times import split_timestamp
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.portrait.indices import INDICES
 from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
@@ -200,6 +201,26 @@ def _with_periods_checked(table: pa.Table, spec: Spec, problems: Problems) -> pa
     return table.set_column(table.column_names.index(UNREAD), UNREAD, unread)
 
 
+def _refuse_unnamed_periods(rows: pa.Table, tables: list[_Table], spec: Spec) -> None:
+    """An id with several rows beside unknown columns of dates is a history, whose last row need not be today's."""
+    key = spec.key[0]
+    distinct_rows = rows.group_by([field.name for field in spec.fields]).aggregate([])
+    if pc.count_distinct(distinct_rows[key]).as_py() == len(distinct_rows):
+        return
+    for table in tables:
+        preview = table.region.sheet.preview
+        unused = (n for n in range(len(table.header)) if n not in table.columns.values())
+        dated = [table.header[n] for n in unused if any(_is_date(cells[n]) for cells in preview if n < len(cells))]
+        if dated:
+            cause = Message("cause.unnamed_periods", key=key, columns=[shown(name) for name in dated])
+            raise Refusal(cause, Message("remedy.name_periods"))
+
+
+def _is_date(cell: str) -> bool:
+    """A plain number could be a spreadsheet's date, but is far more often something else."""
+    return not re.fullmatch(r"[\d.]{1,7}|\d{9,}", cell.strip()) and bool(split_timestamp(cell)[0])
+
+
 def _has_a_whole_row(table: pa.Table, spec: Spec) -> bool:
     needed = [field.name for field in spec.fields if field.need == "value"]
     has_period = pc.invert(pc.match_substring(table[UNREAD], " valid_").fill_null(False))
@@ -239,14 +260,16 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
     all_rows = pa.concat_tables([schema.empty_table(), *parts]).combine_chunks()
+    found = {field.name for table in tables for field in table.columns}
+    has_period_columns = not found.isdisjoint(PERIOD)
     result = _without_repeats(all_rows, spec, problems)
+    if spec.takes_dates and not has_period_columns and len(result) < len(all_rows):
+        _refuse_unnamed_periods(all_rows, tables, spec)
     if is_dated(result):
         result = _with_periods_checked(result, spec, problems)
     if problems.rejected and not _has_a_whole_row(result, spec):
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))
     result = pa.concat_tables([result, *broken])
-    found = {field.name for table in tables for field in table.columns}
     result = result.replace_schema_metadata({FOUND_COLUMNS: " ".join(sorted(found))})
-    has_period_columns = not found.isdisjoint(PERIOD)
     return result.drop_columns(list(PERIOD)) if spec.takes_dates and not has_period_columns else result
