@@ -13,9 +13,10 @@ from lp_pipeline.ingest.problems import Problems
 from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS, Spec
+from lp_pipeline.ingest.reference.unusable_rows import is_unusable
 from lp_pipeline.ingest.time_reader import ORDER_WORDS
 from lp_pipeline.messages import Message, examples
-from lp_pipeline.store.columns import sorted_unique
+from lp_pipeline.store.columns import sorted_unique, to_numpy
 from lp_pipeline.store.ledger import Kind
 
 Fact = tuple[Message | str, Message | str]
@@ -70,7 +71,8 @@ def _readings_facts(path: Path, context: Context, problems: Problems) -> list[Fa
 
 
 def _reference_facts(path: Path, spec: Spec, context: Context, problems: Problems) -> list[Fact]:
-    rows = read_reference(path, spec, context, problems)
+    parsed = read_reference(path, spec, context, problems)
+    rows = parsed.filter(~to_numpy(is_unusable(parsed)))
     filled = [field.name for field in spec.fields if rows[field.name].null_count < len(rows)]
     return [
         (Message("inspect.label.reference_file"), spec.name),

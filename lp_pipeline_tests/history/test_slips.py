@@ -193,3 +193,28 @@ def test_periods_under_unknown_headers_are_refused_only_where_they_decide_a_valu
     town.write("meters.csv", f"{listing}m1,mill,80,{day(9)}\n")
     assert town.build().site.references.table("meters")["multiplier"].to_pylist() == [40]
     assert "dates under 'since'" in str(town.site.ledger.refused()[0].refusal)
+
+
+EVENTS = f"event_id,date,start,end\nE1,{day(1)},14:00,16:00\nE2,{day(2)},09:00,10:00\n"
+BIDS = "event_id,customer_id,declared_kw\nE1,mill,1200\nE1,shop,2\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "good", "bad"),
+    [
+        ("dr_events", EVENTS, "14:00", "14;00"),
+        ("dr_events", EVENTS, "16:00", "06:00"),
+        ("dr_bids", BIDS, "1200", "1,200"),
+        ("dr_capacities", "customer_id,low_kw,mid_kw,high_kw\nmill,1,20,30\nshop,1,2,3\n", "20", "#REF!"),
+        ("calendar", f"date,is_workday\n{day(1)},no\n{day(6)},yes\n", "no", "待定"),
+    ],
+)
+def test_a_rejected_row_of_any_other_file_stays_as_it_was(tmp_path, name, text, good, bad):
+    town = Town(tmp_path)
+    town.write(f"{name}.csv", text.replace(good, bad))
+    assert len(town.build().site.references.table(name)) == 1
+    town.write(f"{name}.csv", text)
+    before = town.build().site.references.table(name)
+    town.write(f"{name}.csv", text.replace(good, bad) + "\n")
+    assert town.build().site.references.table(name).equals(before)
+    assert "line 2" in str(*town.site.history.accepted[name].bad_cells)

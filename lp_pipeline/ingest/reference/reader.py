@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import before_bracket, clean_ids, is_total, plain, with_units
+from lp_pipeline.ingest.cells import before_bracket, plain, with_units
 from lp_pipeline.ingest.containers import open_sheets
 from lp_pipeline.ingest.containers.sheet import Block, Request, Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions, Region
@@ -18,7 +18,8 @@ from lp_pipeline.ingest.problems import EMPTY_FILE, Problems, Refusal, listing, 
 from lp_pipeline.ingest.reference.directions import read_directions
 from lp_pipeline.ingest.reference.periods import PERIOD, is_dated, overlapping
 from lp_pipeline.ingest.reference.specs import CAPACITIES, EVENTS, INDEX_TABLE, METER_REVIEWS, MULTIPLIER, Field, Spec
-from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, WHOLE_ROW, read_field, with_bad_cell
+from lp_pipeline.ingest.reference.unusable_rows import broken_rows, is_unusable, marked_unusable
+from lp_pipeline.ingest.reference.values import ARROW_TYPES, UNREAD, read_field, with_bad_cell
 from lp_pipeline.ingest.row_filter import RowFilter
 from lp_pipeline.ingest.times import split_timestamp
 from lp_pipeline.messages import Message
@@ -166,17 +167,11 @@ def _read_block(block: Block, table: _Table, spec: Spec, conventions: Convention
             values[UNREAD] = with_bad_cell(values[UNREAD], is_bad, field.name)
             rows.skip(is_bad & _repeats_header(block, table))
     _check_rows(spec, values, rows)
-    return pa.table(values | {"line": block.lines}, schema=schema).filter(rows.good)
-
-
-def _broken_rows(block: Block, table: _Table, spec: Spec) -> pa.Table:
-    """Of rows with too many or too few cells, as from a comma in a name, only the id. It then keeps its last rows."""
-    key = spec.fields[0]
-    column = table.columns[key]
-    broken = [(line, cells) for line, cells in block.broken if len(cells) > column and not is_total(cells[column])]
-    ids = clean_ids(pa.array([cells[column] for _, cells in broken], pa.string()))
-    rows = pa.table({key.name: ids, "line": pa.array([line for line, _ in broken], pa.int64())}).drop_null()
-    return with_schema(rows.append_column(UNREAD, pa.repeat(WHOLE_ROW, len(rows))), parsed_schema(spec))
+    parsed = pa.table(values | {"line": block.lines}, schema=schema)
+    unusable = broken_rows(block, table.columns, spec) if block.broken else []
+    if not spec.takes_dates:
+        unusable.append(marked_unusable(parsed.select([*spec.key, "line"]).filter(~rows.good)))
+    return pa.concat_tables([parsed.filter(rows.good), *(with_schema(keys, schema) for keys in unusable)])
 
 
 def _repeats_header(block: Block, table: _Table) -> Mask:
@@ -234,7 +229,6 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
     """
     schema = parsed_schema(spec)
     parts = []
-    broken = []
     with open_sheets(path, context.source.encoding) as sheets:
         tables = []
         refusals = []
@@ -254,12 +248,11 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
             problems.place = table.region.sheet.name
             for block in conventions.blocks(table.region):
                 parts.append(_read_block(block, table, spec, conventions, problems))
-                if spec.takes_dates and block.broken:
-                    broken.append(_broken_rows(block, table, spec))
             if encoding := table.region.sheet.guessed_encoding:
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""
-    all_rows = pa.concat_tables([schema.empty_table(), *parts]).combine_chunks()
+    parsed = pa.concat_tables([schema.empty_table(), *parts])
+    all_rows = parsed.filter(pc.invert(is_unusable(parsed))).combine_chunks()
     found = {field.name for table in tables for field in table.columns}
     has_period_columns = not found.isdisjoint(PERIOD)
     result = _without_repeats(all_rows, spec, problems)
@@ -270,6 +263,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
     if problems.rejected and not _has_a_whole_row(result, spec):
         cause = Message("cause.no_readable_rows", example=problems.examples[0])
         raise Refusal(cause, Message("remedy.correct_and_deliver"))
-    result = pa.concat_tables([result, *broken])
+    if problems.rejected:
+        result = pa.concat_tables([result, parsed.filter(is_unusable(parsed))])
     result = result.replace_schema_metadata({FOUND_COLUMNS: " ".join(sorted(found))})
     return result.drop_columns(list(PERIOD)) if spec.takes_dates and not has_period_columns else result

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.ingest.reference.periods import PERIOD
 from lp_pipeline.ingest.reference.specs import METERS, Spec
+from lp_pipeline.ingest.reference.unusable_rows import is_unusable
 from lp_pipeline.ingest.reference.values import UNREAD, WHOLE_ROW, with_bad_cell
 from lp_pipeline.messages import Message
 from lp_pipeline.store.columns import as_array, to_numpy
@@ -61,9 +62,13 @@ def _is_unread(rows: pa.Table, name: str) -> pa.ChunkedArray:
     return pc.match_substring(rows[UNREAD], f" {name} ").fill_null(False)
 
 
+def _where(row: dict, spec: Spec) -> Message:
+    return Message("reference.row", line=row["line"], key=[row[name] for name in spec.key if row[name] is not None])
+
+
 def _describe(row: dict, last_good: dict, spec: Spec) -> list[Message]:
     """What became of each bad cell of a row."""
-    where = Message("reference.row", line=row["line"], key=[row[name] for name in spec.key if row[name] is not None])
+    where = _where(row, spec)
     names = row[UNREAD].split()
     if row[UNREAD] == WHOLE_ROW:
         return [Message("reference.row_unread", row=where)]
@@ -90,6 +95,20 @@ def with_emptied_multipliers_unread(parsed: pa.Table, earlier: pa.Table) -> pa.T
 
 
 def mend(parsed: pa.Table, earlier: pa.Table, spec: Spec) -> tuple[pa.Table, list[Message]]:
+    """The file's rows with bad cells and unusable rows as they last were, and what was done about the first few."""
+    unusable = parsed.filter(is_unusable(parsed))
+    if spec.takes_dates or not len(unusable):
+        return _mend_cells(parsed, earlier, spec)
+    rows, outcomes = _mend_cells(parsed.filter(pc.invert(is_unusable(parsed))), earlier, spec)
+    key = list(spec.key)
+    lines = unusable.group_by(key).aggregate([("line", "min")]).rename_columns({"line_min": "line"})
+    lacking = lines.join(rows.select(key), key, join_type="left anti")
+    kept = lacking.join(earlier, key, join_type="inner").sort_by("line")
+    outcomes += [Message("reference.row_kept", row=_where(row, spec)) for row in kept[:SHOWN_CELLS].to_pylist()]
+    return _in_order(pa.concat_tables([rows, kept.select(rows.column_names)]), spec), outcomes
+
+
+def _mend_cells(parsed: pa.Table, earlier: pa.Table, spec: Spec) -> tuple[pa.Table, list[Message]]:
     """The file's rows with each bad cell at its last good value, and what was done about the first few.
 
     A row that still lacks a vital value is left out. An id with a bad or overlapping period keeps its earlier rows.

@@ -23,7 +23,7 @@ from lp_pipeline.store.columns import ArrowColumn, to_numpy
 UNREAD = "unread"
 """The column of a parsed file that names a row's bad cells, each between spaces. Null for a good row."""
 WHOLE_ROW = " valid_from valid_to row "
-"""In that column, a row of which only the id is known. Like one with a bad period, it can't be placed."""
+"""In that column, a row of which only the key is known. Like one with a bad period, it can't be placed."""
 ARROW_TYPES = {
     **dict.fromkeys(("id", "text", "category", "verdict"), pa.string()),
     **dict.fromkeys(("clock", "phases"), pa.int32()),
