@@ -7,6 +7,7 @@ from datetime import date
 from functools import lru_cache, wraps
 from pathlib import Path
 from typing import NamedTuple, TypeVar
+from unicodedata import normalize
 
 import holidays
 import numpy as np
@@ -66,6 +67,12 @@ def _rows_in_force(file: ReferenceFile) -> pa.Table:
 
 # A cache for each file, or a day's new weather would push out a million customers.
 _LOADERS = {name: lru_cache(maxsize=VERSIONS_HELD)(_rows_in_force) for name in SPECS}
+
+
+def _plain_names(regions: pd.Series) -> pd.Series:
+    """Two files seldom agree on letter case, width and spacing. No region is the empty name."""
+    names = regions.fillna("")
+    return names.map({name: " ".join(normalize("NFKC", name).casefold().split()) for name in names.unique()})
 
 
 def _made_from(*names: str) -> Callable[[Callable[["References"], Value]], Callable[["References"], Value]]:
@@ -226,11 +233,12 @@ class References:
 
     def temperatures_c(self, regions: pd.Series, days: list[date]) -> Floats:
         """``(customers, days)`` maxima: the region's, else the row with no region, else the regions' mean."""
-        weather = self.frame("weather").dropna(subset="temp_max_c").fillna({"region": ""})
-        table = weather[weather.date.isin(days)].pivot(index="region", columns="date", values="temp_max_c")
+        weather = self.frame("weather").dropna(subset="temp_max_c")
+        weather = weather[weather.date.isin(days)]
+        table = weather.groupby([_plain_names(weather.region), "date"]).temp_max_c.mean().unstack()
         table = table.reindex(index=table.index.union([""]), columns=days).astype(float)
         general = table.loc[""].fillna(table.mean()).to_numpy()
-        regional = table.reindex(regions.fillna("")).to_numpy()
+        regional = table.reindex(_plain_names(regions)).to_numpy()
         return np.where(np.isnan(regional), general, regional)
 
     @property

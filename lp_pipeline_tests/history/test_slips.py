@@ -1,5 +1,6 @@
 """A slip in a reference file or in the settings loses nothing."""
 
+import pandas as pd
 import pytest
 import xlsxwriter
 
@@ -218,3 +219,10 @@ def test_a_rejected_row_of_any_other_file_stays_as_it_was(tmp_path, name, text, 
     town.write(f"{name}.csv", text.replace(good, bad) + "\n")
     assert town.build().site.references.table(name).equals(before)
     assert "line 2" in str(*town.site.history.accepted[name].bad_cells)
+
+
+def test_a_region_finds_its_weather_however_it_is_typed(tmp_path):
+    town = Town(tmp_path)
+    town.write("weather.csv", f"date,temp_max_c,region\n{day(1)},30,North Bay\n{day(1)},20,South\n")
+    regions = pd.Series(["NORTH  BAY", "\uff33outh", "East", None])
+    assert town.build().site.references.temperatures_c(regions, [day(1)])[:, 0].tolist() == [30, 20, 25, 25]
