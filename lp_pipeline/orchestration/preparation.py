@@ -85,7 +85,7 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     intake.messages += changes.messages
     intake.new_doubts = changes.new_doubts
     intake.messages += erase_new_meters(site)
-    release_meters(site.reopened())
+    intake.messages += release_meters(site.reopened())
     intake.messages += reopen_days(site.reopened())
     planner = Planner(site.reopened())
     _keep_published_days(planner)

@@ -13,6 +13,7 @@ from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.failures import record_failure
 from lp_pipeline.orchestration.planner import Planner, all_tables
+from lp_pipeline.orchestration.preparation import prepare
 from lp_pipeline.site.history.changes import confirm
 from lp_pipeline.store import issued
 from lp_pipeline.store.registry import RECORDS
@@ -130,6 +131,19 @@ def test_a_meter_in_use_is_erased_only_once_that_is_confirmed(tmp_path, meter_id
     confirm(town.site, "meters.csv")
     assert meter_id not in town.build(RAW).rows("raw_readings", 1).index
     assert traces(town) == []
+
+
+def test_days_that_a_meters_new_owner_cannot_get_back_are_named(tmp_path):
+    town = Town(tmp_path, [], CUSTOMERS, METERS)
+    erase(town.build(RAW).site, "Q77")
+    for number in (1, 2):
+        town.deliver(number, IDS, name="nightly.csv")
+        town.build(RAW)
+    town.write(
+        "meters.csv", METERS.replace("multiplier", "multiplier,valid_from").replace("Q77,40", f"cafe,1,{day(1)}")
+    )
+    _, intake = prepare(town.site, day(2))
+    assert f"may lack its readings: {day(1)}." in str(intake.messages[-1])
 
 
 def test_failures_lose_the_id_too(tmp_path):

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.reference.periods import Span, joined, outside
+from lp_pipeline.messages import Message, day_spans
 from lp_pipeline.site import Site
 from lp_pipeline.site.history.versions import read_version
 from lp_pipeline.store.erasures import ErasedMeter
@@ -61,12 +62,12 @@ def days_left(site: Site, meter_id: str, erased: list[Span]) -> list[date]:
     return site.store.frame_of([meter_id], "raw_readings", days, ["day"]).day.tolist()
 
 
-def release_meters(site: Site) -> None:
+def release_meters(site: Site) -> list[Message]:
     """Let a meter's readings in again for the days on which ``meters.csv`` now gives it to another customer."""
     erasures = site.store.load_erasures()
     newest = site.history.newest.files.get("meters")
     if not erasures.meters or newest is None or newest.path == erasures.meters_version:
-        return
+        return []
     rows = read_version(site.store, newest, "meters")
     rows = rows.append_column("hash", erasures.hashes(rows["meter_id"]))
     rows = rows.filter(pc.is_in(rows["hash"], pa.array([meter.hash for meter in erasures.meters]))).to_pylist()
@@ -84,5 +85,8 @@ def release_meters(site: Site) -> None:
     erasures.meters = still_erased
     erasures.meters_version = newest.path
     days = [day for day in site.readings.days if any(span.has(day) for span in released)]
-    site.repairs().read_again([delivery for day in days for delivery in site.readings.deliveries(day)], erasures)
+    deliveries = [delivery for day in days for delivery in site.readings.deliveries(day)]
+    gone = site.repairs().read_again(deliveries, erasures)
     site.store.save_erasures(erasures)
+    lacking = {day for delivery in gone for day in delivery.days}.intersection(days)
+    return [Message("erase.cannot_release", days=day_spans(lacking))] if lacking else []
