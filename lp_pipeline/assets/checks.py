@@ -6,12 +6,12 @@ from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import Table
+from lp_pipeline.store.sorted_files import read_all
 from lp_pipeline.store.sql import select, select_row
 
 TOLERANCE = 1e-9
@@ -28,8 +28,7 @@ class Subject:
     settings: Settings
 
     def read(self, *columns: str) -> pa.Table:
-        with pq.ParquetFile(self.path) as file:
-            return file.read(list(columns))
+        return read_all(self.path, columns)
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,14 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import pandas as pd
 import pyarrow as pa
 
+from lp_pipeline.assets.output import Kept, Output
 from lp_pipeline.days import ONE_DAY, days_back
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.references import EVENT_FILES
+from lp_pipeline.store.parts.folders import Source, folder_behind
+from lp_pipeline.store.parts.writer import Staging
 from lp_pipeline.store.provenance import Input, Provenance
 from lp_pipeline.store.registry import TABLES, Table
 
@@ -30,8 +33,8 @@ MASTER_DATA = "master_data"
 """For a stage that asks ``site.on`` about other days. Its own day's needs no declaring."""
 
 Result = TypeVar("Result")
-Rows: TypeAlias = pd.DataFrame | Iterable[pa.Table] | None
-"""A whole day in any order, batches already sorted by key, or None for no rows."""
+Rows: TypeAlias = pd.DataFrame | Iterable[Kept] | None
+"""A whole day in any order, batches or parts already sorted by key, or None for no rows."""
 
 
 class MapBatches(Protocol):
@@ -74,6 +77,16 @@ class Build:
         self.day = day
         self.map_batches = map_batches
         self._provenance = provenance
+        self.output = Output(day)
+        """A stage whose day is large replaces this, through ``write_in_parts``."""
+
+    def write_in_parts(self, sources: Iterable[Source] = ()) -> None:
+        self.output = Output(self.day, Staging.new(self.store.root), tuple(sources))
+
+    def write_like(self, table: str) -> None:
+        """In parts that may borrow this day's curves of another table, if that is in parts."""
+        if folder := folder_behind(self.path(table)):
+            self.write_in_parts([Source(self.day, folder.path.name, self.day)])
 
     def path(self, table: str) -> Path:
         """This day's file of an earlier stage, which the planner has built first."""

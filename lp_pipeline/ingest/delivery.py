@@ -1,9 +1,12 @@
 """Parse one inbox file into a folder of the store."""
 
+import re
+import secrets
 import shutil
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,12 +19,14 @@ from lp_pipeline.ingest.readings.file_reader import read_readings
 from lp_pipeline.ingest.reference.reader import read_reference
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.messages import Message
+from lp_pipeline.store.compression import large_file_options, parquet_options
 from lp_pipeline.store.erasures import Erasures
-from lp_pipeline.store.files import digest, sync
+from lp_pipeline.store.files import digest, file_sha256, sync
 from lp_pipeline.store.ledger import Delivery, Kind
-from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS, parquet_options
+from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS
 from lp_pipeline.store.store import REFERENCE_ROWS, REJECTED_LINES, Store, part_name
 
+STAGING = "staging"
 READER_VERSION = 2
 """Raise this when the same bytes may give other rows, so that a file that is read again gets a folder of its own."""
 
@@ -56,7 +61,8 @@ class _FolderWriter:
         counts = self._delivery.parts.setdefault(kind, {})
         counts[day] = counts.get(day, 0) + 1
         path = self._folder / part_name(day, kind, counts[day])
-        pq.write_table(rows, path, ROW_GROUP_ROWS, write_page_checksum=True, **parquet_options(rows.schema))
+        options = parquet_options if "values" in rows.column_names else large_file_options
+        pq.write_table(rows, path, ROW_GROUP_ROWS, write_page_checksum=True, **options(rows.schema))
 
 
 def _samples_of_others(samples: dict[str, list[str]], erasures: Erasures) -> dict[str, list[str]]:
@@ -64,6 +70,10 @@ def _samples_of_others(samples: dict[str, list[str]], erasures: Erasures) -> dic
     return {
         header: [name for name in names if erasures.hash_of(name) not in erased] for header, names in samples.items()
     }
+
+
+def is_staging(folder: Path) -> bool:
+    return re.fullmatch(rf"{STAGING}(-[0-9a-f]{{16}})?", folder.name) is not None
 
 
 def _publish(staging: Path, folder: Path) -> None:
@@ -105,8 +115,7 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
     saves the ledger, so a crash leaves no half-read file in use.
     """
     delivery = blank.model_copy(deep=True)
-    staging = store.delivery_folder("staging")
-    shutil.rmtree(staging, ignore_errors=True)
+    staging = store.delivery_folder(f"{STAGING}-{secrets.token_hex(8)}")
     staging.mkdir(parents=True)
     try:
         _parse(file, delivery, context, erasures, staging)
@@ -120,3 +129,25 @@ def parse_delivery(file: InboxFile, blank: Delivery, context: Context, store: St
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return delivery
+
+
+class FileRead(NamedTuple):
+    blank: Delivery
+    """The file's entry before parsing. It has a refusal if the file can't be opened."""
+    parsed: Delivery | None = None
+
+
+def read_file(file: InboxFile, rule: str, context: Context | None, store: Store, erasures: Erasures) -> FileRead:
+    """Hash a file, and parse it if a context is given."""
+    assert file.stream is not None
+    blank = Delivery(
+        file=file.name, stream=file.stream, sha256="", size=file.size, modified_ns=file.modified_ns, rule=rule
+    )
+    try:
+        blank.sha256 = file_sha256(file.path)
+    except OSError as error:
+        cause = Message("cause.cannot_open", error=error.strerror)
+        blank.refusal = Message("refusal.plain", cause=cause, remedy=Message("remedy.check_permissions"))
+        blank.modified_ns = 0  # so that it looks changed, and is tried again on the next run
+        return FileRead(blank)
+    return FileRead(blank, None if context is None else parse_delivery(file, blank, context, store, erasures))

@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lp_pipeline.ingest.delivery import is_staging
 from lp_pipeline.store.files import digest, replacing
 from lp_pipeline.store.ledger import Delivery, Ledger
 from lp_pipeline.store.registry.curves import REJECTED_ROWS
@@ -44,5 +45,5 @@ def tidy_deliveries(store: Store, ledger: Ledger) -> None:
             path.unlink()
     named = {delivery.folder for delivery in ledger.deliveries}
     for path in store.delivery_folder("").glob("*"):
-        if path.name not in named and path.is_dir() and OUR_NAME.fullmatch(path.name):
+        if path.name not in named and path.is_dir() and (OUR_NAME.fullmatch(path.name) or is_staging(path)):
             shutil.rmtree(path)

@@ -3,24 +3,29 @@
 import glob
 import time
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 from lp_pipeline.ingest.containers.names import file_stem, folder_name
 from lp_pipeline.ingest.cross_checks import mistaken_id_columns, namesake_refusal, stray_files, unmatched_patterns
-from lp_pipeline.ingest.delivery import parse_delivery
+from lp_pipeline.ingest.delivery import FileRead, parse_delivery, read_file
 from lp_pipeline.ingest.housekeeping import tidy_deliveries
 from lp_pipeline.ingest.inbox import InboxFile, context_for, reading_rule, scan_inbox, source_for
 from lp_pipeline.ingest.repair import parse_again, replace_rows
 from lp_pipeline.messages import Message
 from lp_pipeline.progress import Progress
 from lp_pipeline.settings import Settings
-from lp_pipeline.store.files import file_sha256
 from lp_pipeline.store.ledger import Delivery, Ledger
 from lp_pipeline.store.store import Store
 
 SAVE_EVERY_SECONDS = 10
+
+Spread = Callable[[Callable[..., Any], Iterable[tuple]], Iterator[Any]]
+"""Applies a function to tuples of arguments, in order: here, or on a cluster."""
 
 
 @dataclass
@@ -57,8 +62,11 @@ def waiting_files(files: list[InboxFile], ledger: Ledger, settings: Settings, la
 class _Intake:
     """One pass over the inbox, which updates the ledger in memory a file at a time."""
 
-    def __init__(self, files: list[InboxFile], store: Store, settings: Settings, last_day: date) -> None:
+    def __init__(
+        self, files: list[InboxFile], store: Store, settings: Settings, last_day: date, spread: Spread
+    ) -> None:
         self._store = store
+        self._spread = spread
         self._settings = settings
         self._last_day = last_day
         self._names = {file.name for file in files}
@@ -108,10 +116,23 @@ class _Intake:
             return []
         return [delivery for delivery in self.ledger.deliveries if delivery.file == name and delivery.folder]
 
-    def _parse(self, file: InboxFile, blank: Delivery, is_new: bool) -> Delivery:
+    def read_ahead(self, files: list[InboxFile]) -> Iterator[FileRead]:
+        """Hash each file, and parse it too unless its size says that it may have come before."""
+        sizes = {delivery.size for delivery in self.ledger.deliveries if delivery.folder}
+
+        def jobs() -> Iterator[tuple]:
+            for file in files:
+                context = None if file.size in sizes else context_for(file.name, self._settings, self._last_day)
+                sizes.add(file.size)
+                yield file, reading_rule(file.name, self._settings), context, self._store, self._erasures
+
+        return self._spread(read_file, jobs())
+
+    def _parse(self, file: InboxFile, read: FileRead, is_new: bool) -> Delivery:
         """Parse a file. A new one is refused if its name may be another meter's too."""
         context = context_for(file.name, self._settings, self._last_day)
-        entry = parse_delivery(file, blank, context, self._store, self._erasures)
+        blank = read.blank
+        entry = read.parsed or next(self._spread(parse_delivery, [(file, blank, context, self._store, self._erasures)]))
         if is_new and entry.named_by_file and entry.stream == "readings" and not context.source.id_from:
             namesakes = [other for other in self._named_by_file[file_stem(file.name)] if other.file in self._names]
             if refusal := namesake_refusal(entry, namesakes):
@@ -119,20 +140,11 @@ class _Intake:
                 return blank.model_copy(update={"refusal": refusal.explain(every_namesake)})
         return entry
 
-    def take(self, file: InboxFile) -> None:
+    def take(self, file: InboxFile, read: FileRead) -> None:
         """Record one file in the ledger. It is parsed only if no earlier delivery has its rows already."""
-        assert file.stream is not None
         known = self._latest.get(file.name)
-        rule = reading_rule(file.name, self._settings)
-        entry = Delivery(
-            file=file.name, stream=file.stream, sha256="", size=file.size, modified_ns=file.modified_ns, rule=rule
-        )
-        try:
-            entry.sha256 = file_sha256(file.path)
-        except OSError as error:
-            cause = Message("cause.cannot_open", error=error.strerror)
-            entry.refusal = Message("refusal.plain", cause=cause, remedy=Message("remedy.check_permissions"))
-            entry.modified_ns = 0  # so that it looks changed, and is tried again on the next run
+        entry = read.blank
+        if entry.refusal:
             self._record(entry)
             return
         versions = self._versions(file.name)
@@ -142,7 +154,7 @@ class _Intake:
         elif not is_as_before and (original := self._original_of(entry)):
             self._take_copy(file, entry, original, versions)
         else:
-            entry = self._parse(file, entry, is_new=known is None or not known.folder)
+            entry = self._parse(file, read, is_new=known is None or not known.folder)
             status = file.path.stat()
             if (status.st_size, status.st_mtime_ns) == (file.size, file.modified_ns):
                 self._record(entry)
@@ -230,19 +242,25 @@ class _Intake:
 
 
 def take_in(
-    inbox: Path, store: Store, settings: Settings, last_day: date, progress: Progress | None = None
+    inbox: Path,
+    store: Store,
+    settings: Settings,
+    last_day: date,
+    progress: Progress | None = None,
+    spread: Spread = starmap,
 ) -> IntakeReport:
     """Bring the ledger up to date with the inbox. The caller holds the store's lock."""
     files = scan_inbox(inbox)
-    intake = _Intake(files, store, settings, last_day)
+    intake = _Intake(files, store, settings, last_day, spread)
     intake.forget_removed_files()
     waiting = waiting_files(files, intake.ledger, settings, last_day)
     saved_at = time.monotonic()
     progress = progress or Progress()
     progress.start(Message("intake.reading_files"), len(waiting))
+    reads = intake.read_ahead(waiting) if waiting else iter(())
     for file in waiting:
         progress.begin(file.name)
-        intake.take(file)
+        intake.take(file, next(reads))
         progress.advance()
         if time.monotonic() - saved_at > SAVE_EVERY_SECONDS:
             store.save_ledger(intake.ledger)

@@ -3,22 +3,21 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from importlib.metadata import version
-from pathlib import Path
 
-import pandas as pd
-import pyarrow as pa
-
-from lp_pipeline.assets.checks import CHECKS, Finding, Subject
+from lp_pipeline.assets.checks import Finding
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
-from lp_pipeline.assets.stage import Build, MapBatches, Rows
+from lp_pipeline.assets.stage import MapBatches
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
+from lp_pipeline.orchestration.compute import run_job
 from lp_pipeline.orchestration.damage import mend_readings
+from lp_pipeline.orchestration.making import Made, make_partition
 from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.preparation import remove_strays
-from lp_pipeline.store.partitions import write_partition
+from lp_pipeline.store.catalog import refresh_warehouse
+from lp_pipeline.store.files import replacing
+from lp_pipeline.store.parts.cleanup import remove_unused_parts
 from lp_pipeline.store.provenance import Provenance
-from lp_pipeline.store.registry import Table
 
 RELEASE = version("lp-pipeline")
 
@@ -33,22 +32,6 @@ class CheckFailed(UserError):
         self.findings = [failed]
 
 
-def _batches(rows: Rows, table: Table) -> Iterable[pa.Table]:
-    """A stage's rows as sorted batches of the table's types. Batches from a stage are that already."""
-    if not isinstance(rows, pd.DataFrame):
-        return rows or ()
-    if rows.empty:
-        return ()
-    fields = [field for field in table.schema if field.name != "day"]
-    columns = {}
-    for field in fields:
-        values = rows[field.name]
-        # pandas gives an all-null column an arbitrary type, which may not cast to the table's.
-        columns[field.name] = pa.array(values, from_pandas=True) if values.notna().any() else pa.nulls(len(rows))
-    typed = pa.table(columns).cast(pa.schema(fields))
-    return [typed.sort_by([(name, "ascending") for name in table.key]) if table.key else typed]
-
-
 def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
     """A warning for each table that a stage reads on days that were finished before that table existed."""
     absent: dict[str, set[date]] = {}
@@ -58,6 +41,21 @@ def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
             absent.setdefault(table, set()).add(day)
     for table, days in absent.items():
         yield Message("run.earlier_days_absent", table=table, count=len(days), first=min(days), last=max(days))
+
+
+def _publish(planner: Planner, partition: Partition, made: Made) -> None:
+    """Only the holder of the lock publishes, so a worker that was given up for lost can replace nothing."""
+    store = planner.site.store
+    replaced = planner.provenance(partition)
+    with replacing(store.partition(*partition), made.temporary):
+        for finding in made.findings:
+            if finding.check.effect == "withhold" and not finding.passed:
+                raise CheckFailed(partition, finding)
+        if made.in_parts:
+            refresh_warehouse(store)  # its views must know of parts before the first head appears
+    planner.forget(partition)
+    if replaced and replaced.in_parts:
+        remove_unused_parts(store.root)
 
 
 def _build(
@@ -78,23 +76,11 @@ def _build(
         notes=list(notes),
     )
 
-    findings: list[Finding] = []
-
-    def verify(path: Path) -> None:
-        for check in CHECKS.get(name, ()):
-            finding = check.run(Subject(stage.table, day, path, provenance, site.settings))
-            if check.effect == "withhold" and not finding.passed:
-                raise CheckFailed(partition, finding)
-            findings.append(finding)
-
-    build = Build(site, day, provenance, map_batches, stage.files)
     # The report passes on the other tables' warnings, and would only repeat them.
-    for warning in _absent_days(planner, partition) if name != LAST_TABLE else ():
-        build.warn(warning)
-    rows = stage.make(build)
-    write_partition(site.store.partition(name, day), stage.table, day, _batches(rows, stage.table), provenance, verify)
-    planner.forget(partition)
-    return findings
+    warnings = list(_absent_days(planner, partition)) if name != LAST_TABLE else []
+    made = run_job(map_batches, make_partition, planner.site, name, day, provenance, warnings)
+    _publish(planner, partition, made)
+    return made.findings
 
 
 def refresh_partition(

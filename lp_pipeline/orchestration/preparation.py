@@ -1,8 +1,9 @@
 """What every writer does before it builds anything."""
 
 from datetime import date
+from itertools import starmap
 
-from lp_pipeline.ingest.intake import IntakeReport, take_in
+from lp_pipeline.ingest.intake import IntakeReport, Spread, take_in
 from lp_pipeline.ingest.reference.periods import Span
 from lp_pipeline.orchestration.damage import mend_references
 from lp_pipeline.orchestration.erasure.erase import erase_new_meters, finish_erasure
@@ -14,6 +15,7 @@ from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.site.history.changes import Changes, apply_today, check_first_day
 from lp_pipeline.site.history.recovery import with_history
+from lp_pipeline.store.parts.cleanup import remove_unused_parts
 
 
 def _remove_partition(site: Site, partition: Partition) -> None:
@@ -69,7 +71,9 @@ def apply_today_to(planner: Planner, first: date, last: date) -> None:
         planner.reopen(site.reopened())
 
 
-def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tuple[Planner, IntakeReport]:
+def prepare(
+    site: Site, last_day: date, progress: Progress | None = None, spread: Spread = starmap
+) -> tuple[Planner, IntakeReport]:
     """Take in the inbox, apply what has changed, and clear away what no longer belongs.
 
     The caller holds the store's lock.
@@ -79,7 +83,7 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     mend_references(site.reopened())
     check_first_day(with_history(site))
     finish_erasure(site)
-    intake = take_in(site.inbox, store, site.settings, last_day, progress)
+    intake = take_in(site.inbox, store, site.settings, last_day, progress, spread)
     changes = Changes(site.reopened(), lambda: find_frontier(store))
     changes.record()
     intake.messages += changes.messages
@@ -90,4 +94,5 @@ def prepare(site: Site, last_day: date, progress: Progress | None = None) -> tup
     planner = Planner(site.reopened())
     _keep_published_days(planner)
     remove_strays(planner)
+    remove_unused_parts(store.root)
     return planner, intake

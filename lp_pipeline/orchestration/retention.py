@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 from functools import cache
+from pathlib import Path
 
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.days import ONE_DAY
@@ -11,6 +12,9 @@ from lp_pipeline.orchestration.planner import CURVE_TABLES, Planner, all_tables
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.ledger import Delivery
+from lp_pipeline.store.parts.cleanup import remove_unused_parts
+from lp_pipeline.store.parts.folders import folder_behind
+from lp_pipeline.store.provenance import read_provenance
 
 WEEKS = "meter_weeks"
 """It is read for months longer than the other curves."""
@@ -95,13 +99,22 @@ def reopen_days(site: Site) -> list[Message]:
     return [Message("retention.reopened", count=count)] if count else []
 
 
+def _draws_on_days_before(path: Path, day: date) -> bool:
+    """Homes' typical days in parts would keep their whole window from being deleted."""
+    folder = folder_behind(path) if read_provenance(path) else None
+    return folder is not None and any(source.day < day for source in folder.sources)
+
+
 def _delete_unread_curves(site: Site, closed_before: date) -> None:
     oldest_curve = _oldest_read(site, closed_before, DAILY_CURVES)
     oldest_week = _oldest_read(site, closed_before, (WEEKS,))
     for table in CURVE_TABLES:
         for day in site.store.days(table):
-            if day < (oldest_week if table == WEEKS else oldest_curve):
-                site.store.partition(table, day).unlink()
+            path = site.store.partition(table, day)
+            is_old = day < (oldest_week if table == WEEKS else oldest_curve)
+            if is_old or (day < closed_before and _draws_on_days_before(path, oldest_curve)):
+                path.unlink()
+    remove_unused_parts(site.store.root)
     for path in site.store.delivery_folder("").glob("*/????-??-??.*.*.parquet"):
         if date.fromisoformat(path.name[:10]) < oldest_curve:
             path.unlink()

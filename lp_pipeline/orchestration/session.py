@@ -1,16 +1,19 @@
 """One turn at writing to a site. The command line, the schedule, the sensor and the UI all build through here."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
+from itertools import starmap
 from typing import NamedTuple
 
 from lp_pipeline.assets.checks import Finding, completeness
 from lp_pipeline.assets.graph import METER_TABLES
 from lp_pipeline.assets.stage import MapBatches
 from lp_pipeline.errors import describe_error
+from lp_pipeline.ingest.intake import Spread
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.alerts import alert_on, send_alert
 from lp_pipeline.orchestration.builder import CheckFailed, blocked_by_references, refresh_partition
@@ -83,20 +86,14 @@ class Attempt(NamedTuple):
 class Session:
     """Made by ``open_session``, which holds the store's lock for as long as it is used."""
 
-    def __init__(self, outcome: Outcome, progress: Progress, cleanup: ExitStack) -> None:
+    def __init__(self, outcome: Outcome, progress: Progress, start_workers: Callable[[], MapBatches]) -> None:
         self.outcome = outcome
         self.planner = outcome.planner
         self.progress = progress
-        self._cleanup = cleanup
-        self._map_batches: MapBatches | None = None
+        self.start_workers = start_workers
+        """Starts the threads, or connects to the cluster, once. A session with nothing to build needs neither."""
         self._failures_by_table: Counter[str] = Counter()
         self._failed_days: set[date] = set()
-
-    def start_workers(self) -> MapBatches:
-        """Start the threads, or connect to the cluster, once. A session with nothing to build needs neither."""
-        if self._map_batches is None:
-            self._map_batches = self._cleanup.enter_context(batch_runner(self.planner.site.settings.compute))
-        return self._map_batches
 
     def build(self, wanted: Iterable[Partition], redo: Collection[Partition]) -> Iterator[Attempt]:
         """Bring partitions up to date, each after whatever it reads. Those in ``redo`` are built even if fresh.
@@ -166,6 +163,13 @@ def _report_held_days(outcome: Outcome) -> None:
             outcome.messages.append(Message("run.held_report", day=day, page=page))
 
 
+def _file_spread(site: Site, start_workers: Callable[[], MapBatches]) -> Spread:
+    """A cluster reads several files at once. One machine reads one at a time, which already keeps its cores busy."""
+    if not site.settings.compute.scheduler:
+        return starmap
+    return lambda function, jobs: start_workers()(function, jobs)
+
+
 @contextmanager
 def open_session(site: Site, last_day: date, progress: Progress) -> Iterator[Session]:
     """Lock the store and take in the inbox, with readings up to ``last_day``. Afterwards, alert on what went wrong."""
@@ -173,10 +177,11 @@ def open_session(site: Site, last_day: date, progress: Progress) -> Iterator[Ses
     try:
         with ExitStack() as cleanup:
             cleanup.enter_context(site.store.writing(lambda: progress.say(Message("run.waiting_for_lock"))))
-            planner, intake = prepare(site, last_day, progress)
+            start_workers = cache(lambda: cleanup.enter_context(batch_runner(site.settings.compute)))
+            planner, intake = prepare(site, last_day, progress, _file_spread(site, start_workers))
             outcome = Outcome(planner, intake.taken_in, list(intake.messages), intake.new_doubts)
             refresh_warehouse(site.store)
-            yield Session(outcome, progress, cleanup)
+            yield Session(outcome, progress, start_workers)
             _report_held_days(outcome)
     except Exception as error:
         alert_on(error, site.root, [*outcome.mishaps, *outcome.new_problems] if outcome else [])

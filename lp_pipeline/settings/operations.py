@@ -17,6 +17,8 @@ class Compute(Parameters):
     """How many batches run at once when there is no cluster. Unset: one for each core, up to 8."""
     batch_meters: PositiveInt = 32768
     """Meters in a batch. Memory grows with this and with `threads`."""
+    parts_from_meters: PositiveInt = 20000
+    """A day with this many meters or more is stored in parts, which are smaller, and written by the workers."""
 
 
 class Operations(Parameters):

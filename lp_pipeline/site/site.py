@@ -77,6 +77,10 @@ class Site:
         site.store.check_format()
         return site
 
+    def __reduce__(self) -> tuple[type["Site"], tuple[Path, Settings]]:
+        """A worker is sent only what it needs to open the site again, with no day or restriction chosen."""
+        return Site, (self.root, self.todays_settings)
+
     def reopened(self) -> "Site":
         return Site(self.root, self.todays_settings)
 

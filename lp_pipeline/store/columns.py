@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from lp_pipeline.methods.slots import SLOTS, Ints, Mask
 
@@ -59,6 +60,20 @@ def matrix(column: ArrowColumn, width: int = SLOTS) -> np.ndarray:
     full = np.full((len(lists), width), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
     full[to_numpy(lists.is_valid())] = values
     return full
+
+
+def cell_column(rows: np.ndarray) -> pa.Array:
+    """Each row as one binary cell, which Parquet writes and reads several times faster than a list."""
+    rows = np.ascontiguousarray(rows)
+    return pa.Array.from_buffers(pa.binary(rows.shape[1] * rows.itemsize), len(rows), [None, pa.py_buffer(rows)])
+
+
+def cell_matrix(column: ArrowColumn, dtype: DTypeLike) -> np.ndarray:
+    """The rows behind a ``cell_column``, without a copy."""
+    cells = as_array(column)
+    width = cells.type.byte_width // np.dtype(dtype).itemsize
+    flat = np.frombuffer(cells.buffers()[1] or b"", dtype, len(cells) * width, cells.offset * cells.type.byte_width)
+    return flat.reshape(-1, width)
 
 
 def text_array(ids: Ids) -> pa.Array:

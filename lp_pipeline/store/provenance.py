@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from lp_pipeline.messages import StoredMessage
+from lp_pipeline.store.parts.folders import folder_behind
 
 FOOTER_KEY = "lp_pipeline.provenance"
 
@@ -32,6 +33,8 @@ class Provenance(BaseModel):
     content: str = ""
     """A fingerprint of the rows. A rebuild that gives the same rows leaves later tables fresh."""
     rows: int = 0
+    in_parts: bool = False
+    """Whether its file is only a head, which names a folder of parts."""
     inputs: list[Input] = []
     references: dict[str, str] = {}
     """The SHA-256 of each reference file in force."""
@@ -56,8 +59,10 @@ class Provenance(BaseModel):
 def read_provenance(path: Path) -> Provenance | None:
     """None if the file is absent or damaged. Either way the partition has to be built."""
     try:
-        return Provenance.model_validate_json(pq.read_metadata(path).metadata[FOOTER_KEY.encode()])
+        provenance = Provenance.model_validate_json(pq.read_metadata(path).metadata[FOOTER_KEY.encode()])
+        folder = folder_behind(path) if provenance.in_parts else None
     except PermissionError:
         raise
     except (OSError, ValueError, KeyError, TypeError):
         return None
+    return provenance if folder is None or folder.is_whole() else None

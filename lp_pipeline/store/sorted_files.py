@@ -1,102 +1,59 @@
-"""Parquet files that are sorted by id, read one range of ids at a time."""
+"""Files that are sorted by id, read one range of ids at a time. A day that is stored in parts reads the same."""
 
-import os
-from bisect import bisect_left
-from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from threading import Lock
-from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lp_pipeline.store.added_columns import select_columns
+from lp_pipeline.store.columns import to_numpy
+from lp_pipeline.store.parts.folders import Folder, folder_behind
+from lp_pipeline.store.parts.reader import decode, rows_in_parts
+from lp_pipeline.store.parts.window import IS_DEFERRED, with_deferred_curves
+from lp_pipeline.store.row_groups import IdRange, RowGroup, Selection, found_rows, row_groups
 from lp_pipeline.store.small_files import read_if_small
 
+__all__ = [
+    "ROW_GROUP_ROWS",
+    "IdRange",
+    "count_rows",
+    "id_ranges",
+    "ranges_between",
+    "read_all",
+    "read_ids",
+    "read_range",
+]
+
 ROW_GROUP_ROWS = 4096
-KEPT_FOOTERS = 48  # a month and the two weeks before it, which every batch of a bill reads
-LAST_CHARACTER = "\U0010ffff"
 
 
-def parquet_options(schema: pa.Schema) -> dict[str, Any]:
-    """LZ4 and dictionaries are the quickest to read back. Statistics on curves would only cost time."""
-    curves = [field.name for field in schema if pa.types.is_list(field.type)]
-    packed = [field.name for field in schema if pa.types.is_fixed_size_binary(field.type)]
-    plain = [name for name in schema.names if name not in curves + packed]
-    lists = [f"{name}.list.element" for name in curves]
-    repetitive = [name for name in plain if name not in ("meter_id", "customer_id")]
-    return {"compression": "lz4", "write_statistics": plain, "use_dictionary": repetitive + lists}
+def _read_parts(folder: Folder, wanted: Selection, columns: Sequence[str] | None) -> pa.Table:
+    table = folder.table
+    id_column = table.key[0]
+    names = list(columns or table.schema.names)
+    schema = pa.schema(map(table.schema.field, dict.fromkeys([id_column, *names])))
+    pieces = []
+    for found in rows_in_parts(folder, id_column, wanted):
+        rows = decode(folder, found, schema)
+        if IS_DEFERRED in found.columns:
+            rows = with_deferred_curves(folder, rows, to_numpy(found.read([IS_DEFERRED])[0]))
+        pieces.append(rows)
+    return pa.concat_tables(pieces or [schema.empty_table()]).select(names)
 
 
-@dataclass(frozen=True)
-class IdRange:
-    """The ids from ``first`` up to but not including ``end``. No end means all the rest."""
-
-    first: str = ""
-    end: str | None = None
-
-    def overlaps(self, lowest: str, highest: str) -> bool:
-        return highest >= self.first and (self.end is None or lowest < self.end)
-
-    def cut(self, table: pa.Table, id_column: str) -> pa.Table:
-        """The rows of a sorted table that are in the range, without a copy."""
-        if self == IdRange():
-            return table
-        ids = table[id_column]
-        start = bisect_left(ids, self.first, key=lambda value: value.as_py())
-        stop = len(ids) if self.end is None else bisect_left(ids, self.end, key=lambda value: value.as_py())
-        return table.slice(start, stop - start)
-
-
-class _RowGroup(NamedTuple):
-    lowest_id: str
-    highest_id: str
-    rows: int
-
-
-def _row_groups(file: pq.ParquetFile, id_column: str) -> list[_RowGroup]:
-    """From the footer's statistics. A group that has none may hold any id."""
-    column = file.schema.names.index(id_column)
-    groups = []
-    for number in range(file.num_row_groups):
-        group = file.metadata.row_group(number)
-        statistics = group.column(column).statistics
-        if statistics and statistics.has_min_max:
-            groups.append(_RowGroup(statistics.min, statistics.max, group.num_rows))
-        else:
-            groups.append(_RowGroup("", LAST_CHARACTER, group.num_rows))
-    return groups
-
-
-_FOOTERS: OrderedDict[tuple, tuple[pq.FileMetaData, list[_RowGroup]]] = OrderedDict()
-_FOOTERS_LOCK = Lock()
-
-
-@contextmanager
-def _opened(path: Path, id_column: str) -> Iterator[tuple[pq.ParquetFile, list[_RowGroup]]]:
-    """A file and its row groups. Parsing a large file's footer costs more than a batch's rows, so it is remembered."""
-    with pa.OSFile(str(path)) as source:
-        # Of the file that is open, since a run may replace the path at any moment.
-        status = os.fstat(source.fileno())
-        key = (path, id_column, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        footer, groups = _FOOTERS.get(key, (None, None))
-        file = pq.ParquetFile(source, metadata=footer, page_checksum_verification=True)
-        if groups is None:
-            groups = _row_groups(file, id_column)
-            with _FOOTERS_LOCK:
-                _FOOTERS[key] = (file.metadata, groups)
-                if len(_FOOTERS) > KEPT_FOOTERS:
-                    _FOOTERS.popitem(last=False)
-        yield file, groups
+def _read(path: Path, id_column: str, wanted: Selection, columns: Sequence[str] | None) -> pa.Table:
+    if folder := folder_behind(path):
+        return _read_parts(folder, wanted, columns)
+    with found_rows(path, id_column, wanted) as found:
+        return select_columns(found.read(columns or found.columns), path, columns)
 
 
 def read_all(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     """Every row of the file."""
+    if folder := folder_behind(path):
+        return _read_parts(folder, IdRange(), columns)
     rows = read_if_small(path)
     if rows is None:
         with pq.ParquetFile(path) as file:
@@ -106,48 +63,38 @@ def read_all(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
 
 def read_range(path: Path, id_column: str, ids: IdRange, columns: Sequence[str] | None = None) -> pa.Table:
     """The rows in a range of ids: the id and the given columns, or else all columns."""
-    wanted = [id_column, *columns] if columns else None
-    rows = read_if_small(path)
-    if rows is None:
-        with _opened(path, id_column) as (file, groups):
-            overlapping = [
-                number for number, group in enumerate(groups) if ids.overlaps(group.lowest_id, group.highest_id)
-            ]
-            rows = file.read_row_groups(overlapping, wanted, use_threads=False)
-    return ids.cut(select_columns(rows, path, wanted), id_column)
+    return _read(path, id_column, ids, [id_column, *columns] if columns else None)
 
 
 def read_ids(path: Path, id_column: str, ids: pa.Array, columns: Sequence[str]) -> pa.Table:
     """The rows of the given sorted ids. Row groups that hold none of them are not decoded."""
-    wanted = [id_column, *columns]
-    if (whole := read_if_small(path)) is not None:
-        return select_columns(whole, path, wanted).filter(pc.is_in(whole[id_column], ids))
-    id_table = pa.table({id_column: ids})
-    span = IdRange(ids[0].as_py(), ids[-1].as_py() + "\0") if len(ids) else IdRange("", "")
-    with _opened(path, id_column) as (file, groups):
-        parts = [file.read_row_groups([], wanted)]
-        for number, group in enumerate(groups):
-            if not span.overlaps(group.lowest_id, group.highest_id):
-                continue
-            just_after_group = group.highest_id + "\0"
-            ids_inside = IdRange(group.lowest_id, just_after_group).cut(id_table, id_column)[id_column]
-            if len(ids_inside):
-                rows = file.read_row_group(number, wanted, use_threads=False)
-                if not rows[id_column].equals(ids_inside):
-                    rows = rows.filter(pc.is_in(rows[id_column], ids_inside.combine_chunks()))
-                parts.append(rows)
-    return select_columns(pa.concat_tables(parts), path, wanted)
+    return _read(path, id_column, ids, [id_column, *columns])
+
+
+def _groups_of(path: Path, id_column: str) -> list[RowGroup]:
+    if folder := folder_behind(path):
+        return [RowGroup(part.lowest_id, part.highest_id, part.rows) for part in folder.parts]
+    with pq.ParquetFile(path) as file:
+        return row_groups(file, id_column)
+
+
+def count_rows(paths: Iterable[Path], id_column: str) -> int:
+    return sum(group.rows for path in paths for group in _groups_of(path, id_column))
 
 
 def id_ranges(paths: Iterable[Path], id_column: str, rows: int) -> list[IdRange]:
     """Ranges that cover every id, each with about ``rows`` rows of the files together."""
-    groups = []
-    for path in paths:
-        with pq.ParquetFile(path) as file:
-            groups += _row_groups(file, id_column)
-    groups.sort()
+    paths = list(paths)
+    groups = sorted(group for path in paths for group in _groups_of(path, id_column))
+    if len(paths) == 1 and folder_behind(paths[0]) and max(group.rows for group in groups) <= 2 * rows:
+        rows = 1  # the parts were cut to this size, so each is a batch
     rows_before = np.cumsum([0] + [group.rows for group in groups[:-1]])
     batch_of_group = rows_before // rows
     opens_a_batch = np.flatnonzero(np.diff(batch_of_group)) + 1
     cuts = sorted({groups[number].lowest_id for number in opens_a_batch} - {""})
+    return ranges_between(cuts)
+
+
+def ranges_between(cuts: Sequence[str]) -> list[IdRange]:
+    """Ranges that cover every id, with a new one beginning at each of some sorted ids."""
     return [IdRange(first, end) for first, end in zip(["", *cuts], [*cuts, None], strict=True)]

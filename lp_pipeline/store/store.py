@@ -74,7 +74,7 @@ class Store:
 
     def remove_leftovers(self) -> None:
         """Delete what a killed writer left half written. Only the lock's holder may call this."""
-        for folder in ("", "tables/*/", "settings/", "references/", "deliveries/*/", "rejected/"):
+        for folder in ("", "tables/*/", "parts/*/*/", "settings/", "references/", "deliveries/*/", "rejected/"):
             for path in self.root.glob(f"{folder}.*{TEMPORARY_SUFFIX}*"):
                 path.unlink()
 

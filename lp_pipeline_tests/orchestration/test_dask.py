@@ -8,7 +8,7 @@ from distributed import Client
 
 from benchmarks.province import Province
 from benchmarks.sites import build, write_settings
-from lp_pipeline.orchestration import compute
+from lp_pipeline.orchestration import cluster
 from lp_pipeline.orchestration.run import bring_up_to_date
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
@@ -18,9 +18,9 @@ from lp_pipeline_tests.support.tables import assert_same_tables, contents
 
 
 def province(root, settings):
-    made = Province.write(root, 13_000, 12, events=1)
-    write_settings(root, made.days.dates[0], f"[compute]\nbatch_meters = 4096\n{settings}")
-    for number in (7, 8, 9, 10, 11):
+    made = Province.write(root, 9000, 12, events=1)
+    write_settings(root, made.days.dates[0], f"[compute]\nbatch_meters = 4096\nparts_from_meters = 5000\n{settings}")
+    for number in (9, 10, 11):
         made.deliver(number)
     return root
 
@@ -59,7 +59,7 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path):
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(compute, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     SmallProvince(1).write(tmp_path, settings=f'[compute]\nscheduler = "tcp://127.0.0.1:{free_port()}"')
     code, _, err = cli("run", "--site", tmp_path)
     assert (code, "can't be reached" in err, "remove scheduler" in err) == (1, True, True)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.curves.completeness import (
@@ -16,6 +15,7 @@ from lp_pipeline.assets.curves.completeness import (
     meter_completeness,
     tally_batch,
 )
+from lp_pipeline.assets.output import Kept, Output
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.messages.message import SHOWN_IDS
@@ -23,7 +23,7 @@ from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED, REJECTED, STATUS
 from lp_pipeline.methods.cleaning.repairs import repaired_kw
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, Quality, is_imputed
 from lp_pipeline.settings import Settings
-from lp_pipeline.site.curves import is_usable, load_history
+from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import as_array, list_column, matrix, positions, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
@@ -70,16 +70,17 @@ def _gap_kw(raw: pa.Table, repair_quality: Ints) -> Floats | None:
 
 
 def _clean_batch(
-    path: Path, files: _Files, settings: Settings, only_listed: bool, ids: IdRange, meters: pa.Table
-) -> tuple[pa.Table, Tally, pa.Array]:
-    """The clean rows, how complete they are, and the meters that aren't listed."""
+    path: Path, files: _Files, settings: Settings, only_listed: bool, output: Output, ids: IdRange, meters: pa.Table
+) -> tuple[Kept, dict[str, int], Tally, pa.Array]:
+    """The clean rows, some counts of them, how complete they are, and the meters that aren't listed."""
     rules = settings.cleaning
     raw = read_range(path, "meter_id", ids, ["kw", "interval_minutes", "phases", "faults", "gap_kw"])
     meter_id = as_array(raw["meter_id"])
     known = look_up_meters(meter_id, meters).set_column(0, "meter_id", meter_id)
     is_charger = to_numpy(known["is_charger"])
     contract_kw = np.nan_to_num(to_numpy(known["contract_kw"]))
-    kw = matrix(raw["kw"]).copy()
+    raw_kw = matrix(raw["kw"])
+    kw = raw_kw.copy()
     was_zero = kw == 0
     repair_quality, is_genuine = _apply_repairs(kw, files.repairs[0], meter_id)
     is_estimated = repair_quality == Quality.ESTIMATED
@@ -113,7 +114,14 @@ def _clean_batch(
     compared = [other for other in files.raw[1 : COMPARED_DAYS + 1] if other]
     tally = tally_batch(compared, ids, known, has_arrived, meters, SLOTS - most_missing_slots, only_listed)
     unlisted = meter_id.filter(as_array(known["category"].is_null()))
-    return pa.table(columns), tally, unlisted
+    is_usable = status != REJECTED
+    counts = {
+        "imputed_slots": columns["imputed_slots"][is_usable].sum(),
+        "usable_meters": np.count_nonzero(is_usable),
+        "rejected_meters": np.count_nonzero(~is_usable),
+        "unlisted_meters": len(unlisted),
+    }
+    return output.keep("clean_curves", pa.table(columns), lent_kw=raw_kw), counts, tally, unlisted[:SHOWN_IDS]
 
 
 def _history_days(settings: Settings) -> int:
@@ -123,7 +131,7 @@ def _history_days(settings: Settings) -> int:
 @stage(
     Read("raw_readings", _history_days), Read("meter_repairs", _history_days), files=["meters", "customers"], version=2
 )
-def clean_curves(build: Build) -> Iterator[pa.Table]:
+def clean_curves(build: Build) -> Iterator[Kept]:
     """Repair and validate each meter's raw day and fill its gaps, with its earlier raw days, repaired, as history.
 
     It also records how complete and how much imputed the day is, for the checks.
@@ -136,17 +144,17 @@ def clean_curves(build: Build) -> Iterator[pa.Table]:
         [build.path("meter_repairs"), *build.earlier_paths("meter_repairs", days)],
     )
     only_listed = build.references.has_customer_list
-    batches = ((path, files, build.settings, only_listed, *batch) for batch in meter_batches(build, [path]))
+    build.write_like("raw_readings")
+    batches = (
+        (path, files, build.settings, only_listed, build.output, *batch) for batch in meter_batches(build, [path])
+    )
     tallies = []
     unlisted = []
-    for rows, tally, batch_unlisted in build.map_batches(_clean_batch, batches):
-        kept = rows.select(["imputed_slots"]).filter(is_usable(rows))
-        build.count("imputed_slots", pc.sum(kept["imputed_slots"], min_count=0).as_py())
-        build.count("usable_meters", len(kept))
-        build.count("rejected_meters", len(rows) - len(kept))
-        build.count("unlisted_meters", len(batch_unlisted))
+    for rows, counts, tally, batch_unlisted in build.map_batches(_clean_batch, batches):
+        for metric, amount in counts.items():
+            build.count(metric, amount)
         tallies.append(tally)
-        unlisted += batch_unlisted[:SHOWN_IDS].to_pylist()
+        unlisted += batch_unlisted.to_pylist()
         yield rows
     build.count("imputed_share", build.metric("imputed_slots") / max(build.metric("usable_meters") * SLOTS, 1))
     build.count("meter_completeness", meter_completeness(tallies))

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.assets.batches import meter_batches
+from lp_pipeline.assets.output import Kept, Output
 from lp_pipeline.assets.stage import READINGS, Build, stage
 from lp_pipeline.ingest.readings.merge import Part, merge_parts
 from lp_pipeline.messages import Message
@@ -13,7 +14,7 @@ from lp_pipeline.methods.cleaning.summaries import closing_gap_slots, summarise_
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.site.meter_past import summary_columns
 from lp_pipeline.store.columns import list_column
-from lp_pipeline.store.sorted_files import IdRange
+from lp_pipeline.store.sorted_files import IdRange, count_rows
 
 
 def _optional_curves(kw: Floats | None, rows: int) -> pa.Array:
@@ -21,7 +22,7 @@ def _optional_curves(kw: Floats | None, rows: int) -> pa.Array:
     return pa.nulls(rows) if kw is None else list_column(kw, present=~np.isnan(kw).all(axis=1))
 
 
-def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Table, int]:
+def _raw_batch(parts: list[Part], output: Output, ids: IdRange, meters: pa.Table) -> tuple[Kept, int]:
     raw = merge_parts(parts, ids, meters)
     columns = {
         "meter_id": raw.meter_id,
@@ -35,18 +36,21 @@ def _raw_batch(parts: list[Part], ids: IdRange, meters: pa.Table) -> tuple[pa.Ta
         **summary_columns(summarise_day(raw.kw)),
         "closing_gap_slots": closing_gap_slots(raw.kw),
     }
-    return pa.table(columns), raw.unplaced
+    return output.keep("raw_readings", pa.table(columns)), raw.unplaced
 
 
 @stage(READINGS, files=["meters", "customers"])
-def raw_readings(build: Build) -> Iterator[pa.Table]:
+def raw_readings(build: Build) -> Iterator[Kept]:
     """Each meter's day in 96 slots of kW, from every delivered file that covers it. Later files correct earlier ones.
 
     Nothing is validated or filled yet. The merge is ``merge_parts`` in ``ingest``.
     """
     parts = build.site.readings.parts(build.day)
-    batches = meter_batches(build, [part.path for part in parts])
-    for rows, unplaced in build.map_batches(_raw_batch, ((parts, *batch) for batch in batches)):
+    paths = [part.path for part in parts]
+    if count_rows(paths, "meter_id") >= build.settings.compute.parts_from_meters:
+        build.write_in_parts()
+    batches = ((parts, build.output, *batch) for batch in meter_batches(build, paths))
+    for rows, unplaced in build.map_batches(_raw_batch, batches):
         if unplaced:
             build.warn(Message("curves.corrections_not_applied"))
         yield rows

@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from lp_pipeline.ingest.quantities import Quantity
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
-from lp_pipeline.store.columns import as_array
+from lp_pipeline.store.columns import cell_column, cell_matrix
 from lp_pipeline.store.ledger import Kind
+from lp_pipeline.store.parts.encoding import PACKED_COLUMNS, encode_curves, finish_curves, unpacked_curves
 
 ERROR_CODE_MARK = -np.inf  # stands for an error code in a delivery, where NaN is an empty cell
+PACKED_FROM_ROWS = 8192
 
 Stamp = Literal["start", "end"]
 
@@ -103,19 +105,17 @@ class DayRows:
         return DayRows(pa.concat_arrays([part.meter_id for part in parts]), *arrays)
 
     def to_table(self) -> pa.Table:
-        """The values are one binary cell a row, which Parquet writes several times faster than a list."""
-        values = np.ascontiguousarray(self.values)
-        cells = pa.Array.from_buffers(pa.binary(values[0].nbytes), len(values), [None, pa.py_buffer(values)])
+        """Many rows of power are packed, to keep the store small."""
         small = {name: getattr(self, name).astype(np.uint8) for name in ("phase", "interval_minutes", "flags")}
-        return pa.table({"meter_id": self.meter_id, **small, "values": cells})
+        is_packed = len(self.values) >= PACKED_FROM_ROWS and self.values.dtype == np.float32
+        values = encode_curves(self.values) if is_packed else {"values": cell_column(self.values)}
+        return pa.table({"meter_id": self.meter_id, **small, **values})
 
 
 def stored_values(table: pa.Table, kind: Kind) -> Floats:
-    """The matrix behind a stored table's ``values``."""
-    cells = as_array(table["values"])
-    dtype = np.float64 if kind == "register" else np.float32
-    width = 2 * SLOTS if kind == "register" else SLOTS
-    flat: np.ndarray = np.frombuffer(
-        cells.buffers()[1] or b"", dtype, len(cells) * width, cells.offset * cells.type.byte_width
-    )
-    return flat.reshape(-1, width)
+    """The matrix behind a stored table's values."""
+    if "values" in table.column_names:
+        return cell_matrix(table["values"], np.float64 if kind == "register" else np.float32)
+    if PACKED_COLUMNS[0] in table.column_names:
+        return finish_curves(unpacked_curves(table), table)
+    return finish_curves(np.empty((len(table), SLOTS), dtype=np.float32), table)

@@ -12,6 +12,7 @@ from lp_pipeline.messages import Message, examples
 from lp_pipeline.orchestration.alerts import undelivered_alerts
 from lp_pipeline.orchestration.erasure.mentions import mentions, without_ids
 from lp_pipeline.orchestration.erasure.meters import days_left, erased_with_new_meters, meters_of
+from lp_pipeline.orchestration.erasure.parts import erase_from_parts
 from lp_pipeline.orchestration.erasure.rows import erase_from_deliveries, erase_from_partition
 from lp_pipeline.orchestration.failures import record_failure, recorded_failure
 from lp_pipeline.orchestration.planner import Planner
@@ -163,6 +164,7 @@ def finish_erasure(site: Site) -> Erased | None:
     _erase_from_ledger(before, ids)
     _erase_from_problems(before, ids)
     _erase_from_versions(before, erasures)
+    erase_from_parts(store, erasures)
     _erase_from_tables(before, erasures)
     after = site.reopened()
     remove_unused_versions(store, after.history)

@@ -14,10 +14,12 @@ from lp_pipeline.ingest.repair import is_damaged
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
 from lp_pipeline.orchestration.erasure.mentions import PLACEHOLDER, without_ids
 from lp_pipeline.store.columns import as_array
+from lp_pipeline.store.compression import parquet_options
 from lp_pipeline.store.erasures import Erasures
 from lp_pipeline.store.files import replacing
+from lp_pipeline.store.partitions import write_head
+from lp_pipeline.store.parts.folders import folder_behind
 from lp_pipeline.store.provenance import FOOTER_KEY, Provenance
-from lp_pipeline.store.sorted_files import parquet_options
 from lp_pipeline.store.store import REJECTED_LINES, Store
 
 Change = Callable[[pa.Table], pa.Table]
@@ -79,7 +81,10 @@ def erase_from_partition(path: Path, day: date, stored: Provenance, revised: Pro
     notes = [without_ids(note, erasures.unfinished) for note in stored.notes]
     warnings = [without_ids(note, erasures.unfinished) for note in stored.warnings]
     revised = revised.model_copy(update={"notes": notes, "warnings": warnings})
-    if revised != stored or _would_change(path, change):
+    if folder := folder_behind(path):
+        with replacing(path) as temporary:
+            write_head(temporary, folder, day, revised)
+    elif revised != stored or _would_change(path, change):
         _rewrite(path, change, revised)
 
 

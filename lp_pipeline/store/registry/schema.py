@@ -10,6 +10,8 @@ MESSAGE_SUFFIX = "_message"
 ARROW_TYPES = {
     "VARCHAR": pa.string(),
     "BOOLEAN": pa.bool_(),
+    "TINYINT": pa.int8(),
+    "UTINYINT": pa.uint8(),
     "INTEGER": pa.int32(),
     "BIGINT": pa.int64(),
     "DOUBLE": pa.float64(),
