@@ -35,12 +35,14 @@ def analyst_seconds(province: Province, night_file: Path) -> pd.Series:
     """Only these three steps are counted, so the true baseline is slower still."""
     meters = len(province.ids)
     businesses = len(province.business_kw)
-    curves = list(pd.read_csv(night_file, skiprows=range(1, businesses + 1), nrows=SAMPLE).iloc[:, 2:].to_numpy())
+    curves = list(
+        pd.read_csv(night_file, skiprows=range(1, meters - province.chargers + 1), nrows=SAMPLE).iloc[:, 2:].to_numpy()
+    )
     histories = [kw[:15].ravel() for kw in province.business_kw[:10]]
     return pd.Series(
         {
             "cubic spline, every meter": meters * _seconds_each(_spline, curves),
-            "k-means, every charger": (meters - businesses) * _seconds_each(_k_means, [_spline(kw) for kw in curves]),
+            "k-means, every charger": province.chargers * _seconds_each(_k_means, [_spline(kw) for kw in curves]),
             "robust STL, every enrolled customer": (
                 businesses // 10 * _seconds_each(lambda y: STL(y, period=SLOTS, robust=True).fit(), histories)
             ),
