@@ -141,6 +141,13 @@ def test_satisfaction_worked_by_hand():
     assert found[0] == pytest.approx(0.8 * comfort + 0.2 * bill)
 
 
+@pytest.mark.parametrize(("window_kw", "expected"), [(95, 1), (5000, 0)])
+def test_satisfaction_stays_from_0_to_1_whatever_the_bill(window_kw, expected):
+    actual = np.full((1, 96), 100.0)
+    actual[:, WINDOW] = window_kw
+    assert satisfaction(np.full((1, 96), 100.0), actual, WINDOW, 15, 0.5)[0] == expected
+
+
 def observations():
     random = np.random.default_rng(0)
     x = random.normal(size=(60, 3))

@@ -126,8 +126,8 @@ def satisfaction(
     Returns
     -------
     (customers,) array
-        R. At the default prices it is 1 for a day with no change, and more if the bill falls enough. It is NaN for a
-        customer with an unknown value or no baseline load.
+        R, kept from 0 to 1: a lower bill makes up for discomfort, and no more. At the default prices it is 1 for a day
+        with no change. It is NaN for a customer with an unknown value or no baseline load.
 
     References
     ----------
@@ -158,4 +158,4 @@ def satisfaction(
     outside_window = actual_kw.sum(axis=1) - in_window
     new_bill = in_window * window_price + outside_window * rules.unadjusted_price
     bill = 1 - ratio(new_bill - old_bill, old_bill)
-    return weight * comfort + (1 - weight) * bill
+    return np.clip(weight * comfort + (1 - weight) * bill, 0, 1)

@@ -58,8 +58,8 @@ TABLES = (
         ),
         number(
             "satisfaction",
-            "Satisfaction with this event: comfort and the change in the bill, weighted by `comfort_weight`. "
-            "1 means no change, and a lower bill can take it above 1.",
+            "Satisfaction with this event, from 0 to 1: comfort and the change in the bill, "
+            "weighted by `comfort_weight`.",
             LOAD,
         ),
         Column("baseline_days", "DATE[]", "The days whose load the baseline averages."),
