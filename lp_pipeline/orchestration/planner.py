@@ -168,7 +168,9 @@ class Planner:
             return digest(self._reviews(read.first_day, read.last_day))
         if read.source == PAYMENTS:
             held = self.site.references.events.between(read.first_day, read.last_day)
-            return digest([issued.issue_count(self.site.store, DR_PAYMENTS, event.event_id) for event in held])
+            issues = (issued.issue_count(self.site.store, DR_PAYMENTS, event.event_id) for event in held)
+            # A first issue copies the settlement. Only a correction changes it, by ending its warning that one is due.
+            return digest([max(count - 1, 0) for count in issues])
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])

@@ -357,7 +357,7 @@ def test_an_issue_makes_stale_the_days_that_read_it_and_no_others(tmp_path):
     # The plan of the night before the orders' own doesn't know of them.
     assert list(site.store.frame("dr_plans", DAYS[7:9]).solver_status) == ["optimal", "issued"]
     issue_payments(site, "E")
-    assert stale_days() == {"dr_selection": [9, 10], "dr_settlement": [9], "typical_days": []}
+    assert not any(stale_days().values())
 
 
 def test_an_erased_customer_keeps_its_money_and_its_order_does_not_bring_it_back(tmp_path):
