@@ -6,12 +6,13 @@ import pyarrow.compute as pc
 
 from lp_pipeline.assets.response.measurement import Curves, Occasion
 from lp_pipeline.assets.stage import Build
-from lp_pipeline.methods.slots import SLOTS, Floats
+from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 from lp_pipeline.site.comparable_days import days_to_pass_over
 from lp_pipeline.site.events import Event
 from lp_pipeline.store.columns import as_array, text_array
 
 LEAST_IN_REGION = 20  # with fewer than this in the event's region, the whole site's serve
+MOST_RUNS = 10  # a sample spread evenly over a province would touch every row group of every day's curves
 
 
 def control_load_kw(build: Build, event: Event, occasion: Occasion) -> Floats:
@@ -24,7 +25,7 @@ def control_load_kw(build: Build, event: Event, occasion: Occasion) -> Floats:
 
 
 def _choose(build: Build, event: Event) -> pd.Index:
-    """An even sample of those who were asked for nothing that day: homes if most of the called are, else the rest."""
+    """A sample of those who were asked for nothing that day: homes if most of the called are, else the rest."""
     references = build.references
     listed = references.table("customers")
     homes = listed["customer_id"].filter(pc.equal(listed["category"], "residential"))
@@ -38,6 +39,14 @@ def _choose(build: Build, event: Event) -> pd.Index:
     if event.region is not None:
         local = ids.filter(event.reaches(references.describe(ids).region))
         ids = local if len(local) >= LEAST_IN_REGION else ids
-    count = min(build.settings.verification.max_controls, len(ids))
-    sample = np.linspace(0, len(ids) - 1, count).round().astype(int)
+    sample = runs_of_neighbours(len(ids), build.settings.verification.max_controls)
     return pd.Index(ids.take(sample).to_pandas())
+
+
+def runs_of_neighbours(total: int, most: int) -> Ints:
+    """Up to ``most`` of ``total`` positions, in a few evenly spaced runs."""
+    count = min(most, total)
+    taken = np.arange(count)
+    run = taken * MOST_RUNS // max(count, 1)
+    skipped_between_runs = (total - count) // (MOST_RUNS - 1)
+    return taken + run * skipped_between_runs
