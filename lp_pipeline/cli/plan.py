@@ -84,7 +84,9 @@ def _show(site: Site, event_id: str) -> tuple["EventPlan", list[Message]]:
     table, day = plan_partition(planner, event)
     found = stored_plan(site, event, day)
     remarks = _remarks(site, found, day)
-    if event.orders is None:
+    if found.calls_someone_erased:
+        remarks.append(Message("plan_command.calls_someone_erased"))
+    elif event.orders is None:
         remarks.append(Message("plan_command.not_issued"))
     elif changes := len(issued.differences(site.store, DR_ORDERS, event_id, found.orders)):
         remarks.append(Message("plan_command.differs", count=changes))

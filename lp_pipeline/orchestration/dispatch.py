@@ -15,6 +15,7 @@ from lp_pipeline.ingest.inbox import InboxFile
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.builder import refresh_partition
 from lp_pipeline.orchestration.compute import batch_runner
+from lp_pipeline.orchestration.erasure.mentions import PLACEHOLDER
 from lp_pipeline.orchestration.planner import Partition, Planner
 from lp_pipeline.site import Site
 from lp_pipeline.site.events import Event
@@ -41,6 +42,11 @@ class EventPlan:
         prices = cleared_prices(event, pd.Index(accepted.customer_id), site.settings.payments)
         calls["price"] = pd.Series(prices, accepted.index, dtype=object)
         return cls(event, rounds, calls, site.settings.site.currency_code)
+
+    @property
+    def calls_someone_erased(self) -> bool:
+        """An erasure blanks the customer in a stored plan, which then still counts on it."""
+        return bool(self.calls.customer_id.eq(PLACEHOLDER).any())
 
     @property
     def orders(self) -> pa.Table:
@@ -108,10 +114,16 @@ def issue_orders(site: Site, event_id: str) -> tuple[EventPlan, pa.Table | None]
         site = site.reopened()
         event = find_event(site, event_id)
         planner = Planner(site)
+        if planner.is_closed(event.day - timedelta(days=1)):
+            raise UserError(Message("dispatch.closed", event=event_id))
         partition = plan_partition(planner, event)
         _bring_up_to_date(planner, partition, [file for file in site.files_waiting() if file.stream == "reference"])
         _, day = partition
         plan = stored_plan(site, event, day)
+        if plan.calls_someone_erased:
+            with batch_runner(site.settings.compute) as map_batches:
+                refresh_partition(planner, partition, map_batches, force=True)
+            plan = stored_plan(site, event, day)
         if plan.calls.order_kw.isna().any():
             raise UserError(Message("dispatch.older_release", day=day))
         if event.orders is None and plan.calls.empty:

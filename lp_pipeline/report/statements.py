@@ -15,6 +15,7 @@ from lp_pipeline.report.page import write_page
 from lp_pipeline.report.spreadsheet import TEXT, WorkList, write_spreadsheet
 from lp_pipeline.site.events import Event
 from lp_pipeline.store import issued
+from lp_pipeline.store.columns import text_array
 from lp_pipeline.store.files import digest
 from lp_pipeline.store.registry.response import DR_PAYMENTS
 
@@ -108,6 +109,7 @@ def write_statements(day: Day, event: Event, settled: pa.Table) -> Path:
     names = day.site.references.describe(rows.customer_id)["name"]
     issues = issued.issues(day.site.store, DR_PAYMENTS, event.event_id).to_pandas()
     final = issued.standing(day.site.store, DR_PAYMENTS, event.event_id).to_pandas().set_index("customer_id").payment
+    is_erased = day.site.store.load_erasures().is_customer(text_array(issues.customer_id))
     baseline_days = rows.baseline_days.map(lambda days: ", ".join(map(str, days)))
     # Excel has no decimals.
     statements = [
@@ -133,7 +135,7 @@ def write_statements(day: Day, event: Event, settled: pa.Table) -> Path:
         (t("Days of the baseline"), baseline_days, TEXT),
     ]
     record = [
-        (t("Customer"), issues.customer_id, TEXT),
+        (t("Customer"), issues.customer_id.mask(is_erased, t("(erased)")), TEXT),
         (t("Number of the issue"), issues.issue, "0"),
         (t("Payment ({currency})", currency=currency), issues.payment.astype(float), MONEY),
         (t("Time of issue (UTC)"), issues.issued_at.astype(str), TEXT),

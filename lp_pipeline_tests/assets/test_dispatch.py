@@ -16,7 +16,8 @@ from lp_pipeline.days import days_from
 from lp_pipeline.errors import UserError
 from lp_pipeline.orchestration.dispatch import issue_orders, issue_payments
 from lp_pipeline.orchestration.erasure.erase import erase
-from lp_pipeline.orchestration.planner import Planner
+from lp_pipeline.orchestration.erasure.mentions import mentions
+from lp_pipeline.orchestration.planner import CURVE_TABLES, Planner
 from lp_pipeline.orchestration.settled import store_state
 from lp_pipeline.site import Site
 from lp_pipeline_tests.support.sites import MONDAY
@@ -371,6 +372,55 @@ def test_an_erased_customer_keeps_its_money_and_its_order_does_not_bring_it_back
     erase(site, "F00")
     assert issue_payments(site, "E") is None
     assert list(factories.rows("dr_settlement", 9).customer_id) == ["F01"]
+
+
+def test_erasing_the_dearest_bidder_takes_its_statements_and_nobody_elses_money(tmp_path, cli):
+    factories = Factories(tmp_path, 2)
+    factories.announce("E", 3, kw=100, price=[3, 1])
+    factories.move(factories.ids, 3, -100)
+    factories.night(3, "dr_settlement")
+    for arguments in (["--issue"], ["--customer", "F00"], ["--customer", "F01"]):
+        assert cli("pay", "E", *arguments, "--site", tmp_path)[0] == 0
+    assert erase(Site.open(tmp_path), "F00").other_files == []
+    (page,) = (tmp_path / "reports" / "payments").iterdir()
+    assert "F01" in page.name
+
+    factories.load_kw[1, 3, 0] += 1  # has the day settled again
+    site = factories.night(3, "dr_settlement")
+    assert list(factories.rows("dr_settlement", 3).price) == [3]
+    assert issue_payments(site, "E") is None
+    cli("pay", "E", "--site", tmp_path)
+    (workbook,) = page.parent.glob("*.xlsx")
+    assert not mentions(workbook, ["F00"])
+
+
+def test_a_plan_that_counts_on_an_erased_customer_is_made_again_before_it_is_issued(tmp_path, cli):
+    factories = Factories(tmp_path, 2)
+    factories.announce("E", 2, 200)
+    site = factories.night(1)
+    (planned,) = factories.rows("dr_selection", 1).customer_id
+    erase(site, planned)
+    assert "since been erased" in cli("plan", "E", "--site", tmp_path)[2]
+    _, recorded = issue_orders(site, "E")
+    assert recorded["customer_id"].to_pylist() == [other for other in factories.ids if other != planned]
+
+
+def test_an_event_whose_curves_are_deleted_is_still_paid_but_takes_no_more_orders(tmp_path, cli):
+    factories = ordered_pair(tmp_path)
+    issue_orders(factories.night(8), "E")
+    store = factories.night(9, "dr_settlement").store
+    ledger = store.load_ledger()
+    ledger.closed_before = DAYS[10]
+    store.save_ledger(ledger)
+    for name in CURVE_TABLES:
+        shutil.rmtree(store.table_folder(name), ignore_errors=True)
+    assert cli("pay", "E", "--issue", "--site", tmp_path)[0] == 0
+    assert list(sql(tmp_path, "SELECT payment::DOUBLE AS paid FROM dr_payments").paid) == pytest.approx(
+        [400] * 2, abs=9
+    )
+    assert "is final" in Path(cli("pay", "E", "--customer", "F00", "--site", tmp_path)[1].splitlines()[-1]).read_text()
+    with pytest.raises(UserError, match="keep_days"):
+        issue_orders(Site.open(tmp_path), "E")
 
 
 def test_what_if_plans_like_a_night_and_stores_nothing(factories, cli):

@@ -28,10 +28,19 @@ def is_priced_at_cap(event: Event, accepted: pd.Index) -> bool:
     return pd.notna(event.price_cap) and event.bids.declared_price.reindex(accepted).isna().all()
 
 
-def settlement_prices(event: Event, rules: Payments) -> pd.Series:
+def _prices_paid_to_erased(store: Store, event_id: str) -> list[float]:
+    paid = issued.standing(store, DR_PAYMENTS, event_id)
+    is_erased = store.load_erasures().is_customer(paid["customer_id"])
+    return [float(price) for price in paid["price"].filter(is_erased).drop_null().to_pylist()]
+
+
+def settlement_prices(store: Store, event: Event, rules: Payments) -> pd.Series:
     """Each called customer's price. One that was issued with an order is a promise, and stands."""
     called = event.awards_kw.index
-    prices = pd.Series(cleared_prices(event, called, rules), called, dtype=object)
+    # An erased customer's bid is gone, but it may have set the price that everyone else was paid.
+    accepted_prices = [*event.bids.declared_price.reindex(called), *_prices_paid_to_erased(store, event.event_id)]
+    cleared = clear_prices(accepted_prices, event.price_cap, rules)
+    prices = pd.Series(cleared[: len(called)], called, dtype=object)
     if event.called_by != "orders" or event.orders is None:
         return prices
     promised = event.orders.price.reindex(called)

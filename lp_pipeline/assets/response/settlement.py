@@ -86,7 +86,7 @@ def _settle_event(build: Build, event: Event) -> pa.Table:
     for name in ("event_id", "direction", "called_by"):
         rows = rows.append_column(name, pa.repeat(getattr(event, name), len(rows)))
     rules = build.settings.payments
-    return with_payments(rows, event, settlement_prices(event, rules), rules)
+    return with_payments(rows, event, settlement_prices(build.store, event, rules), rules)
 
 
 def _was_planned(build: Build, event: Event) -> bool:

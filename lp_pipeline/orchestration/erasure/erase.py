@@ -30,6 +30,7 @@ from lp_pipeline.store.registry import RECORDS, TABLES
 
 MORNING_REPORT = re.compile(r"(\d{4}-\d\d-\d\d)\.(?:html|xlsx)")
 EXPLANATION = re.compile(r"explain/\d{4}-\d\d-\d\d-\w*-[0-9a-f]{6}\.html")
+STATEMENTS = re.compile(r"payments/\d{4}-\d\d-\d\d-\w*-[0-9a-f]{6}(?:\.xlsx|-\w*-[0-9a-f]{6}\.html)")
 
 
 @dataclass
@@ -136,7 +137,7 @@ def _erase_from_reports(site: Site, ids: list[str], erased: Erased) -> None:
         name = path.relative_to(site.reports).as_posix()
         if found := MORNING_REPORT.fullmatch(name):
             days.add(date.fromisoformat(found[1]))
-        elif EXPLANATION.fullmatch(name):
+        elif EXPLANATION.fullmatch(name) or STATEMENTS.fullmatch(name):
             path.unlink()
         else:
             others.append(path)
