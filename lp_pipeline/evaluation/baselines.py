@@ -15,7 +15,7 @@ from lp_pipeline.methods.response.baselines import adjust_baseline, select_basel
 from lp_pipeline.methods.slots import clock, longest_run
 from lp_pipeline.site import Site
 from lp_pipeline.site.comparable_days import baseline_candidates
-from lp_pipeline.site.curves import imputed_in_window, stored_history
+from lp_pipeline.site.curves import imputed_in_window, stored_history, suspect_in_window
 from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
 
@@ -52,7 +52,7 @@ def evaluate_baselines(site: Site, last_day: date, days: int) -> Finding:
         if (path := store.existing("customer_curves", day)) is None:
             continue
         actual_kw = load_kw[:, dates.index(day)].copy()
-        actual_kw[imputed_in_window(path, ids, window)] = np.nan
+        actual_kw[imputed_in_window(path, ids, window) | suspect_in_window(path, ids, window)] = np.nan
         trial = {"actual": actual_kw[:, window].mean(axis=1)}
         for name, rule in rules.items():
             candidates = [dates.index(other) for other in baseline_candidates(references, day, rule)]
