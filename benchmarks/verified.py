@@ -17,7 +17,7 @@ from benchmarks.output import show
 from lp_pipeline.methods.parameters import Baseline, Verification
 from lp_pipeline.methods.response.baselines import adjust_baseline, adjustment_slots, select_baseline
 from lp_pipeline.methods.response.counterfactual import Days, kernel_ridge
-from lp_pipeline.methods.response.verification import VerifiedSaving, verify_saving
+from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_all_day, verify_saving
 
 WINDOW = slice(56, 68)
 FIRST_DAY = 28  # before it, there is little to look back on
@@ -26,11 +26,14 @@ PLANTED_SHARE = 0.2
 PRESETS = ("mean_5", "10_in_10")
 
 
+def _unadjusted_kw(days: Days, rule: Baseline) -> np.ndarray:
+    is_candidate = (days.age_days > rule.skip_days) & (days.age_days <= rule.look_back_days)
+    return select_baseline(days.load_kw[:, is_candidate], WINDOW, True, rule).kw
+
+
 def _baseline_kw(days: Days, preset: str) -> np.ndarray:
     rule = Baseline(preset=preset)
-    is_candidate = (days.age_days > rule.skip_days) & (days.age_days <= rule.look_back_days)
-    chosen = select_baseline(days.load_kw[:, is_candidate], WINDOW, True, rule)
-    return adjust_baseline(chosen.kw, days.load_kw[:, 0], WINDOW, rule)[:, WINDOW].mean(axis=1)
+    return adjust_baseline(_unadjusted_kw(days, rule), days.load_kw[:, 0], WINDOW, rule)[:, WINDOW].mean(axis=1)
 
 
 def _verified(days: Days, slots: slice = WINDOW, factor: float = 1.0) -> VerifiedSaving:
@@ -50,6 +53,7 @@ def _trial(campus: Campus, day: int, most_controls: int | None) -> pd.DataFrame:
     days = Days(load_kw[called], load_kw[controls[:most_controls]], day - numbers, temp_max_c)
     adjustment = adjustment_slots(WINDOW, Baseline())
     idle = _verified(days)
+    has_moved = has_moved_all_day(_unadjusted_kw(days, Baseline()), days.load_kw[:, 0])
     columns = {
         "day": day,
         "actual": days.load_kw[:, 0, WINDOW].mean(axis=1),
@@ -58,7 +62,7 @@ def _trial(campus: Campus, day: int, most_controls: int | None) -> pd.DataFrame:
         "sd_kw": idle.sd_kw,
         "idle, significant": idle.is_significant,
         "cut by a fifth, significant": _verified(days, WINDOW, 1 - PLANTED_SHARE).is_significant,
-        "honest, reviewed": np.isfinite(idle.inflation),
+        "honest, reviewed": np.isfinite(idle.inflation) | has_moved,
         "adjustment hours raised, reviewed": np.isfinite(_verified(days, adjustment, 1 + PLANTED_SHARE).inflation),
         "raised up to the event, reviewed": np.isfinite(
             _verified(days, slice(adjustment.start, WINDOW.start), 1 + PLANTED_SHARE).inflation

@@ -287,6 +287,21 @@ def test_inflated_adjustment_hours_go_to_review_and_are_paid_all_the_same(tmp_pa
     assert pd.isna(settled.review[1])
 
 
+def test_a_settlement_on_suspect_readings_goes_to_review_and_teaches_nothing(tmp_path):
+    factories = Factories(tmp_path, 5)
+    factories.announce("E", 17, kw=100)
+    factories.load_kw[0, 17] /= 3  # a meter loses two phases, which passes for a fine response
+    factories.load_kw[1, 15] *= 100  # a wrong multiplier on a baseline day
+    factories.load_kw[2, 17] /= 1000  # MW for kW, on the day
+    factories.load_kw[3, 17, AFTERNOON] = 0  # a true shutdown, which must not pass for false zeros
+    factories.move(["F01", "F04"], 17, -100)
+    site = factories.night(17, "dr_models")
+    settled = factories.rows("dr_settlement", 17)
+    assert list(settled.is_suspect) == list(settled.review.notna()) == [True, True, True, False, False]
+    assert list(settled.response_kw[3:]) == pytest.approx([500, 100], abs=4)
+    assert list(past_responses(site, DAYS[17]).customer_id) == ["F03", "F04"]
+
+
 def test_a_plan_without_bids_is_paid_and_corrected_by_differences(tmp_path, cli):
     factories = Factories(tmp_path, 2, "[payments]\npenalty_factor = 0.5")
     factories.load_kw[:] = SHIFT_KW

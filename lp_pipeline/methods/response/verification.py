@@ -17,6 +17,9 @@ HOUR = 4
 LEAD_SLOTS = HOUR  # just before an event, load is already winding down or cooling ahead
 BLOCK_EDGES = (0, 1 * HOUR, 3 * HOUR, 7 * HOUR, SLOTS)  # earlier hours are averaged in ever longer blocks
 ONE_SIDED_STRICTNESS = 1.5
+DAY_PARTS = 4
+WHOLE_DAY_FACTOR = 0.75  # a meter that has lost one phase of three reads about 0.67
+SAME_FACTOR = 0.15  # a holiday lowers the day's load far more than the night's, and a fault lowers both alike
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,24 @@ def verify_saving(
     saving_kw = sign * (expected_kw - days.load_kw[:, 0, window].mean(axis=1, dtype=float))
     is_significant = saving_kw > _quantile(estimate, rules.confidence) * sd_kw
     return VerifiedSaving(expected_kw, saving_kw, sd_kw, is_significant, inflation, estimate.controls)
+
+
+def has_moved_all_day(baseline_kw: Floats, actual_kw: Floats, direction: Direction = "shed") -> Mask:
+    """Which ``(customers, 96)`` days are the baseline scaled in the customer's favour, by night as well as by day.
+
+    The tests of meters excuse a called customer's odd day, so a fault that begins on one would pass for a response.
+    """
+    baseline_parts_kw = baseline_kw.reshape(-1, DAY_PARTS, SLOTS // DAY_PARTS).mean(axis=2)
+    actual_parts_kw = actual_kw.reshape(-1, DAY_PARTS, SLOTS // DAY_PARTS).mean(axis=2)
+    if direction == "fill":
+        factors = ratio(baseline_parts_kw, actual_parts_kw)
+    else:
+        factors = ratio(actual_parts_kw, baseline_parts_kw)
+    # The part that has moved most may hold a true response as well.
+    factors = np.sort(factors, axis=1)[:, 1:]
+    lowest = factors[:, 0]
+    highest = factors[:, -1]
+    return (highest < WHOLE_DAY_FACTOR) & (highest - lowest <= SAME_FACTOR * np.abs(highest))
 
 
 def _inflation(days: Days, adjustment: slice, window: slice, rules: Verification, sign: int) -> Floats:
