@@ -135,6 +135,7 @@ def apply_retention(planner: Planner) -> None:
     closed_before = max(min(_first_to_keep(site), first_unfinished or date.max), ledger.closed_before or date.min)
     ledger.closed_before = closed_before if closed_before > date.min else None
     site.store.save_ledger(ledger)
-    if is_wanted and not ledger.is_reopening:
+    # Also after reopening with no limit: curves made again on the way to theirs may have lacked their own past.
+    if not ledger.is_reopening:
         _delete_unread_curves(site, closed_before)
     planner.note_retention(site.reopened())

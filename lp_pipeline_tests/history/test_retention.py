@@ -22,7 +22,7 @@ TABLES = [
 ]
 WINDOW = "[portrait]\nwindow_days = 3\nmin_workdays = 1\n"
 # Far apart, so that few days reach past all that a day reads.
-NUMBERS = [1, 2, *range(9, 58, 7)]
+NUMBERS = [1, 2, 3, *range(9, 58, 7)]
 LAST = NUMBERS[-1]
 
 
