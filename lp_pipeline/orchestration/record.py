@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from datetime import date
 from functools import cached_property
+from itertools import chain
 from typing import TypeAlias
 
 import dagster as dg
@@ -15,7 +16,8 @@ from lp_pipeline.messages import Message
 from lp_pipeline.orchestration import events
 from lp_pipeline.orchestration.instance import HomeNotes
 from lp_pipeline.orchestration.lineage import LAST_NIGHT, file_asset
-from lp_pipeline.orchestration.names import Names
+from lp_pipeline.orchestration.names import PLANNED_TAG, RECORD_JOB, Names
+from lp_pipeline.orchestration.orphans import showing_life
 from lp_pipeline.orchestration.planner import Partition, Planner, all_tables
 from lp_pipeline.orchestration.settled import store_state
 from lp_pipeline.progress import Progress
@@ -123,7 +125,24 @@ class Record:
     def report(self, new_events: Iterator[Event]) -> None:
         """Log events that belong to no run."""
         for event in new_events:
+            if isinstance(event, dg.AssetCheckEvaluation):
+                # Outside a run, Dagster's storage refuses a second result for the same check and day.
+                self._log_in_a_run(chain([event], new_events))
+                return
             self.instance.report_runless_asset_event(event)
+
+    def _log_in_a_run(self, new_events: Iterator[Event]) -> None:
+        @dg.op(name=self.names.of("log_checks"), out={})
+        def log_checks(context: dg.OpExecutionContext) -> Iterator[Event]:
+            with showing_life(context, self.names):
+                yield from new_events
+
+        graph = dg.GraphDefinition(self.names.of(RECORD_JOB), node_defs=[log_checks])
+        graph.to_job(executor_def=dg.in_process_executor).execute_in_process(
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            instance=self.instance,
+            tags={PLANNED_TAG: digest(self._planner.site.root)},
+        )
 
     def _is_right(self, partition: Partition) -> bool:
         table, day = partition

@@ -18,6 +18,8 @@ from lp_pipeline.days import ONE_DAY, today_in
 from lp_pipeline.errors import UserError
 from lp_pipeline.orchestration.instance import dagster_home
 from lp_pipeline.orchestration.lineage import night_deadline
+from lp_pipeline.orchestration.run import update_record
+from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline_tests.support.dagster_ui import materialize, partition_states, run_job, serving_ui
@@ -141,6 +143,18 @@ def test_a_held_days_check_fails_until_the_day_is_accepted(tmp_path, instance):
     write_settings(root, MONDAY, f"[checks]\naccept_incomplete_days = [{half}]")
     run_job(root, instance, ["clean_curves"], whole)
     assert completeness_by_day(instance) == {whole: "SUCCEEDED", half: "SUCCEEDED"}
+
+
+def test_commands_can_change_a_checks_result_again_and_again(tmp_path, instance):
+    province = SmallProvince(2)
+    half = str(province.dates[1])
+    root = province.write(tmp_path / "site", [0])
+    province.deliver(root, 1, slice(None, None, 2))
+    build(root, ["clean_curves"])
+    for accepted, result in (("", "FAILED"), (half, "SUCCEEDED"), ("", "FAILED")):
+        write_settings(root, MONDAY, f"[checks]\naccept_incomplete_days = [{accepted}]")
+        update_record(build(root, ["raw_readings"]), Progress())
+        assert completeness_by_day(instance)[half] == result
 
 
 def test_materialize_warns_again_of_a_held_day_and_a_refused_file(tmp_path, instance):
