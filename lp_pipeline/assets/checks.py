@@ -140,6 +140,7 @@ CHECKS: dict[str, tuple[Check, ...]] = {
     "entropy_weights": (Check(weights_sum_to_one, "withhold"),),
     "topsis_scores": (UNIQUE_KEYS,),
     "allocation_shares": (Check(shares_sum_to_one, "withhold"), Check(fees_sum_to_pool, "withhold"), UNIQUE_KEYS),
+    "bill_drafts": (Check(fees_sum_to_pool, "withhold"), UNIQUE_KEYS),
     "dr_potential": (Check(intervals_in_order, "withhold"),),
     "dr_selection": (UNIQUE_KEYS,),
     "charger_flags": (UNIQUE_KEYS,),

@@ -1,6 +1,7 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
 from lp_pipeline.assets import allocation, flexibility, portrait, report
+from lp_pipeline.assets.billing import determinants, drafts
 from lp_pipeline.assets.chargers import cases, screening
 from lp_pipeline.assets.curves import clean, customers, findings, raw, repairs, system, typical, weeks
 from lp_pipeline.assets.response import features, forecast, selection, settlement
@@ -26,6 +27,8 @@ STAGES = {
         allocation.label_weights,
         allocation.fuzzy_clusters,
         allocation.allocation_shares,
+        determinants.bill_determinants,
+        drafts.bill_drafts,
         settlement.dr_settlement,
         features.dr_features,
         forecast.dr_models,

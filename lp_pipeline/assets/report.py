@@ -6,6 +6,7 @@ from lp_pipeline.assets.response.scope import DAYS_AHEAD, as_planned
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.report.day import LAST_EVENT_DAYS, Day, curve_days, last_event_days
 from lp_pipeline.report.morning import write_report
+from lp_pipeline.site.billing.drafts import WATCHED_DAYS, watched_days
 from lp_pipeline.site.service import multiplier_warnings
 from lp_pipeline.site.window import window_back
 from lp_pipeline.store.registry import TABLES
@@ -16,6 +17,7 @@ from lp_pipeline.store.registry import TABLES
     *(table for table in TABLES if table != "reports"),
     Read("clean_curves", lambda settings: curve_days(settings) - 1),
     Read("system_load", window_back),
+    Read("bill_drafts", lambda _: WATCHED_DAYS, only=watched_days),
     *map(as_planned, ("dr_features", "dr_potential")),
     Read("dr_settlement", lambda _: LAST_EVENT_DAYS - 1, only=last_event_days),
     Read(EVENTS, lambda _: LAST_EVENT_DAYS - 1, DAYS_AHEAD),

@@ -31,6 +31,8 @@ REVIEWS = "reviews"
 PAYMENTS = "payments"  # those made final for a day's events
 MASTER_DATA = "master_data"
 """For a stage that asks ``site.on`` about other days. Its own day's needs no declaring."""
+POOLS = "pools"
+"""The month's entry in ``billing.pools``. Unlike other settings, it is dated."""
 
 Result = TypeVar("Result")
 Rows: TypeAlias = pd.DataFrame | Iterable[Kept] | None
@@ -51,6 +53,8 @@ class Read:
     days_ahead: int = 0
     only: Callable[[Site, date], Iterable[date]] | None = None
     """Narrows the range to the days that matter for a given day."""
+    has_fallback: bool = False
+    """Whether the stage does as well on days that were finished before the table existed."""
 
     def resolve(self, site: Site, day: date) -> Input:
         first = day - timedelta(days=self.days_back(site.settings))

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import curtail, files, history, operate, pay, plan, reread, results, status, ui
+from lp_pipeline.cli import bill, curtail, files, history, operate, pay, plan, reread, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
@@ -29,6 +29,7 @@ COMMANDS = (
     results.query,
     results.report,
     results.explain,
+    bill.bill,
     curtail.curtail,
     plan.plan,
     pay.pay,

@@ -76,12 +76,18 @@ def _cell(value: Any) -> str:
 
 
 def print_table(
-    headers: Sequence[Message | str], rows: Sequence[Sequence[Any]], title: Message | str | None = None
+    headers: Sequence[Message | str],
+    rows: Sequence[Sequence[Any]],
+    title: Message | str | None = None,
+    figures: Sequence[int] = (),
 ) -> None:
-    """No cell is ever cut short: a terminal folds wide ones, and a pipe gets them whole."""
+    """No cell is ever cut short: a terminal folds wide ones, and a pipe gets them whole.
+
+    ``figures`` gives the columns whose numbers are already text, and so are aligned as numbers.
+    """
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
     for column, header in enumerate(headers):
-        is_number = any(type(row[column]) in (int, float, Decimal) for row in rows)
+        is_number = column in figures or any(type(row[column]) in (int, float, Decimal) for row in rows)
         table.add_column(worded(header), justify="right" if is_number else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(_cell, row))

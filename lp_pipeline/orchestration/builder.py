@@ -34,10 +34,11 @@ class CheckFailed(UserError):
 
 def _absent_days(planner: Planner, partition: Partition) -> Iterator[Message]:
     """A warning for each table that a stage reads on days that were finished before that table existed."""
+    has_fallback = {read.source for read in STAGES[partition[0]].reads if read.has_fallback}
     absent: dict[str, set[date]] = {}
     for table, day in filter(planner.is_newer_than_day, planner.needs(partition)):
         # Cleaning does without earlier repairs and weeks, by using the raw days.
-        if table not in METER_TABLES:
+        if table not in METER_TABLES and table not in has_fallback:
             absent.setdefault(table, set()).add(day)
     for table, days in absent.items():
         yield Message("run.earlier_days_absent", table=table, count=len(days), first=min(days), last=max(days))

@@ -7,7 +7,7 @@ import dagster as dg
 
 from lp_pipeline.assets.checks import CHECKS
 from lp_pipeline.assets.graph import STAGES
-from lp_pipeline.assets.stage import EVENTS, GRID_READINGS, MASTER_DATA, PAYMENTS, READINGS, REVIEWS, Read, Stage
+from lp_pipeline.assets.stage import GRID_READINGS, READINGS, Read, Stage
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.orchestration.names import Names
 from lp_pipeline.settings import Settings
@@ -27,8 +27,8 @@ def file_asset(name: str) -> str:
 
 def daily_sources(stage: Stage) -> list[str]:
     """The tables and delivered readings that a stage reads, each once."""
-    not_assets = (EVENTS, MASTER_DATA, PAYMENTS, REVIEWS)
-    return list(dict.fromkeys(read.source for read in stage.reads if read.source not in not_assets))
+    sources = dict.fromkeys(read.source for read in stage.reads)
+    return [source for source in sources if source in STAGES or source in DELIVERED]
 
 
 def _dependencies(stage: Stage, names: Names) -> list[list[str]]:

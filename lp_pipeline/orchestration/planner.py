@@ -11,10 +11,11 @@ from functools import cached_property
 
 from lp_pipeline.assets.checks import Subject, is_held
 from lp_pipeline.assets.graph import METER_TABLES, STAGES
-from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, READINGS, REVIEWS
+from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, POOLS, READINGS, REVIEWS
 from lp_pipeline.days import days_between
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.site import Site
+from lp_pipeline.site.billing.months import named_pool
 from lp_pipeline.site.reviews import MeterReviews
 from lp_pipeline.store import issued
 from lp_pipeline.store.files import digest
@@ -171,6 +172,9 @@ class Planner:
             issues = (issued.issue_count(self.site.store, DR_PAYMENTS, event.event_id) for event in held)
             # A first issue copies the settlement. Only a correction changes it, by ending its warning that one is due.
             return digest([max(count - 1, 0) for count in issues])
+        if read.source == POOLS:
+            pool = named_pool(self.site.on(read.last_day), read.last_day)
+            return digest(None if pool is None else f"{pool:.2f}")
         if read.source == EVENTS:
             events = self.site.references.events
             return digest([(day, events.fingerprints[day]) for day in read.among(events.days)])

@@ -6,6 +6,7 @@ from lp_pipeline.report.blocks import Section
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.page import write_page
 from lp_pipeline.report.sections.allocation import allocation_section
+from lp_pipeline.report.sections.billing import billing_section
 from lp_pipeline.report.sections.chargers import charger_section
 from lp_pipeline.report.sections.flexibility import flexibility_section
 from lp_pipeline.report.sections.health import health_section
@@ -20,6 +21,7 @@ SECTIONS = {
     "curves": health_section,
     "portrait": portrait_section,
     "allocation": allocation_section,
+    "billing": billing_section,
     "response": response_section,
     "chargers": charger_section,
 }

@@ -76,6 +76,13 @@ def cell_matrix(column: ArrowColumn, dtype: DTypeLike) -> np.ndarray:
     return flat.reshape(-1, width)
 
 
+def money_column(cents: Ints) -> pa.Array:
+    """Whole cents as exact amounts with two decimals."""
+    # A decimal is stored as its digits, so the same bytes with another scale are a hundredth as much.
+    digits = pa.array(cents, pa.int64()).cast(pa.decimal128(19, 0)).cast(pa.decimal128(18, 0))
+    return digits.view(pa.decimal128(18, 2))
+
+
 def text_array(ids: Ids) -> pa.Array:
     column = ids if isinstance(ids, ArrowColumn) else pa.array(ids, pa.string())
     return as_array(column).cast(pa.string())

@@ -38,9 +38,13 @@ def time_of_use_factors(month: int, rules: Billing, tariff: Tariff) -> Floats:
     return factors
 
 
-def slot_weights(system_kw: Floats, peak_hours: tuple[str, ...], factors: Floats) -> Floats:
-    """``(DETERMINANTS, 96)``: what one kW in each slot of a day adds to each determinant."""
-    is_peak = period_mask(peak_hours) if peak_hours else above_mean(system_kw)
+def slot_weights(system_kw: Floats, week_kw: Floats, peak_hours: tuple[str, ...], factors: Floats) -> Floats:
+    """``(DETERMINANTS, 96)``: what one kW in each slot of a day adds to each determinant.
+
+    ``week_kw`` holds the system's last few days. Their median gives the peak slots, so that one large meter that is
+    late doesn't move them for everyone.
+    """
+    is_peak = period_mask(peak_hours) if peak_hours else above_mean(np.median(week_kw, axis=0))
     in_peak_hour = np.arange(SLOTS) // HOUR_SLOTS == peak_hour(system_kw).hour
     return SLOT_HOURS * np.stack([np.ones(SLOTS), is_peak, factors, in_peak_hour])
 

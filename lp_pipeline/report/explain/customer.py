@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.report.day import Day
+from lp_pipeline.site.billing.drafts import was_billed
 from lp_pipeline.site.window import window_days
 
 
@@ -22,6 +23,10 @@ class Customer:
         return table[table.customer_id == self.customer_id]
 
 
+def _has_curves(day: Day, meter_id: str) -> bool:
+    return len(day.site.store.frame_of([meter_id], "clean_curves", window_days(day.site, day.date), ["status"])) > 0
+
+
 def find_customer(day: Day, given_id: str) -> Customer:
     """By a customer's id, or the id of one of its meters."""
     references = day.site.references
@@ -34,7 +39,7 @@ def find_customer(day: Day, given_id: str) -> Customer:
         customer_id = given_id
     elif owners := listed("meter_id", given_id, "customer_id"):
         customer_id = owners[0]
-    elif len(day.site.store.frame_of([given_id], "clean_curves", window_days(day.site, day.date), ["status"])):
+    elif _has_curves(day, given_id) or was_billed(day.site, day.date, given_id):
         customer_id = given_id
     else:
         raise UserError(Message("explain.unknown_id", id=repr(given_id), day=day.date))

@@ -89,4 +89,5 @@ def fee_section(day: Day, customer: Customer) -> Section | None:
     )
     made = day.site.store.provenance("allocation_shares", day.date)
     warnings = [t.message(warning) for warning in made.warnings] if made else []
-    return Section("fee", t("Fee"), [group, _arithmetic(day, customer, own)], [summary, *warnings])
+    caveat = t("This is the day's indication, from the trailing window. What is billed is under “Monthly bill”.")
+    return Section("fee", t("Fee"), [caveat, group, _arithmetic(day, customer, own)], [summary, *warnings])

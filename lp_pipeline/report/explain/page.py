@@ -15,10 +15,19 @@ from lp_pipeline.report.explain.fee import fee_section
 from lp_pipeline.report.explain.flexibility import flexibility_section
 from lp_pipeline.report.explain.rank import rank_section
 from lp_pipeline.report.explain.response import response_section
+from lp_pipeline.report.explain.statement import statement_section
 from lp_pipeline.report.page import write_page
 from lp_pipeline.store.files import digest
 
-SECTIONS = (curves_section, flexibility_section, rank_section, fee_section, response_section, evidence_section)
+SECTIONS = (
+    curves_section,
+    flexibility_section,
+    rank_section,
+    statement_section,
+    fee_section,
+    response_section,
+    evidence_section,
+)
 
 
 def _file_name(customer_id: str) -> str:

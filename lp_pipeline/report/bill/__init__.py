@@ -1,0 +1,1 @@
+"""A month's bill as people see it: ``month`` adds it up, for the ``tables`` and the ``workbook``."""
