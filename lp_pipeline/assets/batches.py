@@ -17,6 +17,10 @@ def meter_batches(build: Build, paths: list[Path]) -> Iterator[tuple[IdRange, pa
 
 def meters_in(build: Build, ranges: list[IdRange]) -> Iterator[tuple[IdRange, pa.Table]]:
     for ids in ranges:
-        rows = ids.cut(build.references.meters, "meter_id")
-        # A copy, since sending a slice to a cluster would send the whole list behind it.
-        yield ids, rows.take(np.arange(len(rows)))
+        yield ids, rows_of_batch(build.references.meters, "meter_id", ids)
+
+
+def rows_of_batch(table: pa.Table, id_column: str, ids: IdRange) -> pa.Table:
+    """A sorted table's rows in a range. They are a copy, since a slice would take the whole table to a cluster."""
+    rows = ids.cut(table, id_column)
+    return rows.take(np.arange(len(rows)))

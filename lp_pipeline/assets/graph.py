@@ -1,6 +1,7 @@
 """Every stage, in an order in which each comes after all that it reads."""
 
-from lp_pipeline.assets import allocation, flexibility, portrait, report
+from lp_pipeline.assets import flexibility, portrait, report
+from lp_pipeline.assets.allocation import groups, labels, shares
 from lp_pipeline.assets.billing import determinants, drafts
 from lp_pipeline.assets.chargers import cases, screening
 from lp_pipeline.assets.curves import clean, customers, findings, raw, repairs, system, typical, weeks
@@ -23,10 +24,10 @@ STAGES = {
         portrait.portrait_clusters,
         flexibility.flexibility,
         flexibility.flexibility_totals,
-        allocation.behavior_labels,
-        allocation.label_weights,
-        allocation.fuzzy_clusters,
-        allocation.allocation_shares,
+        labels.behavior_labels,
+        labels.label_weights,
+        groups.fuzzy_clusters,
+        shares.allocation_shares,
         determinants.bill_determinants,
         drafts.bill_drafts,
         settlement.dr_settlement,

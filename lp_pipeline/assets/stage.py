@@ -106,6 +106,16 @@ class Build:
     def frame(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return self.store.frame(table, [self.day], columns)
 
+    def row_count(self, table: str) -> int:
+        """Of this day of an earlier stage. No rows are read."""
+        provenance = self.store.provenance(table, self.day)
+        return provenance.rows if provenance else 0
+
+    def batch_slices(self, count: int) -> list[slice]:
+        """Cut rows that are held in memory into batches."""
+        size = self.settings.compute.batch_meters
+        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
     def note(self, message: Message) -> None:
         """Something that the user should know, kept with the partition, and shown after a run and in the report."""
         if message not in self._provenance.notes:

@@ -1,5 +1,7 @@
 """Array arithmetic with defined answers for zero denominators and empty slices."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,11 +26,19 @@ def centred(rows: Floats, known: Mask) -> Floats:
     return np.where(known, rows - mean_where(rows, known)[:, None], 0.0)
 
 
-def min_max_scale(columns: Floats) -> Floats:
-    """Scale each column to run from 0 to 1. A constant column becomes 0."""
-    lowest = columns.min(axis=0)
-    scaled = ratio(columns - lowest, columns.max(axis=0) - lowest, 0.0)
-    return np.where(varies(columns), scaled, 0.0)
+@dataclass(frozen=True)
+class MinMaxScale:
+    """Takes each column that it was fitted to from 0 to 1. A constant column becomes 0."""
+
+    lowest: Floats
+    span: Floats
+
+    @classmethod
+    def fit(cls, columns: Floats) -> "MinMaxScale":
+        return cls(columns.min(axis=0), np.where(varies(columns), np.ptp(columns, axis=0), 0.0))
+
+    def of(self, columns: Floats) -> Floats:
+        return ratio(columns - self.lowest, self.span, 0.0)
 
 
 def varies(columns: Floats) -> Mask:
@@ -37,7 +47,6 @@ def varies(columns: Floats) -> Mask:
     return np.ptp(columns, axis=0) > 1e-9 * magnitude
 
 
-def fill_with_median(columns: Floats) -> Floats:
-    """Replace NaN by its column's median, or by 0 in a column that has no values."""
-    medians = [0.0 if np.isnan(column).all() else np.nanmedian(column) for column in columns.T]
-    return np.where(np.isnan(columns), medians, columns)
+def column_medians(columns: Floats) -> Floats:
+    """Of the values that are not NaN; 0 for a column that has none."""
+    return np.array([0.0 if np.isnan(column).all() else np.nanmedian(column) for column in columns.T])

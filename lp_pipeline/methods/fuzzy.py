@@ -85,6 +85,20 @@ def fuzzy_c_means(points: ArrayLike, groups: int | None = 4, fuzzifier: float = 
     return _refine_centres(points, start.centres, fuzzifier, tolerance=1e-6)
 
 
+def memberships_of(points: Floats, centres: Floats, fuzzifier: float) -> Floats:
+    """``(points, groups)``, in groups that were fitted to other points."""
+    return _memberships(_squared_distances(centres, points), fuzzifier).T
+
+
+def _squared_distances(centres: Floats, points: Floats) -> Floats:
+    return np.maximum(cdist(centres, points, "sqeuclidean"), 1e-24)
+
+
+def _memberships(distances: Floats, fuzzifier: float) -> Floats:
+    closeness = (distances.min(axis=0) / distances) ** (1 / (fuzzifier - 1))
+    return closeness / closeness.sum(axis=0)
+
+
 def _best_start(sample: Floats, groups: int, fuzzifier: float, random: np.random.Generator) -> FuzzyGroups:
     fits = []
     for _ in range(SEEDED_STARTS):
@@ -109,9 +123,8 @@ def _refine_centres(points: Floats, centres: Floats, fuzzifier: float, tolerance
     """Work out memberships from centres and centres from memberships, until the centres stop moving."""
     converged = False
     for _ in range(MAX_ITERATIONS):
-        distances = np.maximum(cdist(centres, points, "sqeuclidean"), 1e-24)
-        closeness = (distances.min(axis=0) / distances) ** (1 / (fuzzifier - 1))
-        memberships = closeness / closeness.sum(axis=0)
+        distances = _squared_distances(centres, points)
+        memberships = _memberships(distances, fuzzifier)
         weights = memberships**fuzzifier
         previous = centres
         centres = weights @ points / weights.sum(axis=1, keepdims=True)

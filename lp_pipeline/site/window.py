@@ -1,10 +1,12 @@
 """The trailing window, and what is read over it."""
 
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.portrait.indices import peak_period
@@ -12,6 +14,7 @@ from lp_pipeline.methods.slots import Floats, Mask, period_mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.store.columns import positions, to_numpy
+from lp_pipeline.store.sorted_files import IdRange, read_range
 
 
 def window_back(settings: Settings) -> int:
@@ -49,11 +52,20 @@ def system_peak(site: Site, day: date) -> Mask:
 
 def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[str]) -> list[Floats]:
     """For each summary column of ``customer_curves``, a ``(customers, window days)`` array."""
-    days = window_days(site, day)
+    return summaries_in(site.store.paths("customer_curves", window_days(site, day)), customer_id, columns)
+
+
+def summaries_in(days: list[Path | None], customer_id: pa.Array, columns: list[str]) -> list[Floats]:
+    """``daily_summaries`` from the days' files, of which only the part that spans these customers is read."""
+    bounds = pc.min_max(customer_id).as_py()
+    span = IdRange.through(bounds["min"], bounds["max"]) if len(customer_id) else IdRange("", "")
     summaries = np.full((len(columns), len(days), len(customer_id) + 1), np.nan)
-    for number, other in enumerate(days):
-        rows = site.store.read("customer_curves", other, ["customer_id", *columns])
+    for number, path in enumerate(days):
+        if path is None:
+            continue
+        rows = read_range(path, "customer_id", span, columns)
         # A customer that wasn't asked for has position -1, the spare last column, which is dropped below.
         places = positions(rows["customer_id"], customer_id)
-        summaries[:, number, places] = [to_numpy(rows[name]) for name in columns]
+        for summary, name in zip(summaries, columns, strict=True):
+            summary[number][places] = to_numpy(rows[name])
     return [summary[:, :-1].T for summary in summaries]

@@ -63,3 +63,34 @@ def test_the_weights_give_the_labels_and_the_memberships_give_the_group(tmp_path
     assert memberships.shape[1] == 4
     assert memberships.sum(axis=1) == pytest.approx(1)
     assert list(memberships.argmax(axis=1) + 1) == list(groups.cluster)
+
+
+def allocated(root, settings=""):
+    """The allocation's tables for 600 businesses of four sizes, whose ids mix two categories."""
+    random = np.random.default_rng(0)
+    ids = [f"B{number:03}" for number in range(600)]
+    kind = random.integers(0, 4, len(ids))
+    daytime = np.arange(96) // 24 == 2
+    usual_kw = 10.0 ** kind[:, None] * (1 + np.outer(kind, daytime))
+    write_settings(root, MONDAY, settings)
+    write_reference(root, customers={"customer_id": ids, "category": random.choice(["commercial", "industrial"], 600)})
+    write_load(root, ids, days_from(MONDAY, 1), usual_kw * random.lognormal(0, 0.02, usual_kw.shape))
+    tables = ("behavior_labels", "label_weights", "fuzzy_clusters", "allocation_shares")
+    store = build(root, tables).store
+    return {table: store.read(table, MONDAY) for table in tables}
+
+
+def test_a_large_site_s_sample_and_rounding_keep_its_groups_and_fees_in_any_batches(tmp_path, monkeypatch):
+    whole = allocated(tmp_path / "whole")
+    monkeypatch.setattr("lp_pipeline.assets.allocation.categories.SAMPLE_CUSTOMERS", 100)
+    monkeypatch.setattr("lp_pipeline.store.precision.LARGE_DAY_ROWS", 100)
+    monkeypatch.setattr("lp_pipeline.store.partitions.ROW_GROUP_ROWS", 50)
+    sampled = allocated(tmp_path / "sampled")
+    assert allocated(tmp_path / "batched", "[compute]\nbatch_meters = 70") == sampled
+    assert sampled["label_weights"] != whole["label_weights"]
+    assert sampled["fuzzy_clusters"]["cluster"] == whole["fuzzy_clusters"]["cluster"]
+    stability = sampled["behavior_labels"]["stability"].to_numpy()
+    assert stability == pytest.approx(whole["behavior_labels"]["stability"].to_numpy(), abs=0.02)
+    assert 0 <= stability.min() < stability.max() <= 1
+    whole_fees, sampled_fees = (tables["allocation_shares"]["fee"].to_numpy() for tables in (whole, sampled))
+    assert np.abs(whole_fees - sampled_fees).max() <= Decimal("0.01")

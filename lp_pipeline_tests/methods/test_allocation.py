@@ -88,9 +88,12 @@ def test_labels_tell_a_steady_night_user_from_an_erratic_day_user():
     erratic = 1 + 20 * np.outer(is_workday * np.linspace(1, 2, 28), daytime)
     load = np.stack([steady, erratic])
     daily = labels.DailyLoad(load.mean(axis=2), load.max(axis=2), load.min(axis=2), load.std(axis=2), is_workday)
-    found = labels.behaviour_labels(daily, load.mean(axis=1), np.array([50, np.nan]), Tariff(), Tariff().industrial)
-    assert found["stability"] == pytest.approx([1, 0])
-    assert found["price_sensitivity"][0] > found["price_sensitivity"][1]
+    found = labels.own_labels(daily, load.mean(axis=1), np.array([50, np.nan]))
+    parts = np.column_stack([found[name] for name in labels.COMPOSITES["stability"]])
+    assert labels.Composite.fit(labels.COMPOSITES["stability"], parts).of(parts) == pytest.approx([1, 0])
+    rates = np.column_stack(labels.transfer_rates(load.mean(axis=1), Tariff(), Tariff().industrial))
+    sensitivity = labels.Composite.fit(labels.COMPOSITES["price_sensitivity"], rates).of(rates)
+    assert sensitivity[0] > sensitivity[1]
     assert found["size_kw"] == pytest.approx([50, erratic.max()])
     assert found["energy_kwh"] == pytest.approx(load.sum(axis=(1, 2)) / 4)
     assert found["growth"][0] == 0 < found["growth"][1]

@@ -4,7 +4,7 @@ import string
 import pandas as pd
 import pytest
 
-from lp_pipeline.assets.allocation import USUAL_CATEGORIES as CATEGORIES
+from lp_pipeline.assets.allocation.shares import USUAL_CATEGORIES as CATEGORIES
 from lp_pipeline.messages import Message, term, translations
 from lp_pipeline.methods.allocation.labels import LABEL_WORDS
 from lp_pipeline.methods.portrait.indices import INDICES, POTENTIALS

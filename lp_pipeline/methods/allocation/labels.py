@@ -1,10 +1,11 @@
-"""Behaviour labels of the allocation paper, for the customers of one category."""
+"""Behaviour labels of the allocation paper. The two composite labels, and the scales, are relative to a category."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lp_pipeline.methods.arrays import fill_with_median, mean_where, min_max_scale, ratio
+from lp_pipeline.methods.arrays import MinMaxScale, column_medians, mean_where, ratio
 from lp_pipeline.methods.parameters.allocation import Tariff, Transfer
 from lp_pipeline.methods.portrait.indices import peak_valley_rate
 from lp_pipeline.methods.ranking import entropy_weights
@@ -47,37 +48,44 @@ class DailyLoad:
     is_workday: Mask
 
 
-def behaviour_labels(
-    load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats, tariff: Tariff, curve: Transfer
-) -> dict[str, Floats]:
-    """The six labels, and the parts of the two composites. Every customer needs at least one usable day."""
+def own_labels(load: DailyLoad, mean_day_kw: Floats, contract_kw: Floats) -> dict[str, Floats]:
+    """The four labels that are not composites, and the parts of stability. Every customer needs a usable day."""
     peak_kw = np.nanmax(load.max_kw, axis=1)
     daily_kwh = mean_day_kw.sum(axis=1, dtype=float) * SLOT_HOURS
-    rates = dict(zip(COMPOSITES["price_sensitivity"], transfer_rates(mean_day_kw, tariff, curve), strict=True))
-    steadiness = stability_parts(load)
     return {
         "size_kw": np.where(np.isnan(contract_kw), peak_kw, contract_kw),
         "energy_kwh": daily_kwh * len(load.is_workday),
         "growth": growth(load),
         "peak_valley_rate": peak_valley_rate(mean_day_kw),
-        "stability": composite(steadiness),
-        "price_sensitivity": composite(rates),
-        **steadiness,
-        **rates,
+        **stability_parts(load),
     }
 
 
-def scale_parts(parts: dict[str, Floats]) -> Floats:
-    """``(customers, parts)``, each from 0 for the worst to 1 for the best. A missing value takes the median."""
-    # Scaling -x gives (max - x) / range. The paper's equation 19 has this sign wrong.
-    signed = [-part if name in LESS_IS_BETTER else part for name, part in parts.items()]
-    return min_max_scale(fill_with_median(np.column_stack(signed)))
+@dataclass(frozen=True)
+class Composite:
+    """The entropy-weighted sum of a label's parts, each scaled from 0 for the worst to 1 for the best."""
 
+    signs: Floats
+    medians: Floats
+    """Which stand in for missing values."""
+    scale: MinMaxScale
+    weights: Floats
 
-def composite(parts: dict[str, Floats]) -> Floats:
-    """The entropy-weighted sum of a label's scaled parts."""
-    scaled = scale_parts(parts)
-    return scaled @ entropy_weights(scaled)
+    @classmethod
+    def fit(cls, names: Sequence[str], parts: Floats) -> "Composite":
+        """To a category's ``(customers, names)``."""
+        # Scaling -x gives (max - x) / range. The paper's equation 19 has this sign wrong.
+        signs = np.where(np.isin(names, LESS_IS_BETTER), -1.0, 1.0)
+        medians = column_medians(parts)
+        signed = signs * np.where(np.isnan(parts), medians, parts)
+        scale = MinMaxScale.fit(signed)
+        return cls(signs, medians, scale, entropy_weights(scale.of(signed)))
+
+    def of(self, parts: Floats) -> Floats:
+        """The label of some of that category's customers."""
+        signed = self.signs * np.where(np.isnan(parts), self.medians, parts)
+        # A BLAS product's last digit depends on the size of the batch, and einsum's doesn't.
+        return np.einsum("cp,p->c", self.scale.of(signed), self.weights)
 
 
 def growth(load: DailyLoad) -> Floats:
@@ -144,15 +152,29 @@ def transfer_rates(mean_day_kw: Floats, tariff: Tariff, curve: Transfer) -> list
     return rates
 
 
-def scale_labels(labels: Floats) -> Floats:
-    """Scale each column of ``(customers, LABELS)`` from 0 to 1, for clustering.
-
-    Size and energy go through a logarithm first; otherwise one giant would flatten everyone else.
-    """
-    filled = fill_with_median(labels)
+def _with_log_sizes(labels: Floats, medians: Floats) -> Floats:
+    """Without the logarithm of size and energy, one giant would flatten everyone else."""
+    filled = np.where(np.isnan(labels), medians, labels)
     sizes = [LABELS.index("size_kw"), LABELS.index("energy_kwh")]
     filled[:, sizes] = np.log1p(np.maximum(filled[:, sizes], 0))
-    return min_max_scale(filled)
+    return filled
+
+
+@dataclass(frozen=True)
+class LabelScale:
+    """Takes each column of a category's ``(customers, LABELS)`` from 0 to 1, for clustering."""
+
+    medians: Floats
+    """Which stand in for missing values."""
+    scale: MinMaxScale
+
+    @classmethod
+    def fit(cls, labels: Floats) -> "LabelScale":
+        medians = column_medians(labels)
+        return cls(medians, MinMaxScale.fit(_with_log_sizes(labels, medians)))
+
+    def of(self, labels: Floats) -> Floats:
+        return self.scale.of(_with_log_sizes(labels, self.medians))
 
 
 def group_traits(centre: Floats, scaled: Floats) -> list[str]:

@@ -13,6 +13,7 @@ from lp_pipeline.methods.ranking import entropy_weights
 from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Ints, Mask
 
 UNIT_BITS = 62  # shares become integers whose sum is this fine, so that dividing cents among them is exact
+EXACT_ROWS = 16_384  # at a time in Python's integers, which can't overflow but are bulky
 TOKEN_OUTPUT_SHARE = 0.01  # of the median output per peak kWh; below it, a declared output is no declaration
 
 
@@ -297,9 +298,13 @@ def split_cents(pool_cents: int, shares: Floats) -> Ints:
     units = np.rint(np.ldexp(shares, UNIT_BITS - exponent)).astype(np.int64)
     total_units = int(units.sum())
 
-    products = units.astype(object) * pool_cents  # Python's integers, which can't overflow
-    cents = products // total_units
-    remainders = (products % total_units).astype(np.int64)
+    cents = np.zeros(len(units), dtype=np.int64 if pool_cents.bit_length() < 63 else object)
+    remainders = np.zeros(len(units), dtype=np.int64)
+    for start in range(0, len(units), EXACT_ROWS):
+        rows = slice(start, start + EXACT_ROWS)
+        products = units[rows].astype(object) * pool_cents
+        cents[rows] = products // total_units
+        remainders[rows] = products % total_units
     left_over = pool_cents - cents.sum()
     cents[np.argsort(-remainders, kind="stable")[:left_over]] += 1
     return cents

@@ -32,6 +32,15 @@ PART_COLUMNS = (
 PARTS = " ".join(f"behavior_labels.{column.name}" for column in PART_COLUMNS)
 LABELS = " ".join(f"behavior_labels.{column.name}" for column in LABEL_COLUMNS)
 AT_PEAK = f"{MEAN_DAY} system_load.kw"
+AGAINST_GRID = (
+    number("peak_kwh", "Energy drawn in the system's peak slots on the mean day.", AT_PEAK),
+    number(
+        "deviation_kwh",
+        "How far the mean day departs from the grid's shape (the paper's A). "
+        "Negative if it leans on the peak more than the grid does.",
+        AT_PEAK,
+    ),
+)
 BLENDED = f"{AT_PEAK} fuzzy_clusters.cluster"
 CLUSTER = count("cluster", "The group within the category, numbered from the smallest customers up.", LABELS)
 
@@ -45,6 +54,7 @@ TABLES = (
         *LABEL_COLUMNS,
         count("days_used", "Usable days in the window."),
         *PART_COLUMNS,
+        *AGAINST_GRID,
     ),
     daily(
         "label_weights",
@@ -84,13 +94,7 @@ TABLES = (
         Column("fee", "DECIMAL(18,2)", "Its fee. A day's fees add up to the pool exactly.", BLENDED),
         number("pay_weight", "The weight of `pay_share` in the blend.", BLENDED),
         number("category_part", "The category's part of the pool."),
-        number("peak_kwh", "Energy drawn in the system's peak slots on the mean day.", AT_PEAK),
-        number(
-            "deviation_kwh",
-            "How far the mean day departs from the grid's shape (the paper's A). "
-            "Negative if it leans on the peak more than the grid does.",
-            AT_PEAK,
-        ),
+        *AGAINST_GRID,
         number("flat_share", "Its share of the pool under one flat rate per kWh, for comparison.", MEAN_DAY),
         number("output", "The annual output behind `pay_share`: as declared, or else as assessed.", AT_PEAK),
     ),
