@@ -365,3 +365,10 @@ def test_a_second_table_under_another_header_is_refused(tmp_path, header):
     content = csv("time,Import kW", TIMES, KW) + long(KW, header, "", start=datetime(2025, 7, 13))
     site, _ = read_back(tmp_path, {"x.csv": content})
     assert "line 98 starts another table" in str(site.ledger.refused()[0].refusal)
+
+
+def test_one_bad_hour_number_costs_only_its_row(tmp_path):
+    rows = [f"{DAY},{'#REF!' if hour == 2 else hour},{hour % 7}.5" for hour in range(1, 25)]
+    site, found = read_back(tmp_path, {"x.csv": "\n".join(["Fecha,Hora,kWh", *rows])})
+    assert site.ledger.deliveries[0].rejected_rows == 1
+    assert found["x", DAY][:12:4] == pytest.approx([1.5, np.nan, 3.5], nan_ok=True)

@@ -168,14 +168,15 @@ class TimeFinder:
         return replace(times, zone=zone_of(self._table, times, self._sample(times)))
 
     def _periods(self, column: Column) -> Periods | None:
-        """How a column numbers the day's intervals, if it has every number from the first to the last."""
-        if any(whole_number(cell) == UNREADABLE for cell in column.distinct[:3]):
+        """How a column numbers the day's intervals, if it has the first, the last and nearly all between."""
+        if not _mostly([whole_number(cell) != UNREADABLE for cell in column.distinct[:10]]):
             return None
         numbers = sorted(set(map(whole_number, self._table.labels(column))) - {UNREADABLE})
         for interval in PERIOD_MINUTES:
-            extra = len(numbers) - DAY_MINUTES // interval
+            count = numbers[-1] - numbers[0] + 1
+            extra = count - DAY_MINUTES // interval
             is_whole_day = extra in (0, 60 // interval)
-            if is_whole_day and numbers[0] in (0, 1) and numbers[-1] == numbers[0] + len(numbers) - 1:
+            if is_whole_day and numbers[0] in (0, 1) and len(numbers) >= 0.9 * count:
                 return Periods(numbers[0], interval, has_long_days=extra > 0)
         return None
 
