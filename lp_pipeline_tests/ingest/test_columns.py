@@ -161,6 +161,7 @@ ASKED = {
     "such as '00:00'. Say": f"id,date,Aa,{CLOCKS}\na,{DAY},{KW.sum() + 0.01},{cells(KW)}\n",
     "such as '00:00'. Say which": f"id,date,Aa,{CLOCKS}\na,{DAY},A相电流,{cells(KW)}\n",
     "end of each 15": csv("Times mark the end of each 15-minute interval\ntime,kw", TIMES, KW),
+    "title 'Export'": csv(",Export,Import\ntime,kWh,kvarh", TIMES, KW, KW / 3),
 }
 
 

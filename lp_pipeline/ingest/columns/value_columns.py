@@ -247,7 +247,7 @@ class ValueFinder:
         """The titles over a column, and the values of those that are a label and a value."""
         rows = [row for row in self._table.title_rows if row and not words.NAMES.are_in(row[0])]
         over = [row[column.position] for row in rows[-1:] if len(row) > column.position]
-        filled = ([cell for cell in row if cell.strip()] for row in rows)
+        filled = ([cell for cell in row if cell.strip()] for row in rows if row[0].strip())
         return over + [cells[1] for cells in filled if len(cells) == 2]
 
     def _find(self) -> list[Column]:
