@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from lp_pipeline.ingest.cells import before_bracket, plain
+from lp_pipeline.ingest.columns.vocabulary import INFLOWS, flow_of
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
 from lp_pipeline.settings import Unit
@@ -72,6 +73,7 @@ UNIT_SPELLINGS = {name.lower(): name for name in UNITS} | {
 UNIT_WORD = re.compile(r"万?[a-z]+|[а-я]+|万?[千兆]?瓦时?|(?<=[(:/])(?:度|安培?)|^度$")
 # A lone A or W is a unit only where nothing else could be meant. After a word for power or energy, A is a phase.
 LONE_LETTER = re.compile(r"(?:^|[(\[:/]\s*|(?:current|power)[_ ]|电流|功率)([aw])\s*(?:[)\]]|$)")
+CURRENT = re.compile("current|corrente|corriente|courant|intensi|电流|電流")
 NOT_CURRENT = re.compile("power|energ|功率|电量|电能|leistung|puissance|poten")
 # The unit is there, but is not the values'.
 ALTERED_UNIT = re.compile(
@@ -110,7 +112,8 @@ def unit_in(text: str) -> Quantity | None:
     for word in reversed(UNIT_WORD.findall(text)):
         if word in UNIT_SPELLINGS and word not in ("a", "w"):
             return UNITS[UNIT_SPELLINGS[word]]
-    letters = [letter for letter in LONE_LETTER.findall(text) if letter == "w" or not NOT_CURRENT.search(text)]
+    may_be_phase = NOT_CURRENT.search(text) or (flow_of(text) in INFLOWS and not CURRENT.search(text))
+    letters = [letter for letter in LONE_LETTER.findall(text) if letter == "w" or not may_be_phase]
     return UNITS[min(letters, key="wa".index).upper()] if letters else None
 
 

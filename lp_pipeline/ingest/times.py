@@ -50,8 +50,11 @@ RESPELLINGS = {
 # Something that ends in a time of day, a dash or a short word, and something else that holds one.
 SPAN = re.compile(
     r"(?i)(.*?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[-+]\d\d:?\d\d)?)"
-    r"(?:\s*[-~～–—/至到]\s*|\s+[^\W\d]{1,5}\s+)(.*\d:\d\d.*)"
+    r"(?:\s*(?:[-=]>|[-~～–—→/至到])\s*|\s+[^\W\d]{1,8}\s+)(.*\d:\d\d.*)"
 )
+# What may stand before a span, as "from" does, and between its halves however their times are spelled.
+SPAN_LEAD = re.compile(r"^[^\W\d]{1,6} (?=\d{1,4}[-./]\d|\d\d?:)")
+SPAN_JOINT = re.compile(r" (?:[-~–—→]|[^\W\d]{1,8}) | ?[～至到] ?")
 # Times without a colon, perhaps after a date: 00-01, 1 AM - 2 AM, 00h00-00h30 or 00.00-01.00.
 BARE_SPAN = re.compile(r"(?i)(.*\d )?(\d\d?(?:[.h]\d\d|h| ?[ap]m)?) ?[-~～–] ?(\d\d?(?:[.h]\d\d|h| ?[ap]m)?)")
 
@@ -222,6 +225,16 @@ def _split_text(text: str) -> tuple[dict[str, date], Clock | None]:
     return (days, clock) if clock else ({}, None)
 
 
+def _split_at_joint(cell: str) -> tuple[str, str]:
+    """The halves of a span without colons: a whole timestamp, and then another or a time of day."""
+    for joint in SPAN_JOINT.finditer(cell):
+        start = cell[: joint.start()]
+        end = cell[joint.end() :]
+        if split_timestamp(start)[1] and (split_timestamp(end)[1] or clock_of(end)):
+            return start, end
+    return cell, ""
+
+
 def split_span(cell: str) -> tuple[str, str]:
     """The two halves of ``00:00-00:15`` or ``2025-07-13 00:00 to 01:00``. Any other cell is all first half.
 
@@ -230,11 +243,11 @@ def split_span(cell: str) -> tuple[str, str]:
     if len(cell) > LONGEST_CELL:
         return cell, ""
     if cell.count(":") > 1:
-        found = SPAN.fullmatch(cell.strip())
+        found = SPAN.fullmatch(SPAN_LEAD.sub("", cell.strip()))
         return (found[1], found[2]) if found else (cell, "")
     found = BARE_SPAN.fullmatch(cell.strip())
     if not found:
-        return cell, ""
+        return _split_at_joint(cell)
     day, start, end = found.groups("")
     if start.isdecimal() and end.isdecimal():
         is_one_hour = int(start) < 24 and (int(start) + 1) % 24 == int(end) % 24

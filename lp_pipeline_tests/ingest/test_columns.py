@@ -36,6 +36,10 @@ def spelled(times, spelling):
     return [f"{time:{spelling}}" for time in times]
 
 
+def spans(spelling):
+    return list(map(spelling.format, TIMES, ENDS))
+
+
 def sources(lines):
     return f"[[sources]]\n{lines}\n"
 
@@ -93,6 +97,10 @@ READ_AS_THEY_ARE = {
     "a reactive OBIS code": csv("time,1-1:3.5.0 (kW),1-1:1.5.0 (kW)", TIMES, KW / 3, KW),
     "UTC by another name": csv("Zeit (Z),kW", [time - timedelta(hours=8) for time in TIMES], KW),
     "dates as instants": csv("Aa,Bb,kW", "2025-07-11 16:00:00Z", spelled(TIMES, "%R"), KW),
+    "a span with a word before it": csv("Zeit,kW", spans("von {:%F %R} bis {:%F %R}"), KW),
+    "a span with an arrow": csv("Zeit,kW", spans("{:%F %R} -> {:%F %R}"), KW),
+    "a span without colons": csv("Tid,kW", spans("{:%F %H.%M} til {:%F %H.%M}"), KW),
+    "period numbers as ordinals": csv("Den,Perioda,kW", str(DAY), [f"{number}." for number in range(1, 97)], KW),
 }
 CURED_BY_PASTING = {
     "a peak beside the energy": csv("time,kWh,Demand kW", TIMES, KW / 4, KW * 1.3),
@@ -114,6 +122,7 @@ CURED_BY_PASTING = {
     "a ratio under an unknown word": csv("time,kw,Trafo", TIMES, KW / 40, "200/5"),
     "a ratio under a telling word": csv("time,kw,Wandlerfaktor", TIMES, KW / 40, 40),
     "tariffs named by their price": csv("time,Low price (kW),Normal (kW)", TIMES, KW * ~IS_DAY, KW * IS_DAY),
+    "ratios beside their product": csv("time,kw,Aa,Bb,Faktor", TIMES, KW / 4000, 40, 100, 4000),
 }
 ASKED = {
     "multiplied by 'Aa'": csv("time,kw,Aa", TIMES, KW, 14400),
@@ -162,6 +171,7 @@ ASKED = {
     "such as '00:00'. Say which": f"id,date,Aa,{CLOCKS}\na,{DAY},A相电流,{cells(KW)}\n",
     "end of each 15": csv("Times mark the end of each 15-minute interval\ntime,kw", TIMES, KW),
     "title 'Export'": csv(",Export,Import\ntime,kWh,kvarh", TIMES, KW, KW / 3),
+    "column 'Verbrauch (A)'": csv("time,Verbrauch (A)", TIMES, KW),
 }
 
 

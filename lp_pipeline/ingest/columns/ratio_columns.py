@@ -1,6 +1,9 @@
 """Find the transformer ratios by which a row's values are to be multiplied."""
 
 import re
+from itertools import permutations
+
+import numpy as np
 
 from lp_pipeline.ingest.cells import code
 from lp_pipeline.ingest.columns import vocabulary as words
@@ -86,6 +89,14 @@ def _is_surely_ratio(table: Table, column: Column) -> bool:
     return words.RATIO.are_in(column.header) and is_round and not may_be_winding
 
 
+def _product_among(factors: list[Column]) -> Column | None:
+    """Of three columns, one that is named as a ratio and is the product of the other two."""
+    for first, second, product in permutations(factors, 3) if len(factors) == 3 else ():
+        if words.RATIO.are_in(product.header) and np.allclose(first.numbers * second.numbers, product.numbers):
+            return product
+    return None
+
+
 def _check_multiplier_is_whole(table: Table, multiplier: Column) -> None:
     """A multiplier of 1 beside a transformer's ratio may be the meter's own, and not their product."""
     transformers = [column for names in words.TRANSFORMER_NAMES if (column := table.find(names))]
@@ -141,7 +152,8 @@ def check_no_other_ratios(table: Table, ratios: list[Column], columns: list[Colu
     cause = Message("cause.may_be_ratios", names=[column.shown for column in suspects])
     factors = sorted([*ratios, *suspects], key=lambda column: column.position)
     settings = [column.setting for column in factors]
-    # A third column may be the product of the other two.
+    if product := _product_among(factors):
+        raise Refusal(cause, Message("remedy.confirm_ratios"), multiplier_columns=[product.setting])
     if len(factors) <= 2 and all(_is_surely_ratio(table, column) for column in suspects):
         raise Refusal(cause, Message("remedy.confirm_ratios"), multiplier_columns=settings)
     singly = [[setting] for setting in settings] if len(settings) > 1 else []

@@ -133,6 +133,6 @@ class Times:
 
 
 def whole_number(cell: str) -> int:
-    """The small whole number in a cell such as ``7``, ``07``, ``7.0`` or ``HE07``, or UNREADABLE."""
-    digits = re.sub(r"^[^\W\d]{1,3} ?|(?:点|时段|段)$", "", cell.strip()).removesuffix(".0")
+    """The small whole number in a cell such as ``7``, ``07``, ``7.``, ``7.0`` or ``HE07``, or UNREADABLE."""
+    digits = re.sub(r"^[^\W\d]{1,3} ?|(?:点|时段|段|\.)$", "", cell.strip()).removesuffix(".0")
     return int(digits) if digits.isdecimal() and len(digits) <= 4 else UNREADABLE
