@@ -16,13 +16,15 @@ from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 HIGH_FACTOR = 3.0  # this far above every sound level, load is suspect
 LOW_FACTOR = 3.5  # and this far below
-FAR_FACTOR = 10.0  # the same for a few hours of load, which vary more than a day does
+MINIATURE_FACTOR = 6.0  # or this far below a sound day of the very same shape
+FAR_FACTOR = 10.0  # the limit for a few hours of load, which vary more than a day does
 GROSS_FACTOR = 100.0  # no honest change is so large, whatever its shape
 WH_FACTOR = 1000.0
 DISTANCE_PER_LOG_FACTOR = 0.12  # the larger a factor, the less the shapes need agree
 DISTINCT_SHARE = 0.5  # shapes agree distinctly if they are this much nearer to each other than to a flat line
 CLOSE_DISTANCE = 0.08
 LEAST_CONTRAST = 0.04  # a shape nearer than this to a flat line could be any standby load
+LIVED_IN_CONTRAST = 0.3  # a home nearer than this to a flat line may be empty
 DORMANT_KW = 0.5  # a business that never drew more has not shown what it draws when open
 UNKNOWN_LOAD_KW = 1000.0  # it may then start a load of this size
 HOME_LEVEL_KW = 2.0  # any home may draw this much all day
@@ -67,10 +69,10 @@ class Range:
         return is_high | (has_high_base & (summary.level_kw > self.highest_level_kw))
 
     def is_below(self, summary: Summary) -> Mask:
-        """Far below in level or base load, and lower in level than ever."""
+        """Far below in level; or in base load, as a workday at the wrong scale is."""
         is_low = LOW_FACTOR * summary.level_kw < self.lowest_level_kw
         has_low_base = (LOW_FACTOR * summary.base_kw < self.lowest_base_kw) & (summary.base_kw > 0)
-        return (is_low | has_low_base) & (summary.level_kw < self.lowest_level_kw) & (summary.level_kw > 0)
+        return (is_low | has_low_base) & (summary.level_kw > 0)
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,10 @@ def shapes_of(profile_kw: Floats) -> Floats:
     return profile_kw / np.where(level_kw > 0, level_kw, np.float32(np.nan))[..., None]
 
 
+def _contrast(shapes: Floats) -> Floats:
+    return mean_size(shapes - shapes.mean(axis=1, keepdims=True))
+
+
 def best_match(profile_kw: Floats, sound_kw: Floats) -> Match:
     """Compare ``(meters, 12)`` profiles with ``(candidates, meters, 12)`` sound ones, of which any may be NaN."""
     sound_shapes = shapes_of(sound_kw)
@@ -133,7 +139,7 @@ def best_match(profile_kw: Floats, sound_kw: Floats) -> Match:
     shape = sound_shapes[nearest]
     level_kw = mean_size(sound_kw[nearest])
     factor = mean_size(profile_kw) / np.where(level_kw > 0, level_kw, np.nan)
-    return Match(factor, distances[nearest], mean_size(shape - shape.mean(axis=1, keepdims=True)))
+    return Match(factor, distances[nearest], _contrast(shape))
 
 
 def may_depart(summary: Summary, sound_range: Range, meters: Meters) -> Mask:
@@ -237,13 +243,17 @@ def _name_too_low(
     verdicts: Departures, summary: Summary, sound_range: Range, is_steady: Mask, is_home: Mask, match: Match
 ) -> None:
     """A shutdown is low too, so only the meter's own daily rhythm, in miniature, is proof."""
-    is_below = sound_range.is_below(summary) & (LOW_FACTOR * match.factor < 1) & is_steady & (summary.min_kw > 0)
-    is_gross = GROSS_FACTOR * match.factor < 1
-    # An empty home's fridge can echo any shape.
-    is_suspect = is_below & (is_gross | ~is_home)
+    is_low = (LOW_FACTOR * match.factor < 1) & is_steady & (summary.min_kw > 0)
+    is_gross = (GROSS_FACTOR * match.factor < 1) & sound_range.is_below(summary)
     has_low_base = LOW_FACTOR * summary.base_kw < sound_range.lowest_base_kw
-    is_copy = match.is_distinct & _shapes_agree(match) & has_low_base
-    verdicts.name(Fault.SCALE, is_suspect & (has_low_base | is_gross), is_copy, match.factor)
+    is_copy = match.is_distinct & _shapes_agree(match)
+    # A past shutdown may have been as low, but it had no rhythm.
+    is_miniature = is_copy & (MINIATURE_FACTOR * match.factor < 1)
+    # An empty home's fridge can echo any shape, though only faintly.
+    is_lived_in = _contrast(shapes_of(summary.profile_kw)) > LIVED_IN_CONTRAST
+    is_suspect = is_gross | np.where(is_home, has_low_base & is_lived_in, has_low_base | is_miniature)
+    is_sure = is_copy & has_low_base & (is_gross | ~is_home)
+    verdicts.name(Fault.SCALE, is_low & is_suspect, is_sure, match.factor)
 
 
 def _name_lost_phases(verdicts: Departures, summary: Summary, sound_range: Range, applies: Mask, match: Match) -> None:

@@ -1,5 +1,7 @@
 """Today's readings at the wrong size, sign or hour, for the whole day or from some moment in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lp_pipeline.methods.cleaning.departures import (
@@ -14,12 +16,13 @@ from lp_pipeline.methods.cleaning.departures import (
 )
 from lp_pipeline.methods.cleaning.evidence import Calendar, Meters, Past, Suspicions
 from lp_pipeline.methods.cleaning.findings import Fault
-from lp_pipeline.methods.cleaning.normal import Normal, goes_on
+from lp_pipeline.methods.cleaning.normal import SETTLING_WEEKS, Normal, goes_on
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, as_curves
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
 
 LEAST_READINGS = 3  # fewer are a spike
 LEAST_SLOTS = 8  # of low or reversed readings
+EVENING_FACTOR = 20.0
 OVER_CONTRACT = 1.5  # two hours this far above the contract are listed
 ROUND_FACTORS = (10.0, 100.0, WH_FACTOR, WH_FACTOR**2)
 ROUNDING = 1.25  # a factor this near to a round one is taken to be it
@@ -48,6 +51,13 @@ def find_level_faults(
     is_open = has_normal & ~verdicts.is_sure
     rows = np.flatnonzero(is_open & (today.max_kw > limit_kw))
     _mark(verdicts, slots, rows, _high_hours(kw[rows], as_curves(usual_kw[rows]), limit_kw[rows], meters[rows]))
+    # Multiplied, a quiet evening may hardly pass the day's usual peak.
+    evening_limit_kw = np.maximum(peak_kw, plausible_peak_kw(normal.week, meters))
+    is_unnamed = np.isin(verdicts.fault, (Fault.NONE, Fault.CLOCK_SHIFT)) & ~_is_new(past)
+    rows = np.flatnonzero(is_open & is_unnamed & meters.is_business & (kw[:, -1] > evening_limit_kw))
+    found = _high_hours(kw[rows], as_curves(usual_kw[rows]), evening_limit_kw[rows], meters[rows])
+    doubts = replace(found, is_sure=np.zeros_like(found.is_sure))
+    _mark(verdicts, slots, rows, doubts[found.size > EVENING_FACTOR])
     is_open &= (verdicts.fault == Fault.NONE) & (lowest_kw > 0)
     rows = np.flatnonzero(is_open & (today.min_kw < 0))
     _mark(verdicts, slots, rows, _reversed_hours(kw[rows], peak_kw[rows]))
@@ -97,7 +107,8 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
     last_week = normal.last_week
     lasts = goes_on(today, normal.week, last_week) & (verdicts.fault != Fault.SIGN)
     is_same_factor = np.abs(np.log(np.abs(verdicts.size / last_week.size))) < np.log(FAR_FACTOR)
-    lasts &= ~verdicts.is_sure | (is_same_factor & last_week.is_sure & last_week.is_close_copy)
+    is_reliable = last_week.is_sure & (last_week.is_close_copy | (normal.faulty_weeks >= SETTLING_WEEKS))
+    lasts &= ~verdicts.is_sure | (is_same_factor & is_reliable)
     verdicts.name_again(last_week, lasts)
     return verdicts
 

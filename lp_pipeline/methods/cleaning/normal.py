@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lp_pipeline.methods.cleaning.departures import FAR_FACTOR, Departures, Range, find_departures
+from lp_pipeline.methods.cleaning.departures import FAR_FACTOR, HIGH_FACTOR, Departures, Range, find_departures
 from lp_pipeline.methods.cleaning.evidence import Meters, Past
 from lp_pipeline.methods.cleaning.findings import Fault
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, median_of_known, summarise_week
@@ -17,6 +17,7 @@ from lp_pipeline.methods.slots import Ints, Mask
 
 ZERO_FREE_SHARE = 1 / 3  # a meter with no zero in this share of its weeks does not rest at zero
 LARGEST_GROWTH = 8.0
+SETTLING_WEEKS = 2  # the first week of a fault may be a blend, so the second gives its factor
 SCALED_FAULTS = (Fault.SCALE, Fault.LOST_PHASE)
 
 
@@ -75,6 +76,11 @@ def _is_accepted(verdicts: Departures, week: Summary, meters: Meters) -> Mask:
     return (week.level_kw > 0) & ((verdicts.fault == Fault.NONE) | has_grown)
 
 
+def _is_same_scale(verdicts: Departures, before: Departures) -> Mask:
+    are_sure = (verdicts.fault == Fault.SCALE) & verdicts.is_sure & (before.fault == Fault.SCALE) & before.is_sure
+    return are_sure & (verdicts.size < HIGH_FACTOR * before.size) & (before.size < HIGH_FACTOR * verdicts.size)
+
+
 def _never_rests_at_zero(weeks: list[Summary], days: Summary, normal: Summary, meters: Meters) -> Mask:
     zero_slots = np.stack([week.zero_slots for week in weeks])
     zero_free_weeks = np.count_nonzero(zero_slots == 0, axis=0)
@@ -103,8 +109,9 @@ def find_normal(past: Past, meters: Meters) -> Normal:
             continue
         before = verdicts
         verdicts = find_departures(week, normal, sound_range, meters)
-        # The seasons change a load's shape and level while its fault lasts. That does not end the fault.
+        # The seasons change a load's shape and level while its fault lasts. That changes neither fault nor factor.
         lasts = before.is_sure & goes_on(week, normal, before) & ~verdicts.is_sure
+        lasts |= (faulty_weeks >= SETTLING_WEEKS) & _is_same_scale(verdicts, before)
         verdicts.name_again(before, lasts)
         is_accepted = is_due & ~lasts & _is_accepted(verdicts, week, meters)
         is_borne_out = is_accepted & is_waiting

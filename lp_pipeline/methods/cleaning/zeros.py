@@ -119,8 +119,8 @@ def find_catch_ups(
     is_long = at - start + before_slots >= 2 * meters.reading_slots[row]
     was_missing = (np.isnan(kw[row]) | ~in_gap).all(axis=1) & (before_slots == 0)
     is_catch_up = follows_false_zeros & (brings_energy | (is_over_peak & (share < ENERGY_SHARES[1])))
-    # A kettle after a gap is common. A home's reading must be beyond anything that it has drawn, or fit well.
-    is_catch_up &= is_business | is_over_peak | (brings_just_that & is_long)
+    # A kettle after a short gap is common. A home's reading must then be beyond anything that it has drawn.
+    is_catch_up &= is_business | is_over_peak | is_long
     is_catch_up |= is_over_peak & brings_energy & is_long & (was_missing | (kw[row, at] > meters.plausible_kw[row]))
     is_catch_up |= is_business & was_missing & brings_just_that & is_long & (kw[row, at] > 2 * OVER_NEXT * ordinary_kw)
     # A customer that shed for an event often rebounds, but not by all that it shed at once.
