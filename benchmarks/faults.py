@@ -16,7 +16,6 @@ from benchmarks.output import show
 from benchmarks.simbench import Profiles
 from lp_pipeline.evaluation.planting import PLANTED_FAULTS, PlantedFault, with_error_codes
 from lp_pipeline.methods.allocation import above_mean, peak_energy_kwh
-from lp_pipeline.methods.cleaning.day import clean_day
 from lp_pipeline.methods.cleaning.findings import FINDINGS, Fault
 from lp_pipeline.methods.parameters import Cleaning
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask, Quality, stretches
@@ -69,7 +68,9 @@ def fee_changes(window_kw: Floats, changed_kw: Floats) -> tuple[Floats, Floats]:
 
 
 def _summed_up(trials: list[pd.DataFrame]) -> pd.DataFrame:
-    by_fault = pd.concat(trials).groupby("fault", sort=False)
+    """``unlisted`` is the share of trials whose fee is 10% out with no finding on at least half of the days."""
+    rows = pd.concat(trials)
+    by_fault = rows.assign(unlisted=(rows.own >= 0.1) & (rows.listed < 0.5)).groupby("fault", sort=False)
     return by_fault.agg(
         trials=("named", "size"),
         named=("named", "mean"),
@@ -77,6 +78,7 @@ def _summed_up(trials: list[pd.DataFrame]) -> pd.DataFrame:
         simple_rule=("simple_rule", "mean"),
         own_under_10=("own", lambda moves: (moves < 0.1).mean()),
         own_most=("own", "max"),
+        unlisted=("unlisted", "mean"),
         others_under_1=("others", lambda moves: (moves < 0.01).mean()),
         others_most=("others", "max"),
     ).reset_index()
@@ -104,19 +106,19 @@ def one_day_faults(fleet: Fleet) -> pd.DataFrame:
         live_days = np.count_nonzero(fleet.kw[:, :number].any(axis=2), axis=1)
         is_tried = (true_kw != 0).all(axis=1) & (live_days >= 7)
         first = max(number - WINDOW_DAYS + 1, 0)
-        window_kw = fleet.kw[:, first : first + WINDOW_DAYS]
+        window_kw = fleet.cleaned_kw[:, first : first + WINDOW_DAYS]
         for planted in (*PLANTED_FAULTS, codes):
             kw = planted.plant(true_kw, fleet.meters.reading_slots, random)
             repairs = fleet.check(number, kw)
             is_named = repairs.fault == planted.fault
             is_estimated = (repairs.quality == Quality.ESTIMATED).any(axis=1)
+            is_listed = repairs.fault != Fault.NONE
             if planted is codes:
-                is_named = is_estimated = np.isnan(kw).any(axis=1)
+                is_named = is_listed = is_estimated = np.isnan(kw).any(axis=1)
             changed_kw = window_kw.copy()
-            intervals = 15 * fleet.meters.reading_slots
-            changed_kw[:, number - first] = clean_day(repairs.kw, history=history_kw, interval_minutes=intervals).kw
+            changed_kw[:, number - first] = fleet.clean_kw(number, repairs)
             own, others = fee_changes(window_kw, changed_kw)
-            trial = {"named": is_named, "estimated": is_estimated, "own": own, "others": others}
+            trial = {"named": is_named, "listed": is_listed, "estimated": is_estimated, "own": own, "others": others}
             trial["simple_rule"] = simple_rule(kw, history_kw) if planted is not codes else np.nan
             trials.append(pd.DataFrame(trial).assign(fault=planted.name)[is_tried])
     return _summed_up(trials)
@@ -137,8 +139,10 @@ def lasting_faults(fleet: Fleet) -> pd.DataFrame:
                 kw[:, number] = planted.plant(kw[:, number], fleet.meters.reading_slots, random)
             faulty = replace(fleet, kw=kw)
             days = [faulty.check(number) for number in scored]
-            own, others = fee_changes(fleet.kw[:, scored], np.stack([day.kw for day in days], axis=1))
+            changed_kw = np.stack(list(map(faulty.clean_kw, scored, days)), axis=1)
+            own, others = fee_changes(fleet.cleaned_kw[:, scored], changed_kw)
             trial = {
+                "listed": np.mean([day.fault != Fault.NONE for day in days], axis=0),
                 "named": np.mean([day.fault == planted.fault for day in days], axis=0),
                 "estimated": np.mean([(day.quality == Quality.ESTIMATED).any(axis=1) for day in days], axis=0),
                 "simple_rule": np.mean([simple_rule(kw[:, n], kw[:, n - 14 : n]) for n in scored], axis=0),
@@ -167,6 +171,11 @@ def as_delivered(fleet: Fleet) -> dict[str, float]:
     quality = np.stack([day.quality for day in days], axis=1)[..., ::step].reshape(len(fleet.kw), -1)
     faults = np.stack([day.fault for day in days], axis=1)
     kw = fleet.kw[..., ::step].reshape(quality.shape)
+    clean_kw = np.stack([fleet.clean_kw(number, day) for number, day in enumerate(days)], axis=1)
+    is_changed = (clean_kw != fleet.kw)[..., ::step].reshape(quality.shape)
+    by_simple_rule = np.zeros(faults.shape, dtype=bool)
+    for number in range(14, len(days)):
+        by_simple_rule[:, number] = simple_rule(fleet.kw[:, number], fleet.history_kw(number))
     is_false = false_zeros(fleet.kw)[..., ::step].reshape(quality.shape)
     median_kw = np.nanmedian(np.where(kw > 0, kw, np.nan), axis=1, keepdims=True)
     is_catch_up = np.roll(is_false, 1, axis=1) & (kw > 3 * median_kw)
@@ -179,11 +188,13 @@ def as_delivered(fleet: Fleet) -> dict[str, float]:
         "false zeros": is_false.sum(),
         "false zeros marked": np.count_nonzero(quality[is_false]),
         "false zeros estimated": np.count_nonzero(quality[is_false] == Quality.ESTIMATED),
+        "false zeros on a day of the simple rule": is_false.reshape(*faults.shape, -1)[by_simple_rule].sum(),
         "catch-ups": is_catch_up.sum(),
         "catch-ups estimated": np.count_nonzero(quality[is_catch_up] == Quality.ESTIMATED),
-        "sound readings changed, %": 100 * (quality[is_sound] == Quality.ESTIMATED).mean(),
+        "sound readings changed, %": 100 * is_changed[is_sound].mean(),
         "sound readings doubted, %": 100 * (quality[is_sound] == Quality.DOUBTFUL).mean(),
         "other meter-days": np.count_nonzero(~has_false_zeros),
+        "  by the simple rule": np.count_nonzero(by_simple_rule[~has_false_zeros]),
     }
     listed = np.bincount(faults[~has_false_zeros], minlength=len(FINDINGS))
     return figures | {f"  listed as {FINDINGS[fault]}": listed[fault] for fault in np.flatnonzero(listed) if fault}

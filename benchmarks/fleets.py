@@ -9,6 +9,7 @@ import numpy as np
 
 from lp_pipeline.days import days_back
 from lp_pipeline.evaluation.planting import check_day
+from lp_pipeline.methods.cleaning.day import clean_day
 from lp_pipeline.methods.cleaning.evidence import CALENDAR_DAYS, DAYS_AHEAD, RECENT_DAYS, Calendar, Meters, Past
 from lp_pipeline.methods.cleaning.repairs import Repairs
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, closing_gap_slots, summarise_day, summarise_week
@@ -55,6 +56,11 @@ class Fleet:
         is_weekend = np.array([day.weekday() >= SUNDAY - 1 for day in dates])
         return Calendar.of(~is_weekend & ~np.array([day in self._holidays for day in dates]), is_weekend)
 
+    def history_kw(self, number: int) -> Floats:
+        """``(meters, 14, 96)``, newest first."""
+        recent = number - 1 - np.arange(RECENT_DAYS)
+        return np.where(recent[:, None] < 0, np.float32(np.nan), self.kw[:, np.maximum(recent, -1)])
+
     def check(self, number: int, kw: Floats | None = None, in_one_file: bool = False) -> Repairs:
         """Test the day of that number, or other readings in its place."""
         days, closing_slots = self._days
@@ -64,6 +70,16 @@ class Fleet:
         weeks = Summary.stack([self._weeks.get((day - self.first_day).days, unknown) for day in sundays])
         nobody = np.zeros((RECENT_DAYS + len(sundays), len(self.kw)), dtype=bool)
         past = Past(days[recent], closing_slots[recent], weeks, nobody[:RECENT_DAYS], nobody[RECENT_DAYS:])
-        history_kw = np.where(recent[:, None] < 0, np.float32(np.nan), self.kw[:, recent])
         kw = self.kw[:, number] if kw is None else kw
-        return check_day(kw, history_kw, past, self.meters, self.calendar(number), in_one_file)
+        return check_day(kw, self.history_kw(number), past, self.meters, self.calendar(number), in_one_file)
+
+    def clean_kw(self, number: int, repairs: Repairs) -> Floats:
+        """The repaired day, with its single readings validated and its gaps filled."""
+        return clean_day(
+            repairs.kw, history=self.history_kw(number), interval_minutes=15 * self.meters.reading_slots
+        ).kw
+
+    @cached_property
+    def cleaned_kw(self) -> Floats:
+        """Every day as it would be billed, with each meter judged alone."""
+        return np.stack([self.clean_kw(number, self.check(number)) for number in range(self.kw.shape[1])], axis=1)
