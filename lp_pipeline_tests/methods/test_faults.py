@@ -51,8 +51,8 @@ def test_weekly_medians_agree_with_numpy_and_ignore_dead_days():
     kw[2, :4] = np.nan
     week = summarise_week(Summary.stack([summarise_day(kw[:, day]) for day in range(7)]))
     blocks_kw = kw.reshape(3, 7, 12, 8).mean(axis=3)
-    assert week.profile_kw[0] == pytest.approx(np.median(blocks_kw[0], axis=0))
-    assert week.profile_kw[1] == pytest.approx(np.median(blocks_kw[1, 2:], axis=0))
+    assert week.profile_kw[0] == pytest.approx(np.median(blocks_kw[0], axis=0), rel=0.004)
+    assert week.profile_kw[1] == pytest.approx(np.median(blocks_kw[1, 2:], axis=0), rel=0.004)
     assert week.zero_slots == pytest.approx([0, 192, np.nan], nan_ok=True)
 
 

@@ -44,15 +44,17 @@ def tally_batch(
     usable = np.zeros((len(earlier), 2), dtype=int)
     load_kw, absent_kw, largest_absent_kw = np.zeros((3, len(earlier)))
     for day, path in enumerate(earlier):
-        rows = read_range(path, "meter_id", ids, ["slots_read"])
+        rows = read_range(path, "meter_id", ids, ["slots_read", "level_kw"])
         meter_id = as_array(rows["meter_id"])
         known = today if meter_id.equals(as_array(today["meter_id"])) else look_up_meters(meter_id, meters)
         was_usable = to_numpy(rows["slots_read"]) >= least_slots
         usable[day] = np.bincount(to_numpy(known["is_charger"])[was_usable], minlength=2)
-        summary, _ = read_summaries(path, ids, meter_id)
+        level_kw = to_numpy(rows["level_kw"])
+        if rows["level_kw"].null_count == len(rows):  # an earlier release stored the curves alone
+            level_kw = read_summaries(path, ids, meter_id)[0].level_kw
         # The load of a meter that the customer list no longer covers is not missed.
         is_expected = was_usable & (to_numpy(known["category"].is_valid()) | (not only_listed))
-        level_kw = np.where(is_expected, np.nan_to_num(summary.level_kw), 0).astype(float)
+        level_kw = np.where(is_expected, np.nan_to_num(level_kw), 0).astype(float)
         # A meter with no row today has position -1, which picks the False at the end.
         is_absent = ~np.append(has_arrived, False)[positions(meter_id, today["meter_id"])]
         load_kw[day] = level_kw.sum()

@@ -24,6 +24,7 @@ def _optional_curves(kw: Floats | None, rows: int) -> pa.Array:
 
 def _raw_batch(parts: list[Part], output: Output, ids: IdRange, meters: pa.Table) -> tuple[Kept, int]:
     raw = merge_parts(parts, ids, meters)
+    summary = summarise_day(raw.kw)
     columns = {
         "meter_id": raw.meter_id,
         "kw": list_column(raw.kw),
@@ -33,7 +34,8 @@ def _raw_batch(parts: list[Part], output: Output, ids: IdRange, meters: pa.Table
         "faults": list_column(raw.faults, raw.faults.any(axis=1)),
         "gap_kw": _optional_curves(raw.gap_kw, len(raw.kw)),
         "export_kw": _optional_curves(raw.export_kw, len(raw.kw)),
-        **summary_columns(summarise_day(raw.kw)),
+        **summary_columns(summary),
+        "level_kw": pa.array(summary.level_kw, from_pandas=True),
         "closing_gap_slots": closing_gap_slots(raw.kw),
     }
     return output.keep("raw_readings", pa.table(columns)), raw.unplaced

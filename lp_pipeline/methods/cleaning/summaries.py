@@ -15,6 +15,7 @@ BLOCK_SLOTS = SLOTS // BLOCKS
 WEEK_DAYS = 7
 LEAST_KNOWN_DAYS = 4  # any seven days in a row have this many in one calendar week
 LEAST_LIVE_DAYS = 3  # so that one faulty day cannot set the week's median
+KEPT_BITS = 8  # of each two-hour mean, which is then within 0.4% and takes under half of the room on disk
 NAN = np.float32(np.nan)
 
 
@@ -86,6 +87,11 @@ def mean_size(profile_kw: Floats) -> Floats:
     return np.einsum("...b->...", np.abs(profile_kw)) / np.float32(BLOCKS)
 
 
+def _coarse(values: Floats) -> Floats:
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction * 2**KEPT_BITS), exponent - KEPT_BITS)
+
+
 def summarise_day(kw: Floats) -> Summary:
     """Summarise ``(meters, 96)`` readings. Gaps are bridged by straight lines, if half of the day is there."""
     bridged_kw = np.array(kw, dtype=np.float32, order="C")
@@ -95,7 +101,7 @@ def summarise_day(kw: Floats) -> Summary:
     is_zero = kw == 0
     live_kw = np.where(is_zero, NAN, kw).astype(np.float32, copy=False)
     zero_slots = np.count_nonzero(is_zero, axis=1).astype(np.float32)
-    return Summary(profile_kw, np.fmin.reduce(live_kw, axis=1), np.fmax.reduce(live_kw, axis=1), zero_slots)
+    return Summary(_coarse(profile_kw), np.fmin.reduce(live_kw, axis=1), np.fmax.reduce(live_kw, axis=1), zero_slots)
 
 
 def closing_gap_slots(kw: Floats) -> Ints:

@@ -18,7 +18,8 @@ TESTED = "raw_readings.kw raw_readings.profile_kw meter_weeks.profile_kw"
 FOUND = "meter_repairs.finding clean_curves.quality"
 
 DAY_SUMMARY = (
-    curve("profile_kw", "The mean of each two hours, with gaps bridged; null if over half of the day is missing."),
+    curve("profile_kw", "The mean of each two hours to 0.4%, with gaps bridged; null if over half the day is missing."),
+    number("level_kw", "The mean size of those twelve, whether drawn or exported."),
     number("min_kw", "The lowest reading other than zero."),
     number("max_kw", "The highest reading other than zero."),
     count("zero_slots", "How many slots read exactly zero."),
