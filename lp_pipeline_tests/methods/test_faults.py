@@ -93,6 +93,26 @@ def test_after_a_quarter_a_fault_is_listed_but_no_longer_estimated_unless_the_co
     assert [ACTIONS[action] for action in repairs.action] == [KEPT, "estimated"]
 
 
+def test_a_new_fault_is_estimated_however_long_another_has_been_in_doubt():
+    kw = offices_kw(1, 200)
+    kw[:, 84:] *= 2 / 3
+    assert fleet(kw).check(199).fault[0] == Fault.LOST_PHASE
+    assert fleet(kw).check(199, 1000 * kw[:, 199]).kw == pytest.approx(kw[:, 199], rel=1e-4)
+
+
+def test_a_lasting_faults_estimate_follows_the_season():
+    true_kw = offices_kw(1, 70) * np.interp(np.arange(70), [35, 69], [1, 1.8])[:, None]
+    kw = np.where(np.arange(70)[:, None] < 14, true_kw, 40 * true_kw)
+    assert fleet(kw).check(69).kw == pytest.approx(true_kw[:, 69], rel=0.05)
+
+
+def test_a_day_of_mostly_zeros_is_not_also_called_too_low(offices):
+    kw = np.where(HOUR < 5, offices.kw[:, 9], 0)
+    repairs = offices.check(9, kw)
+    assert set(repairs.fault) == {Fault.ZEROS}
+    assert not repairs.quality[kw > 0].any()
+
+
 def test_an_old_fault_or_shutdown_does_not_come_back_as_the_normal_when_it_is_the_oldest_thing_remembered():
     kw = offices_kw(2, 215)
     kw[0, 14:35] *= 1000

@@ -72,5 +72,7 @@ def _look_closely(kw: Floats, today: Summary, past: Past, meters: Meters, calend
     # A catch-up explains a day that looked too high, or shifted, without it.
     levels = levels[~np.isin(levels.rows, catch_ups.rows)]
     has_zeros = np.isin(levels.rows, zeros.rows[~zeros.is_excused])
-    levels = levels[~(has_zeros & (levels.fault == Fault.CLOCK_SHIFT))]
+    # And zeros explain one that looked shifted, or perhaps too low.
+    may_be_low = (levels.fault == Fault.SCALE) & (levels.size < 1) & ~levels.is_sure
+    levels = levels[~(has_zeros & (may_be_low | (levels.fault == Fault.CLOCK_SHIFT)))]
     return Examination(Suspicions.join([levels, catch_ups, zeros]), usual_kw, is_model_day)

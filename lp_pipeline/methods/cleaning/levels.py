@@ -66,7 +66,8 @@ def find_level_faults(
     _mark(verdicts, slots, rows, _low_hours(kw[rows], as_curves(usual_kw[rows]), lowest_kw[rows], meters[rows]))
 
     is_beyond_contract = (meters.contract_kw > 0) & (today.peak_kw > HIGH_FACTOR * meters.contract_kw)
-    verdicts.is_sure[(normal.faulty_weeks > ESTIMATED_WEEKS) & ~is_beyond_contract] = False
+    is_old_fault = (normal.faulty_weeks > ESTIMATED_WEEKS) & (verdicts.fault == normal.last_week.fault)
+    verdicts.is_sure[is_old_fault & _is_same_factor(verdicts, normal.last_week) & ~is_beyond_contract] = False
 
     was_cleared = verdicts.fault == Fault.NONE
     _name_without_a_past(verdicts, today, has_normal, meters)
@@ -106,11 +107,14 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
     # A week's median gives a lasting fault's factor better than one day does, and tells it on a rest day too.
     last_week = normal.last_week
     lasts = goes_on(today, normal.week, last_week) & (verdicts.fault != Fault.SIGN)
-    is_same_factor = np.abs(np.log(np.abs(verdicts.size / last_week.size))) < np.log(FAR_FACTOR)
     is_reliable = last_week.is_sure & (last_week.is_close_copy | (normal.faulty_weeks >= SETTLING_WEEKS))
-    lasts &= ~verdicts.is_sure | (is_same_factor & is_reliable)
+    lasts &= ~verdicts.is_sure | (_is_same_factor(verdicts, last_week) & is_reliable)
     verdicts.name_again(last_week, lasts)
     return verdicts
+
+
+def _is_same_factor(verdicts: Departures, earlier: Departures) -> Mask:
+    return np.abs(np.log(np.abs(verdicts.size / earlier.size))) < np.log(FAR_FACTOR)
 
 
 def _is_weekly_habit(today: Summary, past: Past, normal: Normal) -> Mask:
