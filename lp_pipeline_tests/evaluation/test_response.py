@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import response
+from benchmarks import programme, response
+from benchmarks.campus import Campus
 from lp_pipeline.evaluation.response import plan_again, score_plans, score_predictions
 from lp_pipeline.methods.parameters import Selection
 
@@ -45,3 +46,13 @@ def promises_kept(predictions, rules):
 def test_plans_keep_their_promise_and_would_not_at_less_confidence(back_test):
     predictions, _ = back_test
     assert promises_kept(predictions, Selection()) >= 0.92 > promises_kept(predictions, Selection(confidence=0.8))
+
+
+def test_in_a_closed_loop_on_real_buildings_the_promise_holds_and_calls_rotate(outside_data, tmp_path):
+    campus = Campus.read(outside_data / "cambridge_2019")
+    events = programme.Programme.on_campus(campus, "tuning", size=1, seed=0, events=8)
+    score = programme.score_loop(programme.closed_loop(events, tmp_path))
+    assert score["promised"] >= 5
+    assert min(score["kept_as_settled"], score["kept_in_truth"]) >= score["promised"] - 1
+    assert score["new_share"] >= 0.2
+    assert score["always_called"] < score["mean_called"] / 3
