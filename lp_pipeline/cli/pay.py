@@ -46,7 +46,7 @@ def pay(
     settled = stored_settlement(opened, event)
     day = Day(opened, event.day, language)
     if customer is None:
-        print_rows(_payments(settled), form, escape_formulas)
+        _print_payments(_payments(settled), form, escape_formulas)
         say(Message("pay_command.workbook", path=write_statements(day, event, settled)))
     elif customer in settled["customer_id"].to_pylist():
         path, statement = write_statement(day, event, settled.filter(pc.equal(settled["customer_id"], customer)))
@@ -69,6 +69,17 @@ def _payments(settled: pa.Table) -> pa.Table:
     columns |= {name: settled[name] for name in ("penalty", "payment")}
     columns["review"] = MessageColumn.stored(settled, "review").worded(language_choice.spoken)
     return pa.table(columns)
+
+
+def _print_payments(payments: pa.Table, form: Format, escape_formulas: bool) -> None:
+    """On a screen the reviews get a table of their own, since they are sentences."""
+    if form is not Format.table:
+        print_rows(payments, form, escape_formulas)
+        return
+    print_rows(payments.drop_columns("review"), form)
+    if len(reviews := payments.select(["customer_id", "review"]).drop_null()):
+        print()
+        print_rows(reviews, form)
 
 
 def _remarks(site: Site, event: Event) -> list[Message]:

@@ -43,6 +43,30 @@ def _plain(number: object) -> Figure:
     return Figure(NO_VALUE if pd.isna(number) else f"{number:.6f}".rstrip("0").rstrip("."))
 
 
+def _verdict(day: Day, event: Event, own: pd.Series) -> str:
+    t = day.words
+    valid_share = day.site.settings.response.valid_share
+    if own.is_valid:
+        return t("valid")
+    if own.response_kw <= 0 or own.response_kw < valid_share * own.award_kw:
+        return t("not valid: under {share} of the award", share=figure(valid_share, ".0%"))
+    if event.direction == "fill":
+        return t("not valid: its lowest load was not above the baseline's")
+    return t("not valid: its highest load was not below the baseline's")
+
+
+def _penalty_label(day: Day, own: pd.Series) -> str:
+    t = day.words
+    rules = day.site.settings.payments
+    if pd.isna(own.penalty) or own.penalty == 0:
+        return t("Less penalty")
+    return t(
+        "Less penalty: {factor} of the price, on what is missing from {share} of the award",
+        factor=_plain(rules.penalty_factor),
+        share=figure(rules.penalty_share, ".0%"),
+    )
+
+
 def working(day: Day, event: Event, rows: pd.DataFrame) -> TableBlock:
     """The sum behind one customer's payment, from its row of ``dr_settlement``."""
     t = day.words
@@ -58,13 +82,13 @@ def working(day: Day, event: Event, rows: pd.DataFrame) -> TableBlock:
     if pd.isna(own.response_kw):
         lines[t("Why it is not settled")] = t.column(rows, "reason").iloc[0]
     else:
-        lines[t("Verdict on the response")] = Figure(t("valid") if own.is_valid else t("not valid"))
+        lines[t("Verdict on the response")] = Figure(_verdict(day, event, own))
     lines |= {
         t("Paid for (kW)"): figure(own.paid_kw, ",.3f"),
         t("Hours of the event"): _plain(_hours(event)),
         t("Price ({currency} per kWh)", currency=day.currency): _plain(own.price),
         t("Factor on the price"): _plain(own.price_factor),
-        t("Less penalty"): day.money(own.penalty),
+        _penalty_label(day, own): day.money(own.penalty),
         t("Payment"): day.money(own.payment),
     }
     return TableBlock(t("Payment for {event}", event=event_title(event)), ["", ""], list(lines.items()))

@@ -318,6 +318,9 @@ def test_a_plan_without_bids_is_paid_and_corrected_by_differences(tmp_path, cli)
     _, out, err = cli("pay", "../E", *site, "--format", "csv")
     assert list(table(out).payment) == ["600.00", "-75.00"]
     assert "525.00 CNY. They are a draft" in err
+    statement = " ".join(cli("pay", "../E", "--customer", "F01", *site)[1].split())
+    assert "under 50% of the award" in statement
+    assert "0.5 of the price" in statement
     assert cli("pay", "../E", "--issue", *site)[0] == 0
     assert "nothing has changed" in cli("pay", "../E", "--issue", *site)[2]
 

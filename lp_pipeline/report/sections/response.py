@@ -117,7 +117,7 @@ def _review_table(day: Day, doubted: pd.DataFrame) -> TableBlock:
         t("Payment"): map(day.money, top.payment),
         t("Why a person should look"): t.column(top, "review"),
     }
-    return TableBlock.of(t("The largest settlements to review; `pay` lists them all"), columns)
+    return TableBlock.of(t("The largest settlements to review; lp-pipeline pay lists them all"), columns)
 
 
 def response_section(day: Day) -> Section:
@@ -126,7 +126,7 @@ def response_section(day: Day) -> Section:
     section = Section("response", t("Demand response"))
     plans = day.table("dr_plans")
     event_ids = list(day.forecasts.event_id.unique())
-    for event in filter(None, map(events.named, event_ids)):
+    for event in (event for event in events.all if event.event_id in event_ids):
         if len(rounds := plans[plans.event_id == event.event_id]):
             _add_plan(day, section, event, rounds.iloc[-1])
         else:
