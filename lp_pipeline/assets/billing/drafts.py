@@ -32,6 +32,7 @@ from lp_pipeline.site.billing.determinants import PEAK_SLOT_DAYS
 from lp_pipeline.site.billing.months import MONTH_DAYS_BACK, earlier_days, month_days, season_days, unstored_days
 from lp_pipeline.site.billing.roster import SILENT_DAYS, recent_days
 from lp_pipeline.store.columns import look_up, money_column, ragged_column, to_numpy
+from lp_pipeline.store.precision import Precision
 
 
 def _days_back(settings: Settings) -> int:
@@ -114,51 +115,61 @@ def _service(build: Build, sums: MonthSums) -> dict[str, pa.Array | np.ndarray]:
     }
 
 
-def _working(sums: MonthSums, charges: list[Charge]) -> dict[str, pa.Array | np.ndarray]:
-    """Each customer's lines: the charges that it shares, with its quantity in each."""
-    customer = sums.accounts.customer.to_numpy()
-    count = len(sums.customer_id)
+def _working(sums: MonthSums, charges: list[Charge], batch: slice) -> dict[str, pa.Array | np.ndarray]:
+    """Some customers' lines: the charges that each shares, with its quantity in each."""
+    owner = sums.accounts.customer.to_numpy()
+    accounts = np.searchsorted(owner, [batch.start, batch.stop])
+    count = batch.stop - batch.start
     quantities = np.zeros((count, len(charges)))
     is_payer = np.zeros(quantities.shape, dtype=bool)
     assessed_output = np.zeros(count)
     for number, charge in enumerate(charges):
-        quantities[:, number] = np.bincount(customer[charge.rows], charge.amounts, count)
-        is_payer[customer[charge.rows], number] = True
+        inside = slice(*np.searchsorted(charge.rows, accounts))
+        rows = charge.rows[inside]
+        amounts = charge.amounts[inside]
+        customer = owner[rows] - batch.start
+        quantities[:, number] = np.bincount(customer, amounts, count)
+        is_payer[customer, number] = True
         if charge.quantity == "output":
-            is_assessed = charge.amounts != sums.accounts.output.to_numpy()[charge.rows]
-            assessed_output += np.bincount(customer[charge.rows], charge.amounts * is_assessed, count)
+            is_assessed = amounts != sums.accounts.output.to_numpy()[rows]
+            assessed_output += np.bincount(customer, amounts * is_assessed, count)
     lines = ragged_column(np.arange(len(charges)), is_payer)
     names = pa.array([charge.name for charge in charges], pa.string())
     return {
         "charges": pa.ListArray.from_arrays(lines.offsets, names.take(lines.values)),
         "parts": ragged_column(np.array([charge.part for charge in charges]), is_payer),
         "quantities": ragged_column(quantities, is_payer),
-        "totals": ragged_column(np.array([charge.amounts.sum() for charge in charges]), is_payer),
+        "totals": ragged_column(np.array([charge.total for charge in charges]), is_payer),
         "assessed_output": assessed_output,
     }
 
 
-def _price(build: Build, sums: MonthSums, pool: Decimal) -> dict[str, pa.Array | np.ndarray]:
-    """Each customer's share under every rule, and its fee and working under the site's."""
+def _price(build: Build, sums: MonthSums, pool: Decimal) -> tuple[dict[str, pa.Array | np.ndarray], list[Charge]]:
+    """Each customer's fee and its share under every rule; and the charges of the site's own rule."""
     settings = build.settings
     accounts = sums.accounts
-    payers = accounts[~accounts.category.isin(settings.billing.exempt)]
+    is_exempt = accounts.category.isin(settings.billing.exempt)
+    payers = accounts[~is_exempt] if is_exempt.any() else accounts
     by_rule = {rule: single_charge(rule, payers) for rule in RULE_QUANTITIES}
     by_rule["blend"] = blend_charges(payers, settings.allocation, _pay_weight(build, sums))
-    account_shares = {rule: total_shares(charges, len(accounts)) for rule, charges in by_rule.items()}
-    shares = {f"{rule}_share": np.add.reduceat(each, sums.first_accounts) for rule, each in account_shares.items()}
+    precision = Precision.for_rows(len(accounts))
+    columns = {}
+    for rule, charges in by_rule.items():
+        shares = np.add.reduceat(total_shares(charges, len(accounts)), sums.first_accounts)
+        columns[f"{rule}_share"] = precision.comparisons(shares)
 
-    rule = settings.billing.rule
-    share = shares[f"{rule}_share"]
+    charges = by_rule[settings.billing.rule]
+    account_shares = total_shares(charges, len(accounts))
+    share = np.add.reduceat(account_shares, sums.first_accounts)
     cents = np.zeros(len(share), dtype=np.int64)
-    if by_rule[rule]:
-        cents = split_cents(int(pool * 100), share).astype(np.int64)
+    if charges:
+        cents = split_cents(int(pool * 100), share)
         build.count("pool", float(pool))
-        obstacles.note_rates(build, payers, pd.Series(account_shares[rule])[payers.index])
+        obstacles.note_rates(build, payers, pd.Series(account_shares)[payers.index])
         obstacles.note_findings(build, sums, payers)
     else:
         build.note(Message("billing.nobody_pays"))
-    return {"fee": money_column(cents), "share": share, **shares, **_working(sums, by_rule[rule])}
+    return {"fee": money_column(cents), "share": share, **columns}, charges
 
 
 @stage(
@@ -187,14 +198,16 @@ def bill_drafts(build: Build) -> Iterator[pa.Table]:
     obstacles.note_days(build)
     obstacles.note_settings(build, sums.peaks)
     obstacles.note_estimates(build, sums)
-    rows = pa.table(_service(build, sums) | _price(build, sums, pool))
+    priced, charges = _price(build, sums, pool)
+    columns = _service(build, sums) | priced
     same_for_all = {
         "rule": rule,
         "pool": pool,
         "currency": build.settings.site.currency_code,
         "peak_hours": ", ".join(sums.peaks.hours) if rule == "coincident_peaks" else None,
     }
-    for batch in rows.to_batches(build.settings.compute.batch_meters):
+    for batch in build.batch_slices(len(sums.customer_id)):
+        rows = pa.table({name: values[batch] for name, values in columns.items()} | _working(sums, charges, batch))
         for name, value in same_for_all.items():
-            batch = batch.append_column(name, pa.repeat(value, len(batch)))
-        yield pa.Table.from_batches([batch])
+            rows = rows.append_column(name, pa.repeat(value, len(rows)))
+        yield rows

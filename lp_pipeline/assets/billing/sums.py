@@ -5,6 +5,7 @@ An account is a customer for as long as its category and declared output stay th
 
 import calendar
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,14 +20,13 @@ from lp_pipeline.site.billing.determinants import UNREAD
 from lp_pipeline.site.billing.peaks import PeakLoads, Peaks
 from lp_pipeline.site.billing.usage import Month
 from lp_pipeline.store.columns import as_array, positions, to_numpy
+from lp_pipeline.store.precision import Precision
 from lp_pipeline.store.sorted_files import IdRange, id_ranges
 from lp_pipeline.store.sql import select
 
-DAYS_OF_A_BATCH = 12  # a batch holds a month, so it has fewer meters: about as many rows as this many whole days
 # A set of days is a number with bit d - 1 for the day d of the month, so that a customer's meters can be merged.
-METER_SUMS = """
+STRETCH_SUMS = """
     SELECT
-        meter, customer_id, category, declared_output,
         bit_or(day_bit) AS days,
         count(*) AS meter_days,
         count(*) FILTER (is_unread) AS unread_days,
@@ -36,8 +36,9 @@ METER_SUMS = """
         sum(peak_kwh) AS peak_kwh,
         sum(weighted_kwh) AS weighted_kwh
     FROM days
-    GROUP BY ALL
-    ORDER BY meter, days
+    WHERE stretch >= 0
+    GROUP BY stretch
+    ORDER BY stretch
 """
 SUMS = (
     "meter_days",
@@ -52,32 +53,32 @@ SUMS = (
 
 
 def _meter_sums(month: Month, peaks: Peaks, ids: IdRange) -> tuple[pa.Table, PeakLoads]:
-    """A row for each of the batch's meters and each account that it belonged to."""
+    """A row for each stretch of the batch's meters."""
     usage = month.usage(ids)
-    days = []
-    for number, (day, rows) in enumerate(zip(month.days, usage.days, strict=True)):
-        meter = positions(rows["meter_id"], usage.meter_id)
-        columns = {
-            "meter": meter.astype(np.int32),
-            "customer_id": rows["customer_id"],
-            "category": positions(rows["category"], pa.array(CATEGORIES)).astype(np.int8),
-            "declared_output": rows["annual_output"].fill_null(0),
-            "day_bit": np.full(len(rows), 1 << (day.day - 1), dtype=np.int32),
-            "is_unread": usage.status[meter, number] == UNREAD,
-            "is_from_peers": usage.is_from_peers[meter],
-            "filled_kwh": rows["filled_kwh"],
-        }
-        days.append(pa.table(columns | dict(zip(DETERMINANTS, usage.amounts[:, meter, number], strict=True))))
-    sums = select(METER_SUMS, days=pa.concat_tables(days))
-    return sums.append_column("meter_id", usage.meter_id.take(sums["meter"])), peaks.loads(usage)
+    meters, days = usage.stretch.shape
+    by_day = {
+        "stretch": usage.stretch,
+        "is_unread": usage.status == UNREAD,
+        "filled_kwh": usage.filled_kwh,
+        **dict(zip(DETERMINANTS, usage.amounts, strict=True)),
+    }
+    columns = {name: values.ravel(order="F") for name, values in by_day.items()}
+    columns["day_bit"] = np.repeat(np.array([1 << (day.day - 1) for day in month.days], dtype=np.int32), meters)
+    columns["is_from_peers"] = np.tile(usage.is_from_peers, days)
+    sums = select(STRETCH_SUMS, days=pa.table(columns))
+
+    stretches = usage.stretches
+    owners = {name: stretches[name] for name in ("meter", "meter_id", "customer_id")}
+    owners["category"] = positions(stretches["category"], pa.array(CATEGORIES)).astype(np.int8)
+    owners["declared_output"] = stretches["annual_output"].fill_null(0)
+    return pa.table(owners | dict(zip(sums.column_names, sums.columns, strict=True))), peaks.loads(usage)
 
 
 def _every_meter(build: Build) -> tuple[pa.Table, Peaks]:
     """``_meter_sums`` of all the batches, with ``coincident_kw``; and the peaks that it is measured in."""
     month = Month.up_to(build.site, build.day)
     peaks = Peaks.up_to(build.site, build.day)
-    batch_meters = max(build.settings.compute.batch_meters * DAYS_OF_A_BATCH // len(month.days), 1)
-    ranges = id_ranges([build.path("bill_determinants")], "meter_id", batch_meters)
+    ranges = id_ranges([build.path("bill_determinants")], "meter_id", build.settings.compute.batch_meters)
     batches = list(build.map_batches(_meter_sums, ((month.narrowed(ids), peaks, ids) for ids in ranges)))
     peaks = peaks.with_unread_meters([loads for _, loads in batches])
     tables = []
@@ -109,7 +110,7 @@ class MonthSums:
     """``customer`` (a row of ``customer_id``), ``category``, the set of ``days``, ``output`` on those, and ``SUMS``."""
     peaks: Peaks
 
-    @property
+    @cached_property
     def first_accounts(self) -> Ints:
         """Where each customer's accounts begin."""
         return np.flatnonzero(np.diff(self.accounts.customer, prepend=-1))
@@ -129,17 +130,21 @@ def month_sums(build: Build) -> MonthSums | None:
         return None
 
     account_keys = ("customer_id", "category", "declared_output")
-    rows = rows.sort_by([(key, "ascending") for key in account_keys])
-    is_new_customer = _is_first(rows, "customer_id")
-    starts = np.flatnonzero(_is_first(rows, *account_keys))
-    days = np.bitwise_or.reduceat(to_numpy(rows["days"]), starts)
+    order = to_numpy(pc.sort_indices(rows, [(key, "ascending") for key in account_keys]))
+    keys = rows.select(account_keys).take(order)
+    is_new_customer = _is_first(keys, "customer_id")
+    starts = np.flatnonzero(_is_first(keys, *account_keys))
+    days = np.bitwise_or.reduceat(to_numpy(rows["days"])[order], starts)
     share_of_year = np.bitwise_count(days) / (366.0 if calendar.isleap(build.day.year) else 365.0)
     columns = {
         "customer": is_new_customer.cumsum()[starts] - 1,
-        "category": pd.Categorical.from_codes(to_numpy(rows["category"])[starts], CATEGORIES),
+        "category": pd.Categorical.from_codes(to_numpy(keys["category"])[starts], CATEGORIES),
         "days": days,
-        "output": to_numpy(rows["declared_output"])[starts] * share_of_year,
+        "output": to_numpy(keys["declared_output"])[starts] * share_of_year,
     }
-    columns |= {name: np.add.reduceat(to_numpy(rows[name]), starts) for name in SUMS}
-    customer_id = as_array(rows["customer_id"].filter(is_new_customer))
+    precision = Precision.for_rows(len(starts))
+    for name in SUMS:
+        totals = np.add.reduceat(to_numpy(rows[name])[order], starts)
+        columns[name] = precision.amounts(totals) if totals.dtype.kind == "f" else totals
+    customer_id = as_array(keys["customer_id"].filter(is_new_customer))
     return MonthSums(customer_id, _meter_lists(rows), pd.DataFrame(columns, copy=False), peaks)

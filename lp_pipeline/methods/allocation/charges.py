@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +38,11 @@ class Charge:
     def name(self) -> str:
         return f"{self.payers}.{self.quantity}"
 
+    @cached_property
+    def total(self) -> float:
+        """Everyone's quantity."""
+        return float(self.amounts.sum())
+
     @property
     def shares(self) -> Floats:
         """Each payer's share of the whole pool."""
@@ -66,7 +72,7 @@ def blend_charges(accounts: pd.DataFrame, rules: Allocation, pay_weight: PayWeig
     parts = category_parts(accounts.groupby("category").peak_kwh.sum().to_dict(), rules)
     charges = []
     for category, part in parts.items():
-        members = accounts[accounts.category == category]
+        members = accounts.loc[accounts.category == category, ["output", "peak_kwh", "meter_days"]]
         output = assessed_output(members.output.to_numpy(), members.peak_kwh.to_numpy(), rules.undeclared_quantile)
         by_peak = _charge(category, members, "peak_kwh", 1.0)
         weight = 0.0

@@ -54,10 +54,10 @@ def imports_kw(kw: Floats) -> Floats:
     return np.fmax(kw, 0, dtype=float)
 
 
-def day_determinants(kw: Floats, weights: Floats) -> Floats:
-    """``(DETERMINANTS, meters)`` from ``(meters, 96)`` curves and the day's ``slot_weights``."""
+def day_determinants(imported_kw: Floats, weights: Floats) -> Floats:
+    """``(DETERMINANTS, meters)`` from ``(meters, 96)`` ``imports_kw`` and the day's ``slot_weights``."""
     # A BLAS product's last digit depends on the size of the batch, and einsum's doesn't.
-    return np.einsum("qs,ms->qm", weights, imports_kw(kw))
+    return np.einsum("qs,ms->qm", weights, imported_kw)
 
 
 def coincident_kw(peak_hour_kw: Floats, in_service: Mask, system_peak_kw: Floats, count: int) -> Floats:

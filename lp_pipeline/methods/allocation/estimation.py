@@ -38,7 +38,7 @@ def from_own_days(amounts: Floats, is_workday: Mask) -> Floats:
     distance = np.abs(days[:, None] - days)
     is_like = is_workday[:, None] == is_workday
     is_known = ~np.isnan(amounts)
-    known = np.nan_to_num(amounts)
+    known = np.where(is_known, amounts, 0)
 
     for_level = np.where(is_like, 1, LAST_RESORT_WEIGHT) / np.maximum(distance, LEVEL_DAYS) ** 2
     usual = ratio(known @ for_level, is_known @ for_level)

@@ -101,7 +101,7 @@ class BilledMonth:
         for name in ("category", "fee"):
             rows = rows.append_column(name, self.draft.read(name)[name])
         for rule in RULES:
-            shares = to_numpy(self.draft.read(f"{rule}_share")[0])
+            shares = to_numpy(self.draft.read("share" if rule == self.rule else f"{rule}_share")[0])
             cents = split_cents(int(self.pool * 100), shares) if shares.any() else shares
             rows = rows.append_column(rule, money_column(cents.astype(np.int64)))
         return rows

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lp_pipeline.messages import money_text
 from lp_pipeline.methods.allocation.charges import EVERYONE
@@ -17,8 +18,8 @@ from lp_pipeline.report.words import Words
 from lp_pipeline.site.billing.determinants import UNREAD
 from lp_pipeline.site.billing.drafts import Draft, last_bills
 from lp_pipeline.site.billing.months import month_of
-from lp_pipeline.site.billing.usage import Month
-from lp_pipeline.store.columns import positions
+from lp_pipeline.site.billing.usage import Month, Usage
+from lp_pipeline.store.columns import to_numpy
 from lp_pipeline.store.registry.billing import WORKING
 
 COLUMNS = ("fee", *(column.name for column in WORKING))
@@ -102,6 +103,17 @@ def _bill_blocks(t: Words, title: str, bill: dict) -> list[Block]:
     return [" ".join(sentences), _arithmetic(t, title, bill)]
 
 
+def _basis(t: Words, usage: Usage, meter: int, day: int) -> str:
+    """Whether one day of a meter was measured, or else how it was estimated."""
+    if usage.status[meter, day] == UNREAD:
+        return t("estimated from peers") if usage.is_from_peers[meter] else t("estimated from its other days")
+    filled_kwh = usage.filled_kwh[meter, day]
+    if not filled_kwh:
+        return t("measured")
+    is_all_filled = np.isclose(filled_kwh, usage.amounts[DETERMINANTS.index("energy_kwh"), meter, day])
+    return t("estimated in place of faulty readings") if is_all_filled else t("partly filled")
+
+
 def _day_table(draft: Draft, t: Words, bill: dict) -> TableBlock | None:
     """Each day of each meter. None if the days are no longer as the draft found them."""
     site = draft.site.on(draft.day)
@@ -110,19 +122,14 @@ def _day_table(draft: Draft, t: Words, bill: dict) -> TableBlock | None:
     quantities = ["energy_kwh", *filter(None, [RULE_DETERMINANTS.get(bill["rule"])])]
     rows = []
     total_kwh = 0.0
-    for number, (day, meters) in enumerate(zip(month.days, usage.days, strict=True)):
-        for meter, row in zip(positions(meters["meter_id"], usage.meter_id), meters.to_pylist(), strict=True):
-            if row["customer_id"] != bill["customer_id"]:
-                continue
-            amounts = dict(zip(DETERMINANTS, usage.amounts[:, meter, number], strict=True))
-            basis = t("partly filled") if row["filled_kwh"] else t("measured")
-            if usage.status[meter, number] == UNREAD:
-                basis = t("estimated from peers") if usage.is_from_peers[meter] else t("estimated from its other days")
-            elif row["filled_kwh"] and np.isclose(row["filled_kwh"], row["energy_kwh"]):
-                basis = t("estimated in place of faulty readings")
-            rows.append([str(day), row["meter_id"], basis, *(figure(amounts[name], ",.3f") for name in quantities)])
-            total_kwh += amounts["energy_kwh"]
-    if not np.isclose(total_kwh, bill["energy_kwh"]):
+    # The last place is for the days out of service, whose stretch is -1.
+    is_own = np.append(to_numpy(pc.equal(usage.stretches["customer_id"], bill["customer_id"])), False)
+    for number, meter in np.argwhere(is_own[usage.stretch].T):
+        amounts = dict(zip(DETERMINANTS, usage.amounts[:, meter, number], strict=True))
+        figures = (figure(amounts[name], ",.3f") for name in quantities)
+        rows.append([str(month.days[number]), usage.meter_id[meter].as_py(), _basis(t, usage, meter, number), *figures])
+        total_kwh += amounts["energy_kwh"]
+    if not np.isclose(total_kwh, bill["energy_kwh"], atol=1e-3):
         return None
     headers = [t("Day"), t("Meter"), t("Basis"), *(_quantity_name(t, name, bill["currency"]) for name in quantities)]
     return TableBlock(t("Day by day, {month}", month=draft.month), headers, rows)

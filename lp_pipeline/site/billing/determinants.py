@@ -22,6 +22,7 @@ from lp_pipeline.site import Site
 from lp_pipeline.site.billing.roster import Meters, Roster, recent_days, roster_on
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.store.columns import as_array, matrix, positions, sorted_unique, to_numpy
+from lp_pipeline.store.precision import Precision
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
@@ -65,6 +66,7 @@ class MeteredDay:
     curves: Path | None
     recent_readings: list[Path]
     weights: Floats
+    precision: Precision
 
     @classmethod
     def of(cls, site: Site, day: date, system_day: date) -> "MeteredDay":
@@ -78,7 +80,9 @@ class MeteredDay:
             week_kw[0], week_kw[is_grid] if is_grid.any() else week_kw, settings.allocation.peak_hours, factors
         )
         recent = [path for path in site.store.paths("raw_readings", recent_days(site, day)) if path]
-        return cls(roster_on(site, day), site.store.existing("clean_curves", day), recent, weights)
+        curves = site.store.provenance("clean_curves", day)
+        precision = Precision.for_rows(curves.rows if curves else 0)
+        return cls(roster_on(site, day), site.store.existing("clean_curves", day), recent, weights, precision)
 
     def narrowed(self, meters: Meters) -> "MeteredDay":
         """All that a batch needs, so that no more is sent to a cluster."""
@@ -94,10 +98,10 @@ class MeteredDay:
         if self.curves is not None:
             curves = read_ids(self.curves, "meter_id", as_array(rows["meter_id"]), ["status", "kw", "quality"])
             places = positions(curves["meter_id"], rows["meter_id"])
-            kw = matrix(curves["kw"])
+            kw = imports_kw(matrix(curves["kw"]))
             quality = matrix(curves["quality"])
-            amounts[:, places] = day_determinants(kw, self.weights)
-            filled_kwh[places] = SLOT_HOURS * imports_kw(kw).sum(axis=1, where=is_imputed(quality))
+            amounts[:, places] = self.precision.amounts(day_determinants(kw, self.weights))
+            filled_kwh[places] = self.precision.amounts(SLOT_HOURS * np.einsum("ms,ms->m", kw, is_imputed(quality)))
             status[places] = np.select([~is_usable(curves), is_suspect(quality).any(axis=1)], [UNREAD, SUSPECT], SOUND)
         columns = dict(zip(DETERMINANTS, amounts, strict=True))
         columns |= {"filled_kwh": filled_kwh, "status": pc.take(pa.array(STATUSES), status)}

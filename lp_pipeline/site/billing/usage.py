@@ -24,6 +24,7 @@ from lp_pipeline.site.billing.determinants import (
 )
 from lp_pipeline.site.billing.months import earlier_days, month_days
 from lp_pipeline.site.billing.roster import Meters
+from lp_pipeline.site.billing.stretches import Stretches
 from lp_pipeline.store.columns import as_array, positions, sorted_unique, to_numpy
 
 NEAR_DAYS = 14  # before the month. Older days are read only for a meter with too few like days since
@@ -32,6 +33,7 @@ PEER_RUNS = 4  # peers are a few runs of neighbouring ids, which are quick to re
 PEER_RUN_METERS = 128
 ESTIMATE_DECIMALS = 6  # so that a matrix product's last digit, which varies with the batch, can't move a fee
 NOT_IN_SERVICE = -1
+NUMBERS = (*DETERMINANTS, "filled_kwh")
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,14 @@ class Usage:
     """Some meters' month so far. The arrays are ``(meters, days)``."""
 
     meter_id: pa.Array
-    days: list[pa.Table]
-    """Each day's rows of ``bill_determinants``."""
+    stretches: pa.Table
+    """``Stretches.table``, with each one's ``meter`` as a position in ``meter_id``."""
+    stretch: Ints
+    """A row of that, or ``NOT_IN_SERVICE``."""
     status: Ints
     amounts: Floats
     """One such array for each of ``DETERMINANTS``."""
+    filled_kwh: Floats
     category: Ints
     """Each meter's latest, as a position in ``CATEGORIES``."""
     contract_kw: Floats
@@ -53,35 +58,67 @@ class Usage:
     @classmethod
     def read(cls, sources: list[DaySource], meters: Meters) -> "Usage":
         """As it was read, with nothing estimated."""
-        days = [source.rows(meters) for source in sources]
-        meter_id = sorted_unique([rows["meter_id"] for rows in days])
+        numbering = Stretches()
+        days = []
+        for source in sources:
+            rows = source.rows(meters)
+            days.append((numbering.add_day(rows), _statuses(rows), [to_numpy(rows[name]) for name in NUMBERS]))
+        stretches = numbering.table()
+        meter_id = sorted_unique([stretches["meter_id"]])
+        meter = positions(stretches["meter_id"], meter_id)
+
         # They are filled and summed day by day, so a day's values lie together in memory.
-        status = np.full((len(meter_id), len(days)), NOT_IN_SERVICE, dtype=np.int8, order="F")
-        amounts = np.zeros((len(DETERMINANTS), len(days), len(meter_id))).swapaxes(1, 2)
-        category = np.zeros(len(meter_id), dtype=int)
-        contract_kw = np.full(len(meter_id), np.nan)
-        for day, rows in enumerate(days):
-            places = positions(rows["meter_id"], meter_id)
-            status[places, day] = positions(rows["status"], pa.array(STATUSES))
-            amounts[:, places, day] = [to_numpy(rows[name]) for name in DETERMINANTS]
-            category[places] = positions(rows["category"], pa.array(CATEGORIES))
-            contract_kw[places] = to_numpy(rows["contract_kw"])
-        return cls(meter_id, days, status, amounts, category, contract_kw, np.zeros(len(meter_id), dtype=bool))
+        stretch = np.full((len(meter_id), len(days)), NOT_IN_SERVICE, dtype=np.int32, order="F")
+        status = stretch.astype(np.int8)
+        numbers = np.zeros((len(NUMBERS), len(days), len(meter_id))).swapaxes(1, 2)
+        for day, (own_stretch, own_status, own_numbers) in enumerate(days):
+            places = slice(None) if len(own_stretch) == len(meter_id) else meter[own_stretch]
+            stretch[places, day] = own_stretch
+            status[places, day] = own_status
+            for column, values in zip(numbers, own_numbers, strict=True):
+                column[places, day] = values
+
+        latest = stretches.take(stretch.max(axis=1))
+        return cls(
+            meter_id,
+            stretches.append_column("meter", [meter]),
+            stretch,
+            status,
+            amounts=numbers[:-1],
+            filled_kwh=numbers[-1],
+            category=positions(latest["category"], pa.array(CATEGORIES)),
+            contract_kw=to_numpy(latest["contract_kw"]),
+            is_from_peers=np.zeros(len(meter_id), dtype=bool),
+        )
 
     def sound_amounts(self, rows: Ints) -> Floats:
         """Some meters' ``amounts``, with NaN on the days that may not be copied."""
         return np.where(self.status[rows] == SOUND, self.amounts[:, rows], np.nan)
 
 
-def sound_amounts_on(days: list[StoredDay | None], meter_id: pa.Array) -> Floats:
-    """``(DETERMINANTS, meters, days)`` of sorted meters on days outside the month; NaN where a day isn't sound."""
-    amounts = np.full((len(DETERMINANTS), len(meter_id), len(days)), np.nan)
+def _statuses(rows: pa.Table) -> Ints:
+    return positions(rows["status"], pa.array(STATUSES)).astype(np.int8)
+
+
+def sound_amounts_on(days: list[StoredDay | None], meter_id: pa.Array, among: Meters | None = None) -> Floats:
+    """``(DETERMINANTS, meters, days)`` of sorted meters on days outside the month; NaN where a day isn't sound.
+
+    If they are spread all over a batch, it is quicker to read ``among`` that than to pick them out of each file.
+    """
+    amounts = np.full((len(DETERMINANTS), len(days), len(meter_id)), np.nan)
+    last_ids = None
     for day, source in enumerate(days):
-        if source and len(meter_id):
-            rows = read_meters(source.path, meter_id, ["status", *DETERMINANTS])
-            rows = rows.filter(pc.equal(rows["status"], STATUSES[SOUND]))
-            amounts[:, positions(rows["meter_id"], meter_id), day] = [to_numpy(rows[name]) for name in DETERMINANTS]
-    return amounts
+        if source is None or len(meter_id) == 0:
+            continue
+        rows = read_meters(source.path, meter_id if among is None else among, ["status", *DETERMINANTS])
+        if last_ids is None or not rows["meter_id"].equals(last_ids):
+            last_ids = rows["meter_id"]
+            places = positions(last_ids, meter_id)
+            wanted = np.flatnonzero(places >= 0)
+        sound = wanted[_statuses(rows.select(["status"]).take(wanted)) == SOUND]
+        for column, name in zip(amounts, DETERMINANTS, strict=True):
+            column[day, places[sound]] = to_numpy(rows[name])[sound]
+    return amounts.swapaxes(1, 2)
 
 
 def stored_day(site: Site, day: date) -> StoredDay | None:
@@ -168,7 +205,7 @@ class Month:
         """The meters' month, with every unread day estimated."""
         usage = Usage.read(self.sources, meters)
         rows = np.flatnonzero((usage.status == UNREAD).any(axis=1))
-        near = sound_amounts_on(self.earlier[-NEAR_DAYS:], usage.meter_id.take(rows))
+        near = sound_amounts_on(self.earlier[-NEAR_DAYS:], usage.meter_id.take(rows), meters)
         known = np.concatenate([near, usage.sound_amounts(rows)], axis=2)
 
         is_workday = self.is_workday[-known.shape[2] :]
