@@ -71,7 +71,7 @@ def _record(draft: Draft, override: str | None) -> pa.Table | None:
         draft.site.store,
         BILLS,
         draft.month,
-        draft.read("customer_id", "fee", *(column.name for column in WORKING)),
+        draft.to_issue(*(column.name for column in WORKING)),
         currency=draft.terms["currency"],
         draft_day=draft.day,
         draft=draft.provenance.content,

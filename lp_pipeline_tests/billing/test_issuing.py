@@ -17,6 +17,7 @@ import pytest
 from benchmarks.sites import build
 from lp_pipeline.errors import UserError
 from lp_pipeline.orchestration.billing import issue_month
+from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.retention import apply_retention
 from lp_pipeline.store import catalog, files
@@ -130,6 +131,46 @@ def test_a_held_day_stops_the_issue(tmp_path, cli, monkeypatch):
     assert list(site.draft().fee) == FEES
     code, _, err = cli("bill", MONTH, "--issue")
     assert (code, "held back as incomplete: 1 (2025-07-30)" in err) == (1, True)
+
+
+def test_an_open_finding_stops_the_issue_until_it_is_reviewed(site, cli):
+    site.deliver(31, LOADS_KW | {"mill": 0 * LOADS_KW["mill"]})
+    site.draft()
+    code, _, err = cli("bill", MONTH, "--issue")
+    assert (code, "Open findings put 2,400 kWh of the month in doubt" in err, "(mill)" in err) == (1, True, True)
+    assert list(sheets(cli("bill", MONTH)[1])["Open findings"]["Meter"]) == ["mill"]
+
+    site.write("meter_reviews.csv", "meter_id,from,to,verdict\nmill,2025-07-31,2025-07-31,faulty\n")
+    draft = site.draft()
+    assert (list(draft.fee), draft.estimated_kwh.mill) == (FEES, pytest.approx(2400))
+    assert cli("bill", MONTH, "--issue")[0] == 0
+
+
+def test_an_erased_customer_s_issued_bill_stands_and_nobody_else_pays_it(tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("LP_SITE", str(tmp_path))
+    site = BilledSite(tmp_path).create([30, 31], ENERGY)
+    site.draft()
+    workbook = Path(cli("bill", MONTH, "--issue", "--override", "a short month")[1].splitlines()[-1])
+    first = bills(site)
+    erase(site.site, "forge")
+    assert (workbook.exists(), bills(site).equals(first)) == (False, True)
+    assert sql(tmp_path, "FROM bill_determinants WHERE 'forge' IN (meter_id, customer_id)").empty
+    assert issue_month(site.site, MONTH, "a short month") is None
+
+    site.deliver(31, BUSIER_SHOP)
+    assert list(site.draft().index) == ["home", "mill", "shop"]
+    code, out, err = cli("bill", MONTH, "--issue", "--override", "a short month")
+    assert (code, "Bills of 3,152.92 CNY were issued" in err, "forge" in out) == (0, True, False)
+    # The other 6,847.08 goes by 80, 4,800 and 415 kWh.
+    assert list(bills(site).groupby("customer_id").fee.sum()) == money("3152.92", "103.45", "6206.98", "536.65")
+
+
+def test_a_draft_from_which_a_customer_was_erased_is_not_issued_short_of_the_pool(tmp_path):
+    site = BilledSite(tmp_path).create([31], ENERGY)
+    site.draft()
+    erase(site.site, "forge")
+    with pytest.raises(UserError, match=r"add up to 6,847\.08 CNY of a pool of 10,000\.00 CNY"):
+        issue_month(site.site, MONTH)
 
 
 def test_differences_are_never_issued_in_another_currency(site, cli):

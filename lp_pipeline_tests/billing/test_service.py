@@ -1,5 +1,7 @@
 """Everyone in service is billed, for its own days and no others."""
 
+from decimal import Decimal
+
 import numpy as np
 import pytest
 
@@ -111,6 +113,22 @@ def test_missing_and_held_days_are_estimated_for_those_in_service_on_them(tmp_pa
     assert (draft.energy_kwh.forge, draft.estimated_kwh.forge) == pytest.approx((4800, 2400))
     # What was read on the held day is billed as it was read.
     assert draft.energy_kwh.mill - draft.estimated_kwh.mill == pytest.approx(3.5 * 2400)
+
+
+def test_a_meter_that_is_sold_and_bought_back_is_billed_to_each_for_its_days(tmp_path):
+    rows = ["lent,forge,,2025-07-28", "lent,mill,2025-07-29,2025-07-29", "lent,forge,2025-07-30,"]
+    meters = "\n".join(["meter_id,customer_id,valid_from,valid_to", "forge,forge,,", "mill,mill,,", *rows])
+    draft = BilledSite(tmp_path).create(DAYS, meters=meters, loads_kw=LOADS_KW | {"lent": stairs(10)}).draft()
+    assert (draft.energy_kwh.forge, draft.energy_kwh.mill) == pytest.approx((4 * 1200 + 3 * 240, 4 * 2400 + 240))
+
+
+def test_a_large_site_s_rounding_moves_no_fee_by_over_a_cent(tmp_path, monkeypatch):
+    loads_kw = {meter: kw * np.random.default_rng(0).uniform(0.8, 1.2, 96) for meter, kw in LOADS_KW.items()}
+    exact = BilledSite(tmp_path / "exact").create(DAYS, loads_kw=loads_kw, silent={("shop", 30)}).draft()
+    monkeypatch.setattr("lp_pipeline.store.precision.LARGE_DAY_ROWS", 1)
+    rounded = BilledSite(tmp_path / "rounded").create(DAYS, loads_kw=loads_kw, silent={("shop", 30)}).draft()
+    assert 0 < (rounded.energy_kwh - exact.energy_kwh).abs().max() < 0.001
+    assert (rounded.fee - exact.fee).abs().max() <= Decimal("0.01")
 
 
 def test_the_size_of_a_batch_changes_nothing(tmp_path, monkeypatch):

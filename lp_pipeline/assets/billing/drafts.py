@@ -29,6 +29,7 @@ from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.billing import months
 from lp_pipeline.site.billing.determinants import PEAK_SLOT_DAYS
+from lp_pipeline.site.billing.drafts import ERASED_CENTS, erased_bills, total_fees
 from lp_pipeline.site.billing.months import MONTH_DAYS_BACK, earlier_days, month_days, season_days, unstored_days
 from lp_pipeline.site.billing.roster import SILENT_DAYS, recent_days
 from lp_pipeline.store.columns import look_up, money_column, ragged_column, to_numpy
@@ -71,6 +72,15 @@ def _pool(build: Build) -> Decimal:
         pool = money_text(rules.pool, build.settings.site.currency_code)
         build.note(Message("billing.nominal_pool", pool=pool, month=months.month_of(build.day)))
     return rules.pool
+
+
+def _less_erased_bills(build: Build, pool: Decimal) -> Decimal:
+    """What is left to split, or a correction would charge an erased customer's bill to the others as well."""
+    erased = min(total_fees(erased_bills(build.site, months.month_of(build.day))), pool)
+    if erased:
+        build.count(ERASED_CENTS, int(erased * 100))
+        build.note(Message("billing.erased_bills", fees=money_text(erased, build.settings.site.currency_code)))
+    return pool - erased
 
 
 def _pay_weight(build: Build, sums: MonthSums) -> PayWeight:
@@ -194,7 +204,7 @@ def bill_drafts(build: Build) -> Iterator[pa.Table]:
     sums = month_sums(build)
     if sums is None:
         return
-    pool = _pool(build)
+    pool = _less_erased_bills(build, _pool(build))
     obstacles.note_days(build)
     obstacles.note_settings(build, sums.peaks)
     obstacles.note_estimates(build, sums)

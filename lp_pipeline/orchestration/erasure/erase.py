@@ -31,6 +31,7 @@ from lp_pipeline.store.registry import RECORDS, TABLES
 MORNING_REPORT = re.compile(r"(\d{4}-\d\d-\d\d)\.(?:html|xlsx)")
 EXPLANATION = re.compile(r"explain/\d{4}-\d\d-\d\d-\w*-[0-9a-f]{6}\.html")
 STATEMENTS = re.compile(r"payments/\d{4}-\d\d-\d\d-\w*-[0-9a-f]{6}(?:\.xlsx|-\w*-[0-9a-f]{6}\.html)")
+BILL_WORKBOOK = re.compile(r"bill-\d{4}-\d\d\.xlsx")
 
 
 @dataclass
@@ -137,7 +138,7 @@ def _erase_from_reports(site: Site, ids: list[str], erased: Erased) -> None:
         name = path.relative_to(site.reports).as_posix()
         if found := MORNING_REPORT.fullmatch(name):
             days.add(date.fromisoformat(found[1]))
-        elif EXPLANATION.fullmatch(name) or STATEMENTS.fullmatch(name):
+        elif any(made_on_demand.fullmatch(name) for made_on_demand in (EXPLANATION, STATEMENTS, BILL_WORKBOOK)):
             path.unlink()
         else:
             others.append(path)

@@ -118,7 +118,7 @@ def _day_table(draft: Draft, t: Words, bill: dict) -> TableBlock | None:
     """Each day of each meter. None if the days are no longer as the draft found them."""
     site = draft.site.on(draft.day)
     month = Month.up_to(site, draft.day)
-    usage = month.usage(pa.array(bill["meter_ids"]))
+    usage = month.usage(pa.array(sorted(bill["meter_ids"])))
     quantities = ["energy_kwh", *filter(None, [RULE_DETERMINANTS.get(bill["rule"])])]
     rows = []
     total_kwh = 0.0
@@ -173,7 +173,7 @@ def _add_draft(section: Section, day: Day, draft: Draft, customer_id: str, issue
             estimated=estimated,
         )
         section.attention.append(point)
-        section.attention += [t.message(note) for note in draft.obstacles if note.code == "billing.nominal_pool"]
+        section.attention += [t.message(note) for note in draft.provenance.notes if note.code == "billing.nominal_pool"]
         section.add(*_bill_blocks(t, title, bill | {"whole_fee": bill["fee"]}))
     section.add(_day_table(draft, t, bill) or t("Its days have changed or been deleted since the draft was built."))
 

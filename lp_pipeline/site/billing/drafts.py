@@ -32,6 +32,9 @@ OBSTACLE_CODES = (
 )
 """The notes of a draft that stop it from being issued."""
 FEES_ONLY = BILLS.without_details()
+NO_FEES = BILLS.schema.empty_table().select(["customer_id", "fee"])
+ERASED_CENTS = "erased_cents"
+"""A draft's metric: how much of the month's pool it left to ``erased_bills``."""
 OPEN_FINDINGS = """
     SELECT
         meter_id, customer_id, count(*) AS days, max(day) AS last_day,
@@ -55,6 +58,20 @@ def open_findings(site: Site, day: date, customer_id: pa.Array) -> pa.Table:
     days = (site.store.read("meter_findings", other, columns) for other in month_days(site, day))
     findings = pa.concat_tables(rows.filter(pc.equal(rows["action"], KEPT)) for rows in days)
     return select(OPEN_FINDINGS, findings=findings, customers=pa.table({"customer_id": customer_id}))
+
+
+def erased_bills(site: Site, month: str) -> pa.Table:
+    """The fees issued to customers since erased. With no readings to redo them from, they stand."""
+    erasures = site.store.load_erasures()
+    if not erasures.customers or not issued.issue_count(site.store, BILLS, month):
+        return NO_FEES
+    standing = issued.standing(site.store, FEES_ONLY, month).select(NO_FEES.column_names)
+    return standing.filter(erasures.is_customer(standing["customer_id"]))
+
+
+def total_fees(rows: pa.Table) -> Decimal:
+    """The exact sum of a ``fee`` column."""
+    return pc.sum(rows["fee"], min_count=0).as_py()
 
 
 def _latest_draft_day(site: Site, month: str, up_to: date = date.max) -> date | None:
@@ -133,6 +150,32 @@ class Draft:
         """Everyone's rows."""
         return self.site.store.read("bill_drafts", self.day, columns or None)
 
+    def to_issue(self, *details: str) -> pa.Table:
+        """Everyone's fee for the month, with the erased customers' as they stand."""
+        rows = self.read("customer_id", "fee", *details)
+        return pa.concat_tables([rows, self._erased_bills], promote_options="default")
+
+    @cached_property
+    def _erased_bills(self) -> pa.Table:
+        return erased_bills(self.site, self.month)
+
+    @property
+    def whole_pool(self) -> Decimal:
+        """The month's, with what it left to erased customers."""
+        return self.terms["pool"] + Decimal(int(self.provenance.metrics.get(ERASED_CENTS, 0))).scaleb(-2)
+
+    @property
+    def _shortfall(self) -> Message | None:
+        """Says so if a customer was erased from it after it had split the pool."""
+        if not self.site.store.load_erasures().customers or "pool" not in self.provenance.metrics:
+            return None
+        total = total_fees(self.to_issue())
+        if total == self.whole_pool:
+            return None
+        currency = self.terms["currency"]
+        amounts = {"total": money_text(total, currency), "pool": money_text(self.whole_pool, currency)}
+        return Message("billing.erased_from_draft", day=self.day, **amounts)
+
     def row_of(self, customer_id: str, *columns: str) -> dict | None:
         """One customer's row, if it has one."""
         path = self.site.store.partition("bill_drafts", self.day)
@@ -151,19 +194,20 @@ class Draft:
         unfinished = []
         if self.day < last_day_of(self.month) or self.day >= self.site.today:
             unfinished.append(Message("billing.unfinished", month=self.month, day=self.day))
-        return unfinished + [note for note in self.provenance.notes if note.code in OBSTACLE_CODES]
+        noted = [note for note in self.provenance.notes if note.code in OBSTACLE_CODES]
+        return [*unfinished, *noted, *filter(None, [self._shortfall])]
 
     @property
     def unapplied_pool(self) -> Message | None:
         """Says so if the month's pool was edited after retention had closed the day."""
         pool = named_pool(self.site.on(self.day), self.day)
         is_closed = self.day < (self.site.ledger.closed_before or date.min)
-        if not is_closed or pool in (None, self.terms["pool"]):
+        if not is_closed or pool in (None, self.whole_pool):
             return None
         return Message(
             "billing.pool_of_closed_month",
             month=self.month,
-            pool=money_text(self.terms["pool"], self.terms["currency"]),
+            pool=money_text(self.whole_pool, self.terms["currency"]),
         )
 
     @property
@@ -192,5 +236,5 @@ class Draft:
         # The fingerprint saves reading a year of bills every night.
         is_as_issued = self._last_issue.get("draft") == self.provenance.content
         if not self.issue_count or is_as_issued or self.is_part_of_issued:
-            return BILLS.schema.empty_table().select(["customer_id", "fee"])
-        return issued.differences(self.site.store, FEES_ONLY, self.month, self.read("customer_id", "fee"))
+            return NO_FEES
+        return issued.differences(self.site.store, FEES_ONLY, self.month, self.to_issue())

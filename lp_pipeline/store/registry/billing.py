@@ -23,7 +23,7 @@ WORKING = (
     number("peer_kwh", "The part of that which is from peers, for meters with no reading to go by.", ENERGY),
     count("unread_days", "How many days of its meters were estimated whole.", STATUS),
     text("rule", "`blend`, `energy`, `time_of_use` or `coincident_peaks`."),
-    Column("pool", MONEY, "The month's pool."),
+    Column("pool", MONEY, "The month's pool, less any bills already issued to customers since erased."),
     text("currency", "The ISO code of all the money."),
     Column(
         "charges",
