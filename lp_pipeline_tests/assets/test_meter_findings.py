@@ -9,7 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from benchmarks.sites import build, write_load, write_reference, write_settings
+from lp_pipeline.assets.curves.sentences import describe_findings
 from lp_pipeline.evaluation.faults import evaluate_faults
+from lp_pipeline.methods.cleaning.findings import Fault
 from lp_pipeline.methods.slots import Quality
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.report.day import Day
@@ -187,11 +189,20 @@ def test_the_report_and_workbook_list_findings_by_what_is_at_stake(built, langua
     by_stake = rows_of(built, "meter_findings").kwh_at_stake.sort_values(ascending=False)
     _, charts = finding_blocks(day)
     assert [chart.title[:3] for chart in charts.items] == list(by_stake.index)
-    assert list(finding_list(day).columns[0][1]) == list(by_stake.index)
+    cells = [values for _, values, _ in finding_list(day).columns]
+    assert list(cells[0]) == list(by_stake.index)
+    hourly_kw = TRUE_KW[0, 9].reshape(24, 4).mean(axis=1)
+    assert [values.iloc[0] for values in cells[7:]] == pytest.approx([*1000 * hourly_kw, *hourly_kw], rel=1e-3)
     worst = charts.items[0]
     assert {"en": "1,000 times", "zh": "1,000 倍"}[language] in worst.caption
     assert worst.series[0].values == pytest.approx(1000 * worst.series[1].values)
     assert len(built.store.provenance("meter_findings", LAST).warnings) == 2
+
+
+def test_scattered_zeros_are_not_worded_as_one_long_outage():
+    slots = np.isin(np.arange(96), [4, 5, 94, 95])[None]
+    reasons = describe_findings(np.array([Fault.ZEROS]), np.array(["kept"]), np.zeros(1), slots, np.zeros(1, bool))
+    assert "zero at times between 01:00 and 24:00" in reasons.english[0].as_py()
 
 
 def test_evaluate_plants_faults_in_the_sites_own_readings(built):

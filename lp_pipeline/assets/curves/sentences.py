@@ -8,9 +8,12 @@ from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Ints, Mask, clo
 from lp_pipeline.store.message_columns import MessageColumn
 
 SIZED_FAULTS = (Fault.SCALE, Fault.LOST_PHASE, Fault.OVER_CAPACITY, Fault.CLOCK_SHIFT, Fault.ZEROS, Fault.CATCH_UP)
+UNBROKEN_SHARE = 0.75  # of the slots from the first to the last, which leaves room for missing readings
 
 
-def _when(start: int, end: int) -> Message:
+def _when(start: int, end: int, is_scattered: bool) -> Message:
+    if is_scattered:
+        return Message("fault.at_times", start=clock(start), end=clock(end))
     if end - start == SLOTS:
         return Message("fault.all_day")
     return Message("fault.between", start=clock(start), end=clock(end))
@@ -65,8 +68,10 @@ def _what_was_done(fault: int, action: str, is_genuine: bool) -> Message:
     return Message("fault.reviewed_genuine") if is_genuine else Message("fault.reviewed_faulty")
 
 
-def _sentence(fault: int, action: str, size: float, start: int, end: int, is_genuine: bool) -> Message:
-    what = _what(fault, size, _when(start, end))
+def _sentence(
+    fault: int, action: str, size: float, start: int, end: int, is_scattered: bool, is_genuine: bool
+) -> Message:
+    what = _what(fault, size, _when(start, end, is_scattered))
     return Message("fault.finding", what=what, done=_what_was_done(fault, action, is_genuine))
 
 
@@ -75,4 +80,6 @@ def describe_findings(fault: Ints, action: np.ndarray, size: Floats, slots: Mask
     start = slots.argmax(axis=1)
     end = SLOTS - slots[:, ::-1].argmax(axis=1)
     size = np.where(np.isin(fault, SIZED_FAULTS), np.nan_to_num(size, nan=1.0), 0.0)
-    return MessageColumn.where(np.ones(len(fault), dtype=bool), _sentence, fault, action, size, start, end, is_genuine)
+    is_scattered = slots.any(axis=1) & (np.count_nonzero(slots, axis=1) < UNBROKEN_SHARE * (end - start))
+    everyone = np.ones(len(fault), dtype=bool)
+    return MessageColumn.where(everyone, _sentence, fault, action, size, start, end, is_scattered, is_genuine)
