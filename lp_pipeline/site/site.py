@@ -81,6 +81,12 @@ class Site:
         """A worker is sent only what it needs to open the site again, with no day or restriction chosen."""
         return Site, (self.root, self.todays_settings)
 
+    def __copy__(self) -> "Site":
+        """``copy`` would otherwise go by ``__reduce__``, and a day's view would fall back to today's settings."""
+        view = object.__new__(Site)
+        vars(view).update(vars(self))
+        return view
+
     def reopened(self) -> "Site":
         return Site(self.root, self.todays_settings)
 
