@@ -114,9 +114,11 @@ def test_inspect_and_trace(cli, tmp_path):
     out = cli("inspect", path)[1]
     assert all(words in out for words in ("comma-separated", "wide", "kW (assumed)", "15 minutes", "40 (", str(MONDAY)))
     assert not (tmp_path / "store").exists()
+    with (tmp_path / "settings.toml").open("a") as settings:
+        settings.write("\n[portrait]\ndamping = 0.8\n")
     build(tmp_path)
     out = cli("status", "--site", tmp_path, "--day", MONDAY)[1]
     assert (f"readings/{MONDAY}.csv" in out, "2025-07-08.csv" in out) == (True, False)
     assert (
-        json.loads((tmp_path / re.search(r"store/settings/\w+.json", out)[0]).read_text())["portrait"]["damping"] == 0.9
+        json.loads((tmp_path / re.search(r"store/settings/\w+.json", out)[0]).read_text())["portrait"]["damping"] == 0.8
     )
