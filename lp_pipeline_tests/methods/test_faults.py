@@ -181,6 +181,15 @@ def test_a_catch_up_after_midnight_gives_today_only_its_own_part(silence):
     assert repairs.kw.sum() == pytest.approx(true_kw[0, 9].sum(), rel=0.05)
 
 
+def test_a_catch_up_in_two_instalments_is_put_back_whole(offices):
+    true_kw = offices.kw[:, 9]
+    kw = true_kw.copy()
+    lost_kw = kw[:, 16:56].sum(axis=1) + kw[:, 70:72].sum(axis=1)
+    kw[:, 16:56] = kw[:, 70:72] = 0
+    kw[:, [56, 72]] += lost_kw[:, None] / 2
+    assert offices.check(9, kw).kw == pytest.approx(true_kw, rel=0.15)
+
+
 @pytest.mark.parametrize(("shut", "first_day"), [(1, MONDAY), (8, date(2025, 9, 15))], ids=["its own", "National Day"])
 def test_a_factory_that_falls_to_zero_for_a_holiday_week_survives(shut, first_day):
     kw = offices_kw(12, 28)

@@ -16,6 +16,7 @@ OVER_NEXT = 1.5  # a catch-up is this far above the reading after it, and above 
 OVER_PEAK = 1.5  # this far above every recent reading, it is one even if it brings only part of the gap's energy
 ENERGY_SHARES = (0.4, 3.0)  # the share of the gap's usual energy that it otherwise brings
 STRICT_ENERGY_SHARES = (0.6, 1.6)  # the same, where the gap is no evidence by itself
+INSTALMENT_SLOTS = 32  # the most between two readings that bring one gap's energy
 
 
 def gap_slots_before_midnight(past: Past) -> Ints:
@@ -126,6 +127,12 @@ def find_catch_ups(
     # A customer that shed for an event often rebounds, but not by all that it shed at once.
     was_called = (meters.called_slots[row] | ~in_gap).all(axis=1) & (at > 0)
     is_catch_up &= ~was_called | (is_over_peak & brings_just_that & is_long)
+
+    # The energy may come in two instalments, with a brief second gap that is far too short to explain the second.
+    is_instalment = ~is_catch_up & is_over_peak & follows_false_zeros
+    is_continued = is_catch_up[:-1] & is_instalment[1:] & (np.diff(row) == 0) & (np.diff(at) <= INSTALMENT_SLOTS)
+    is_continued &= surplus_kw[:-1] + surplus_kw[1:] < ENERGY_SHARES[1] * lost_kw[:-1]
+    end[:-1] = np.where(is_continued, end[1:], end[:-1])
 
     slots = (slot >= start[:, None]) & (slot < end[:, None])
     fault = np.full(len(row), Fault.CATCH_UP, np.uint8)
