@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import bill, curtail, files, history, operate, pay, plan, reread, results, status, ui
+from lp_pipeline.cli import bill, curtail, demo, files, history, operate, pay, plan, reread, results, status, ui
 from lp_pipeline.cli.console import say
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
@@ -17,7 +17,7 @@ from lp_pipeline.messages import Message
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 COMMANDS = (
-    operate.demo,
+    demo.demo,
     operate.init,
     operate.run,
     status.status,

@@ -1,7 +1,7 @@
 """Commands that make a site or change its results."""
 
 import time
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -12,10 +12,8 @@ from lp_pipeline.cli.options import SiteOption, day_option, open_site
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message
 from lp_pipeline.site import Site
-from lp_pipeline.site.site import DEMO_FOLDER, SETTINGS_FILE, find_site_folder
+from lp_pipeline.site.site import SETTINGS_FILE, find_site_folder
 from lp_pipeline.site.template import create_site
-
-DEMO_DAYS_BUILT = 7
 
 
 def init(
@@ -44,7 +42,7 @@ def _open_or_alert(folder: Path | None) -> Site:
         raise
 
 
-def _run(site: Site, span: tuple[date, date] | None, force: bool = False) -> None:
+def run_and_report(site: Site, span: tuple[date, date] | None, force: bool = False) -> None:
     from lp_pipeline.cli.summary import say_outcome
     from lp_pipeline.orchestration.run import bring_up_to_date
 
@@ -78,21 +76,4 @@ def run(
         span = (day, day)
     elif first or last:
         span = (first or opened.settings.site.first_day, last or opened.yesterday)
-    _run(opened, span, force)
-
-
-def demo(
-    site: Annotated[
-        Path, typer.Option("--site", metavar="DIR", envvar="LP_SITE", help="Where to make it.")
-    ] = DEMO_FOLDER,
-    end: Annotated[date | None, day_option("--end", "The last of its 60 days. Default: yesterday.")] = None,
-) -> None:
-    """Make a seeded synthetic province, and build every table for its last week."""
-    from lp_pipeline.demo.writer import make_demo
-
-    say(Message("command.making_demo", folder=site))
-    _, last_day = make_demo(site, end)
-    first_built = last_day - timedelta(days=DEMO_DAYS_BUILT - 1)
-    _run(open_site(site), (first_built, last_day))
-    report = site / "reports" / f"{last_day}.html"
-    say(Message("command.demo_made", days=DEMO_DAYS_BUILT, folder=site, report=report))
+    run_and_report(opened, span, force)

@@ -156,6 +156,6 @@ def test_the_ui_shows_the_demos_lineage(demo, browser, tmp_path, command):
         for group in {table.group for table in TABLES.values()}:
             page.get_by_text(group, exact=True).first.wait_for(timeout=90_000)
         page.goto(f"http://127.0.0.1:{port}/assets/topsis_scores")
-        for text in ("score for one potential", "1 is the highest score", "900"):
+        for text in ("score for one potential", "1 is the highest score", "600"):
             page.get_by_text(text).first.wait_for(timeout=90_000)
         page.close()

@@ -117,13 +117,13 @@ def test_the_report_warns_of_what_held_when_the_day_was_built(tmp_path, cli):
 
 
 def test_a_list_too_long_for_a_sheet_is_split(demo, tmp_path, monkeypatch):
-    monkeypatch.setattr(spreadsheet, "EXCEL_ROWS", 151)
+    monkeypatch.setattr(spreadsheet, "EXCEL_ROWS", 101)
     workbook.write_workbook(tmp_path / "lists.xlsx", Day(demo, demo.store.days("reports")[-1]))
     book = openpyxl.load_workbook(tmp_path / "lists.xlsx")
     assert [(sheet.max_row - 1, sheet.freeze_panes) for sheet in book if sheet.title.startswith("Fees")] == [
-        (150, "B2"),
-        (150, "B2"),
         (100, "B2"),
+        (100, "B2"),
+        (60, "B2"),
     ]
 
 
