@@ -40,7 +40,8 @@ def test_charger_cases_on_held_out_loads(outside_data):
 def test_evaluate_reports_every_test_on_the_demo(demo, cli):
     code, out, err = cli("evaluate", "--site", demo.root, "--days", 5, "--format", "json")
     assert (code, "synthetic" in err) == (0, True)
-    assert {row["test"] for row in json.loads(out)} == {"imputation", "baselines", "response", "plans", "chargers"}
+    tests = {row["test"] for row in json.loads(out)}
+    assert tests == {"imputation", "faults", "baselines", "response", "plans", "chargers"}
 
 
 def test_evaluate_says_what_it_lacks_on_real_buildings(cambridge, cli):
