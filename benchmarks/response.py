@@ -4,7 +4,6 @@ import argparse
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -18,9 +17,6 @@ from lp_pipeline.demo.customers import simulate_businesses
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
 from lp_pipeline.evaluation.response import score_plans, score_predictions, walk_forward
 from lp_pipeline.methods.slots import Floats, period_slots
-from lp_pipeline.site import Site
-from lp_pipeline.site.curves import stored_history
-from lp_pipeline.store.columns import as_array
 
 FIRST_EVENT_DAY = 21
 WINDOWS = ("14:00-16:00", "14:00-16:00", "14:00-16:00", "10:00-12:00", "15:00-17:00")
@@ -58,38 +54,14 @@ def write_simulated(root: Path, seed: int, customers: int = 600, events: int = 2
     _plant(root, firms[["category", "contract_kw"]], load_kw, days, events, random)
 
 
-def write_on_real_loads(root: Path, seed: int, real: Path, events: int = 12) -> None:
-    """Plant events on the customers of a built site that have every day."""
-    site = Site.open(real)
-    dates = site.readings.days
-    references = site.references
-    ids = as_array(site.store.read("customer_curves", dates[-1])["customer_id"])
-    load_kw = stored_history(site.store, "customer_curves", dates, ids)
-    load_kw = load_kw[np.isfinite(load_kw).all(axis=(1, 2))]
-    temps_c = np.nan_to_num(references.temperatures_c(pd.Series([""]), dates)[0])
-    days = Days(dates, references.are_workdays(dates), temps_c)
-    write_settings(root, dates[0], f'country = "{site.settings.site.country}"')
-    _plant(
-        root,
-        pd.DataFrame({"category": ["commercial"] * len(load_kw)}),
-        load_kw,
-        days,
-        events,
-        np.random.default_rng(seed),
-    )
-
-
 def back_test(root: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     last_day = build(root, ["raw_readings"]).readings.days[-1]
     return walk_forward(build(root, ["dr_models"], [last_day]), last_day)
 
 
-def _one_seed(seed: int, real: Path | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _one_seed(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as folder:
-        if real:
-            write_on_real_loads(Path(folder), seed, real)
-        else:
-            write_simulated(Path(folder), seed)
+        write_simulated(Path(folder), seed)
         return back_test(Path(folder))
 
 
@@ -97,10 +69,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000, help="seeds below 1000 are for development")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--loads", type=Path, help="a site, built with `run`, whose real loads to use")
     arguments = parser.parse_args()
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-        predictions, plans = zip(*pool.map(partial(_one_seed, real=arguments.loads), seeds), strict=True)
+        predictions, plans = zip(*pool.map(_one_seed, seeds), strict=True)
     show("Predictions", score_predictions(pd.concat(predictions, ignore_index=True)))
     show("Plans", score_plans(pd.concat(plans)))
