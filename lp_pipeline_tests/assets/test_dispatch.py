@@ -302,6 +302,20 @@ def test_a_settlement_on_suspect_readings_goes_to_review_and_teaches_nothing(tmp
     assert list(past_responses(site, DAYS[17]).customer_id) == ["F03", "F04"]
 
 
+def test_zeros_in_the_window_go_to_review_if_the_customer_has_a_safety_load(tmp_path):
+    factories = Factories(tmp_path, 3)
+    write_reference(
+        tmp_path, customers={"customer_id": factories.ids, "category": "industrial", "safety_kw": [50, 0, 50]}
+    )
+    factories.announce("E", 7)
+    factories.load_kw[:, 7, AFTERNOON] = [[0], [0], [50]]
+    factories.night(7, "dr_settlement")
+    settled = factories.rows("dr_settlement", 7)
+    assert list(settled.is_suspect) == list(settled.review.notna()) == [True, False, False]
+    assert "safety load" in settled.review[0]
+    assert list(settled.payment) == [960] * 3
+
+
 def test_a_plan_without_bids_is_paid_and_corrected_by_differences(tmp_path, cli):
     factories = Factories(tmp_path, 2, "[payments]\npenalty_factor = 0.5")
     factories.load_kw[:] = SHIFT_KW

@@ -43,7 +43,7 @@ class Called:
     """A batch of customers, in order of id."""
 
     terms: pd.DataFrame
-    """``award_kw``, ``low_kw`` and ``comfort_weight``, indexed by customer."""
+    """``award_kw``, ``low_kw``, ``safety_kw`` and ``comfort_weight``, indexed by customer."""
     is_left_out: Mask
     """``(customers, days)``: the earlier days that say nothing of a customer, such as those of its own calls."""
     temp_max_c: Floats
@@ -107,6 +107,9 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
     is_imputed = curves.is_imputed[:, 0, window].any(axis=1)
     suspect_today, suspect_baseline = _suspect(occasion, curves, chosen.days_used)
     has_moved = has_moved_all_day(chosen.kw, actual_kw, occasion.direction) & ~suspect_today
+    # The tests of meters take a called customer's zeros for a shutdown, which one with a safety load can't make.
+    reads_nothing = (actual_kw[:, window] == 0) & (chosen.kw[:, window] > 0)
+    has_false_zeros = reads_nothing.any(axis=1) & (called.terms.safety_kw > 0).to_numpy()
     numbers = {
         "baseline_kw": result.baseline_kw,
         "actual_kw": result.actual_kw,
@@ -123,6 +126,7 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
         MessageColumn.where(suspect_today, lambda: Message("review.suspect_readings")),
         MessageColumn.where(suspect_baseline, lambda: Message("review.suspect_baseline")),
         MessageColumn.where(has_moved, lambda: Message("review.moved_all_day")),
+        MessageColumn.where(has_false_zeros, lambda: Message("review.zeros")),
         MessageColumn.where(is_imputed & ~suspect_today, lambda: Message("review.filled_readings")),
         _inflation_notes(occasion, saving),
     )
@@ -132,7 +136,7 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
             **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
             "is_valid": pa.array(result.is_valid, mask=is_unsettled),
             "is_imputed": is_imputed,
-            "is_suspect": suspect_today | suspect_baseline | has_moved,
+            "is_suspect": suspect_today | suspect_baseline | has_moved | has_false_zeros,
             "is_significant": pa.array(saving.is_significant, mask=np.isnan(verified_kw)),
             "controls": pa.array(np.full(len(ids), saving.controls), mask=np.isnan(verified_kw)),
             "baseline_days": ragged_column(oldest_first, chosen.days_used[:, ::-1]),

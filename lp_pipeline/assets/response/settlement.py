@@ -64,7 +64,7 @@ def _occasion(build: Build, event: Event) -> Occasion:
 def _called(build: Build, event: Event, customers: pd.Index, days: list[date]) -> Called:
     references = build.references
     details = references.describe(customers)
-    terms = details[["comfort_weight"]].assign(
+    terms = details[["comfort_weight", "safety_kw"]].assign(
         award_kw=event.awards_kw, low_kw=references.frame("dr_capacities").set_index("customer_id").low_kw
     )
     is_left_out = days_to_pass_over(build.site, build.day, customers, days)
