@@ -53,7 +53,12 @@ class EventPlan:
         """As ``dr_orders`` takes them: every round's calls, less those that were refused."""
         accepted = self.calls[self.calls.accepted.ne(False)]
         last_round = self.rounds.iloc[-1]
-        common = {"currency": self.currency, "gap_kw": last_round.gap_kw, "planned_on": last_round.planned_on}
+        common = {
+            "ordered_for": self.event.occasion,
+            "currency": self.currency,
+            "gap_kw": last_round.gap_kw,
+            "planned_on": last_round.planned_on,
+        }
         return pa.table(
             {
                 "customer_id": text_array(accepted.customer_id),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lp_pipeline.methods.response.settlement import Direction
-from lp_pipeline.methods.slots import SLOT_MINUTES, Mask
+from lp_pipeline.methods.slots import SLOT_MINUTES, Mask, clock
 from lp_pipeline.site.orders import IssuedOrders, Orders
 
 
@@ -41,6 +41,11 @@ class Event:
     @property
     def refusers(self) -> pd.Index:
         return self.answers.index[~self.answers]
+
+    @property
+    def occasion(self) -> str:
+        """When and which way, as in ``2025-07-11 14:00-16:00 shed``."""
+        return f"{self.day} {clock(self.window.start)}-{clock(self.window.stop)} {self.direction}"
 
     @property
     def called_by(self) -> Literal["awards", "orders", "bids"]:

@@ -13,7 +13,7 @@ from lp_pipeline.store.registry.response import DR_ORDERS
 from lp_pipeline.store.store import Store
 
 KW_PLACES = 3  # orders are in whole watts
-COLUMNS = ["kw", "price", "gap_kw", "planned_on"]
+COLUMNS = ["kw", "price", "ordered_for", "gap_kw", "planned_on"]
 
 
 class Orders(NamedTuple):

@@ -374,6 +374,22 @@ def ordered_pair(root):
     return factories
 
 
+def test_an_event_that_moves_after_its_orders_is_settled_with_a_warning_until_they_are_issued_again(tmp_path, cli):
+    factories = ordered_pair(tmp_path)
+    issue_orders(factories.night(8), "E")
+    write_reference(tmp_path, dr_events=pd.DataFrame(factories.events).assign(end="17:00"))
+    factories.night(8)
+    assert "2 orders differ" in cli("plan", "E", "--site", tmp_path)[2]
+    site = factories.night(9, "dr_settlement")
+    warning = f"issued for {DAYS[9]} 14:00-16:00 shed, but it was settled as {DAYS[9]} 14:00-17:00 shed"
+    assert warning in " ".join(cli("pay", "E", "--site", tmp_path)[2].split())
+
+    _, recorded = issue_orders(site, "E")
+    assert recorded["kw"].to_pylist() == [0, 0]
+    factories.night(9, "dr_settlement")
+    assert "issued for" not in factories.notes("dr_settlement", 9)
+
+
 def test_an_issue_makes_stale_the_days_that_read_it_and_no_others(tmp_path):
     ordered_pair(tmp_path).night(10, "raw_readings")
     tables = ["dr_selection", "dr_settlement", "typical_days"]

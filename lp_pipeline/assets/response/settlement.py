@@ -100,6 +100,14 @@ def _why_nobody(build: Build, event: Event) -> Message:
     return Message("settlement.nobody_called", event=event.event_id)
 
 
+def _warn_if_moved(build: Build, event: Event) -> None:
+    """Customers would be paid, or penalised, for hours or a direction that they were never told."""
+    if event.called_by != "orders" or event.orders is None:
+        return
+    for told in sorted(set(event.orders.ordered_for.dropna()) - {event.occasion}):
+        build.warn(Message("settlement.event_moved", event=event.event_id, told=told, settled=event.occasion))
+
+
 def _tell(build: Build, event: Event, rows: pa.Table) -> None:
     """Say what the dispatcher should know of a settled event."""
 
@@ -109,6 +117,7 @@ def _tell(build: Build, event: Event, rows: pa.Table) -> None:
     name = event.event_id
     if event.called_by == "bids" and _was_planned(build, event):
         build.warn(Message("settlement.plan_not_issued", event=name))
+    _warn_if_moved(build, event)
     if unsettled := ids_where(rows["response_kw"].is_null()):
         build.warn(Message("settlement.unsettled", event=name, ids=examples(unsettled)))
     if to_review := ids_where(rows["review"].is_valid()):

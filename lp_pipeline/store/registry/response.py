@@ -272,7 +272,7 @@ DR_ORDERS = record(
     "An order issued by `plan --issue`, or a change to one.",
     EVENT_ID,
     amounts=(number("kw", "What the customer is told to shed or add. In a later issue, the change."),),
-    terms=(PRICE,),
+    terms=(PRICE, text("ordered_for", "The event's date, hours and direction, as the customer was told them.")),
     details=(
         CURRENCY,
         number("gap_kw", "The gap that the plan was to close."),
