@@ -133,7 +133,7 @@ def issue_orders(site: Site, event_id: str) -> tuple[EventPlan, pa.Table | None]
             raise UserError(Message("dispatch.older_release", day=day))
         if event.orders is None and plan.calls.empty:
             raise UserError(Message("dispatch.nobody_to_order", event=event_id))
-        return plan, issued.issue(site.store, DR_ORDERS, event_id, plan.orders)
+        return plan, issued.issue(site.store, DR_ORDERS, event_id, plan.orders, currency=plan.currency)
 
 
 def issue_payments(site: Site, event_id: str) -> pa.Table | None:
@@ -147,12 +147,13 @@ def issue_payments(site: Site, event_id: str) -> pa.Table | None:
         # Readings that are waiting may be corrections of the event's.
         _bring_up_to_date(Planner(site), ("dr_settlement", event.day), site.files_waiting())
         settled = stored_settlement(site, event)
-        due = payments_due(site.store, event_id, settled, site.on(event.day).settings.site.currency_code)
+        currency = site.on(event.day).settings.site.currency_code
+        due = payments_due(site.store, event_id, settled, currency)
         if len(due) == 0 and not issued.issue_count(site.store, DR_PAYMENTS, event_id):
             lacks_price = settled["price"].null_count > 0
             no_price = Message("payment.no_price", event=event_id)
             raise UserError(no_price if lacks_price else Message("dispatch.nobody_to_pay", event=event_id))
-        return issued.issue(site.store, DR_PAYMENTS, event_id, due)
+        return issued.issue(site.store, DR_PAYMENTS, event_id, due, currency=currency)
 
 
 def _bring_up_to_date(planner: Planner, partition: Partition, waiting: list[InboxFile]) -> None:

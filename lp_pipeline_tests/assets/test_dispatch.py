@@ -390,6 +390,19 @@ def test_an_event_that_moves_after_its_orders_is_settled_with_a_warning_until_th
     assert "issued for" not in factories.notes("dr_settlement", 9)
 
 
+def test_a_withdrawn_order_and_a_reversed_payment_keep_their_currency(tmp_path):
+    factories = ordered_pair(tmp_path)
+    issue_orders(factories.night(8), "E")
+    issue_payments(factories.night(9, "dr_settlement"), "E")
+    write_reference(tmp_path, dr_feedback={"event_id": ["E"], "customer_id": ["F01"], "accepted": ["no"]})
+    site = factories.night(9, "dr_settlement")
+    _, orders = issue_orders(site, "E")
+    assert orders.select(["kw", "currency"]).to_pylist() == [{"kw": -100, "currency": "CNY"}]
+    payments = issue_payments(site, "E")
+    assert payments["currency"].to_pylist() == ["CNY"]
+    assert sql(tmp_path, "SELECT sum(payment) AS paid FROM dr_payments WHERE customer_id = 'F01'").paid[0] == 0
+
+
 def test_an_issue_makes_stale_the_days_that_read_it_and_no_others(tmp_path):
     ordered_pair(tmp_path).night(10, "raw_readings")
     tables = ["dr_selection", "dr_settlement", "typical_days"]
