@@ -24,21 +24,25 @@ from lp_pipeline.report.bill.month import BilledMonth
 from lp_pipeline.report.bill.workbook import write_bill_workbook
 from lp_pipeline.site import Site
 from lp_pipeline.site.billing.drafts import Draft
-from lp_pipeline.store.partitions import write_partition
+from lp_pipeline.store.partitions import write_rows
+from lp_pipeline.store.precision import Precision
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import TABLES
 
 DAYS = days_between(date(2025, 6, 17), date(2025, 7, 31))
 MONTH = "2025-07"
 UNREAD_SHARE = 0.01
+LEAVING_SHARE = 0.0001
 
 
 def _store(site: Site, table: str, day: date, rows: Iterable[pa.Table], provenance: Provenance) -> None:
-    write_partition(site.store.partition(table, day), TABLES[table], day, rows, provenance, lambda _: None)
+    path = site.store.partition(table, day)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_rows(path, TABLES[table], day, rows, provenance)
 
 
 def write_determinants(root: Path, meters: int) -> None:
-    """Nine tenths are homes, and each is a customer of its own."""
+    """Nine tenths are homes, and each is a customer of its own. Every day some are unread, and some leave."""
     write_settings(root, DAYS[0], "[allocation]\npool = 100000000")
     site = Site.open(root)
     random = np.random.default_rng(0)
@@ -50,15 +54,18 @@ def write_determinants(root: Path, meters: int) -> None:
         "customer_id": ids,
         "category": pc.if_else(is_home, "residential", "industrial"),
         "annual_output": pa.array(usual_kwh * random.lognormal(8, 1, meters), mask=is_home),
-        "contract_kw": usual_kwh / 8,
+        "contract_kw": pa.array(np.ceil(usual_kwh / 8), mask=is_home),
         "filled_kwh": np.zeros(meters),
     }
+    in_service = np.ones(meters, dtype=bool)
     for day in DAYS:
+        in_service &= random.random(meters) >= LEAVING_SHARE
         is_unread = random.random(meters) < UNREAD_SHARE
         kwh = usual_kwh * random.lognormal(0, 0.1, meters) * ~is_unread
         amounts = {"energy_kwh": kwh, "peak_kwh": kwh / 2, "weighted_kwh": kwh * 1.1, "peak_hour_kw": kwh / 12}
+        amounts = {name: Precision.for_rows(meters).amounts(values) for name, values in amounts.items()}
         rows = pa.table(customers | amounts | {"status": pc.if_else(is_unread, "unread", "sound")})
-        _store(site, "bill_determinants", day, [rows], Provenance())
+        _store(site, "bill_determinants", day, [rows.filter(in_service)], Provenance())
         system = pa.table({"kw": [random.uniform(1, 2, 96)], "source": ["grid"]})
         _store(site, "system_load", day, [system], Provenance())
 
