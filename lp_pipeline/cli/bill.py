@@ -75,7 +75,7 @@ def bill(
             say(Message("billing.out_of_date"), "yellow")
         if obstacles := billed.obstacles_to_next_issue:
             say(Message("billing.cannot_issue_yet", obstacles=obstacles), "yellow")
-    for remark in billed.remarks:
+    for remark in billed.draft.remarks:
         say(remark, "yellow")
     print(*map(printable, billed.summary()), sep="\n")
     for table in overview(billed):

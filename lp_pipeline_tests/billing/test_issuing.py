@@ -105,6 +105,46 @@ def test_other_settings_changed_since_leave_the_month_alone_and_are_named(site, 
     assert "keeps the earlier value of billing.rule" in cli("bill", MONTH)[2]
 
 
+def test_a_first_issue_is_refused_on_other_terms_than_today_s_but_a_later_one_is_not(site, cli):
+    site.set(f'currency = "EUR"\n[billing]\nrule = "energy"\nexempt = ["residential"]\n{POOL}')
+    site.draft()
+    code, _, err = cli("bill", MONTH, "--issue")
+    assert (code, bills(site).empty) == (1, True)
+    assert all(text in err for text in ("billing.exempt, site.currency", "--force --day 2025-07-31"))
+
+    assert cli("bill", MONTH, "--issue", "--override", "those are August's")[0] == 0
+    site.deliver(31, BUSIER_SHOP)
+    site.draft()
+    code, _, err = cli("bill", MONTH, "--issue")
+    assert (code, set(bills(site).issue), "keeps the earlier value" in err) == (0, {1, 2}, True)
+
+
+@pytest.mark.parametrize(
+    ("rule", "change", "key"),
+    [
+        ("time_of_use", "factors = { sharp = 3 }", "billing.factors"),
+        ("blend", '[allocation]\npeak_hours = ["08:00-12:00"]', "allocation.peak_hours"),
+    ],
+)
+def test_a_daily_term_that_was_forced_on_the_last_day_alone_is_still_named(tmp_path, cli, rule, change, key):
+    site = BilledSite(tmp_path).create([30, 31], f'[billing]\nrule = "{rule}"\n{POOL}')
+    site.draft()
+    site.set(f'[billing]\nrule = "{rule}"\n{change}\n{POOL}')
+    site.apply_today(31)
+    site.draft()
+    err = cli("bill", MONTH, "--issue", "--site", tmp_path)[2]
+    assert all(text in err for text in (f"value of {key}.", "--force --from 2025-07-30 --to 2025-07-31"))
+    site.apply_today(30)
+    site.draft()
+    assert "earlier value" not in cli("bill", MONTH, "--issue", "--site", tmp_path)[2]
+
+
+def test_a_setting_that_can_move_none_of_the_month_s_fees_is_no_obstacle(site, cli):
+    site.set(f"[allocation]\npool = 5\npay_weight = 0.2\n{ENERGY}")
+    site.draft()
+    assert cli("bill", MONTH, "--issue")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("days", "settings", "why"),
     [

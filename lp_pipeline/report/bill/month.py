@@ -17,7 +17,6 @@ from lp_pipeline.report.blocks import Figure, amount, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.site import Site
 from lp_pipeline.site.billing.drafts import Draft, Moves
-from lp_pipeline.site.billing.months import named_pool
 from lp_pipeline.store import issued
 from lp_pipeline.store.columns import look_up, money_column, to_numpy
 from lp_pipeline.store.registry.billing import BILLS
@@ -117,20 +116,6 @@ class BilledMonth:
         """None if there is nothing to issue."""
         is_settled = self.draft.issue_count and len(self.draft.changes) == 0
         return [] if is_settled else self.draft.obstacles
-
-    @property
-    def remarks(self) -> list[Message]:
-        """The draft's notes, and which of today's settings it doesn't follow."""
-        own = self.day.site.settings
-        today = self.draft.site.todays_settings
-        differing = [
-            f"billing.{key}" for key, value in today.billing if key != "pools" and value != getattr(own.billing, key)
-        ]
-        differing += [f"allocation.{key}" for key, value in today.allocation if value != getattr(own.allocation, key)]
-        if named_pool(self.day.site, self.draft.day) is not None and "allocation.pool" in differing:
-            differing.remove("allocation.pool")
-        earlier = [Message("billing.earlier_settings", keys=differing, day=self.draft.day)] if differing else []
-        return [*self.draft.remarks, *earlier]
 
     def summary(self) -> list[str]:
         """A few sentences on the whole month."""

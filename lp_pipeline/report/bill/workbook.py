@@ -161,7 +161,7 @@ def _findings(billed: BilledMonth) -> WorkList:
 def _notes(billed: BilledMonth) -> WorkList:
     t = billed.words
     notes = [*filter(None, [billed.day.notice]), *billed.summary()]
-    notes += map(t.message, [*billed.obstacles_to_next_issue, *billed.remarks])
+    notes += map(t.message, [*billed.obstacles_to_next_issue, *billed.draft.remarks])
     for issue in issue_totals(billed.draft.site, billed.draft.month):
         notes.append(t("Issue {number} was made on {day}.", number=issue["issue"], day=issue["issued_on"]))
         if issue["override"]:

@@ -12,6 +12,7 @@ from lp_pipeline.messages import Message, money_text
 from lp_pipeline.methods.cleaning.findings import KEPT
 from lp_pipeline.site import Site
 from lp_pipeline.site.billing.months import first_day_of, last_day_of, month_days, month_of, named_pool
+from lp_pipeline.site.billing.terms import unapplied_settings
 from lp_pipeline.store import issued
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry.billing import BILLS
@@ -195,7 +196,13 @@ class Draft:
         if self.day < last_day_of(self.month) or self.day >= self.site.today:
             unfinished.append(Message("billing.unfinished", month=self.month, day=self.day))
         noted = [note for note in self.provenance.notes if note.code in OBSTACLE_CODES]
-        return [*unfinished, *noted, *filter(None, [self._shortfall])]
+        # Once it is issued, a month is expected to keep its terms while later months' change.
+        unapplied = None if self.issue_count else self._unapplied_settings
+        return [*unfinished, *noted, *filter(None, [self._shortfall, unapplied])]
+
+    @cached_property
+    def _unapplied_settings(self) -> Message | None:
+        return unapplied_settings(self.site, self.day)
 
     @property
     def unapplied_pool(self) -> Message | None:
@@ -214,7 +221,8 @@ class Draft:
     def remarks(self) -> list[Message]:
         """What else there is to say of it."""
         notes = [note for note in self.provenance.notes if note.code not in OBSTACLE_CODES]
-        return [*notes, *filter(None, [self.unapplied_pool])]
+        unapplied = self._unapplied_settings if self.issue_count else None
+        return [*notes, *filter(None, [self.unapplied_pool, unapplied])]
 
     @cached_property
     def issue_count(self) -> int:
