@@ -101,6 +101,17 @@ def test_filled_slots_and_rejected_days_count_as_estimated(tmp_path):
     assert (mill.energy_kwh, mill.estimated_kwh) == pytest.approx((4 * 2400, 100 + 2400))
 
 
+@pytest.mark.parametrize(
+    ("contract_kw", "read_kw", "day_kwh"), [("", 40_000, 2400), ("", 1000, 4000), (2000, 1900, 7600)]
+)
+def test_a_rejected_day_is_billed_for_what_was_read_only_if_that_is_credible(tmp_path, contract_kw, read_kw, day_kwh):
+    customers = f"customer_id,category,contract_kw\nmill,industrial,{contract_kw}\n"
+    site = BilledSite(tmp_path).create([29, 30, 31], customers=customers)
+    site.deliver(30, LOADS_KW | {"mill": np.where(np.arange(96) < 80, np.nan, read_kw + (-1) ** np.arange(96))})
+    assert site.draft().energy_kwh.mill == pytest.approx(2 * 2400 + day_kwh)
+    assert ("billing.readings_set_aside" in site.notes()) == (day_kwh == 2400)
+
+
 def test_missing_and_held_days_are_estimated_for_those_in_service_on_them(tmp_path):
     customers = dated_customers(
         *(f"{name},industrial,," for name in ("forge", "home", "mill")), "shop,commercial,,2025-07-29"

@@ -45,10 +45,13 @@ def note_settings(build: Build, peaks: Peaks) -> None:
 
 
 def note_estimates(build: Build, sums: MonthSums) -> None:
-    """Name the customers that are billed on no reading of their own."""
+    """Name the customers that are billed on no reading of their own, and those with readings that were set aside."""
     customers = np.unique(sums.accounts.customer[sums.accounts.peer_kwh > 0])
     if len(customers):
         build.warn(Message("billing.from_peers", ids=_some(sums.customer_id.take(customers))))
+    customers = np.unique(sums.accounts.customer[sums.accounts.set_aside_days > 0])
+    if len(customers):
+        build.warn(Message("billing.readings_set_aside", ids=_some(sums.customer_id.take(customers))))
 
 
 def note_findings(build: Build, sums: MonthSums, payers: pd.DataFrame) -> None:

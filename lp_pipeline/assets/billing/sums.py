@@ -30,6 +30,7 @@ STRETCH_SUMS = """
         bit_or(day_bit) AS days,
         count(*) AS meter_days,
         count(*) FILTER (is_unread) AS unread_days,
+        count(*) FILTER (is_set_aside) AS set_aside_days,
         sum(energy_kwh) AS energy_kwh,
         sum(if(is_unread, energy_kwh, filled_kwh)) AS estimated_kwh,
         sum(if(is_unread AND is_from_peers, energy_kwh, 0)) AS peer_kwh,
@@ -43,6 +44,7 @@ STRETCH_SUMS = """
 SUMS = (
     "meter_days",
     "unread_days",
+    "set_aside_days",
     "energy_kwh",
     "estimated_kwh",
     "peer_kwh",
@@ -59,6 +61,7 @@ def _meter_sums(month: Month, peaks: Peaks, ids: IdRange) -> tuple[pa.Table, Pea
     by_day = {
         "stretch": usage.stretch,
         "is_unread": usage.status == UNREAD,
+        "is_set_aside": usage.is_set_aside,
         "filled_kwh": usage.filled_kwh,
         **dict(zip(DETERMINANTS, usage.amounts, strict=True)),
     }

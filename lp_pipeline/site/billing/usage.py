@@ -32,6 +32,7 @@ ENOUGH_LIKE_DAYS = 2
 PEER_RUNS = 4  # peers are a few runs of neighbouring ids, which are quick to read
 PEER_RUN_METERS = 128
 ESTIMATE_DECIMALS = 6  # so that a matrix product's last digit, which varies with the batch, can't move a fee
+CREDIBLE_DAY_RATIO = 2  # of what was read of a rejected day, to the meter's highest sound day
 NOT_IN_SERVICE = -1
 NUMBERS = (*DETERMINANTS, "filled_kwh")
 
@@ -54,6 +55,8 @@ class Usage:
     contract_kw: Floats
     is_from_peers: Mask
     """The meters that had no sound day to go by."""
+    is_set_aside: Mask
+    """The rejected days whose readings were too high to believe."""
 
     @classmethod
     def read(cls, sources: list[DaySource], meters: Meters) -> "Usage":
@@ -89,6 +92,7 @@ class Usage:
             category=positions(latest["category"], pa.array(CATEGORIES)),
             contract_kw=to_numpy(latest["contract_kw"]),
             is_from_peers=np.zeros(len(meter_id), dtype=bool),
+            is_set_aside=np.zeros_like(status, dtype=bool),
         )
 
     def sound_amounts(self, rows: Ints) -> Floats:
@@ -98,6 +102,20 @@ class Usage:
 
 def _statuses(rows: pa.Table) -> Ints:
     return positions(rows["status"], pa.array(STATUSES)).astype(np.int8)
+
+
+def _set_aside_incredible_days(usage: Usage, rows: Ints, sound_kwh: Floats) -> None:
+    """Forget what was read of a rejected day, if neither the meter's other days nor its contract allow for it.
+
+    Cleaning can't test a day with so few readings, and leaves no open finding on one that it rejects.
+    """
+    highest_kwh = np.fmax.reduce(sound_kwh, axis=1)
+    # With no sound day the limit is NaN, and the readings stand: they are all that is known of the meter.
+    limit_kwh = np.maximum(CREDIBLE_DAY_RATIO * highest_kwh, 24 * np.nan_to_num(usage.contract_kw[rows]))
+    read_kwh = usage.amounts[DETERMINANTS.index("energy_kwh"), rows]
+    meter, day = np.nonzero((usage.status[rows] == UNREAD) & (read_kwh > limit_kwh[:, None]))
+    usage.is_set_aside[rows[meter], day] = True
+    usage.amounts[:, rows[meter], day] = 0
 
 
 def sound_amounts_on(days: list[StoredDay | None], meter_id: pa.Array, among: Meters | None = None) -> Floats:
@@ -220,6 +238,7 @@ class Month:
         """Estimate some meters' unread days from ``known``, whose last days are the month's."""
         window = slice(-known.shape[2], None)
         usage.is_from_peers[rows] = np.isnan(known[0]).all(axis=1)
+        _set_aside_incredible_days(usage, rows, known[0])
         for (category, number), peers in self.peers.items():
             is_member = usage.category[rows] == category
             if not is_member.any():
