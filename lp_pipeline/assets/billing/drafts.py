@@ -171,7 +171,7 @@ def _price(build: Build, sums: MonthSums, pool: Decimal) -> tuple[dict[str, pa.A
     charges = by_rule[settings.billing.rule]
     account_shares = total_shares(charges, len(accounts))
     share = np.add.reduceat(account_shares, sums.first_accounts)
-    cents = np.zeros(len(share), dtype=np.int64)
+    cents: Ints = np.zeros(len(share), dtype=np.int64)
     if charges:
         cents = split_cents(int(pool * 100), share)
         build.count("pool", float(pool))
