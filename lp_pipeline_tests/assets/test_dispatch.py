@@ -403,6 +403,25 @@ def test_a_withdrawn_order_and_a_reversed_payment_keep_their_currency(tmp_path):
     assert sql(tmp_path, "SELECT sum(payment) AS paid FROM dr_payments WHERE customer_id = 'F01'").paid[0] == 0
 
 
+def test_ranked_names_the_customers_that_have_no_levels(tmp_path):
+    factories = ordered_pair(tmp_path)
+    enrolled = {"customer_id": factories.ids, "category": "industrial", "dr_enrolled": "yes"}
+    levels_kw = {"customer_id": ["F00"], "low_kw": 100, "mid_kw": 100, "high_kw": 100}
+    write_reference(tmp_path, customers=enrolled, dr_capacities=levels_kw)
+    factories.load_kw[1] = 300 + np.random.default_rng(0).normal(0, 0.01, (len(DAYS), 1))
+    factories.night(8)
+    assert "load steps to take levels from: 1 (F01)" in factories.notes("dr_plans", 8)
+
+
+def test_a_price_issued_at_the_cap_stands_when_the_cap_is_cut(tmp_path):
+    factories = ordered_pair(tmp_path)
+    issue_orders(factories.night(8), "E")
+    write_reference(tmp_path, dr_events=pd.DataFrame(factories.events).assign(price_cap=1))
+    factories.night(9, "dr_settlement")
+    assert list(factories.rows("dr_settlement", 9).price) == [2, 2]
+    assert "price_cap is the price" not in factories.notes("dr_settlement", 9)
+
+
 def test_an_issue_makes_stale_the_days_that_read_it_and_no_others(tmp_path):
     ordered_pair(tmp_path).night(10, "raw_readings")
     tables = ["dr_selection", "dr_settlement", "typical_days"]

@@ -17,7 +17,7 @@ from lp_pipeline.assets.response.scope import (
     planning_days,
 )
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
-from lp_pipeline.messages import Message
+from lp_pipeline.messages import Message, examples
 from lp_pipeline.site.events import Event
 
 NOTICE = timedelta(days=14)  # how long before an event the notes begin to say when it will be planned
@@ -37,7 +37,18 @@ def plan_events(build: Build, events: list[Event], estimates: Estimates) -> dict
         )
         for event in events
     ]
+    for task in tasks:
+        _note_those_without_levels(build, task)
     return plan_together(tasks, build.references.events.on(events[0].day))
+
+
+def _note_those_without_levels(build: Build, task: Task) -> None:
+    """``ranked`` calls only levels, so inviting more such customers would not help it."""
+    ids = task.candidates.index[task.candidates.high_kw == 0]
+    if len(ids) and not task.is_reliable:
+        build.note(
+            Message("plan.barred", event=task.event.event_id, reason=Message("bar.no_levels"), ids=examples(ids))
+        )
 
 
 def warn_of_shortfall(build: Build, event: Event, rounds: Rounds) -> None:

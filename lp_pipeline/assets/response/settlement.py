@@ -21,6 +21,7 @@ from lp_pipeline.assets.response.scope import BATCH_CUSTOMERS, DAYS_AHEAD
 from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message, examples
+from lp_pipeline.methods.response.payments import exact
 from lp_pipeline.methods.slots import SLOTS
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
@@ -128,7 +129,7 @@ def _tell(build: Build, event: Event, rows: pa.Table) -> None:
         build.note(Message("settlement.no_controls", event=name))
     if rows["price"].null_count:
         build.note(Message("payment.no_price", event=name))
-    elif is_priced_at_cap(event, event.awards_kw.index):
+    elif is_priced_at_cap(event, event.awards_kw.index) and set(rows["price"].to_pylist()) == {exact(event.price_cap)}:
         build.note(Message("payment.priced_at_cap", event=name))
 
 
