@@ -19,6 +19,8 @@ from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.erasure.mentions import mentions
 from lp_pipeline.orchestration.planner import CURVE_TABLES, Planner
 from lp_pipeline.orchestration.settled import store_state
+from lp_pipeline.report.day import Day
+from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.site import Site
 from lp_pipeline_tests.support.sites import MONDAY
 from lp_pipeline_tests.support.tables import file_times, sql
@@ -420,6 +422,19 @@ def test_a_price_issued_at_the_cap_stands_when_the_cap_is_cut(tmp_path):
     factories.night(9, "dr_settlement")
     assert list(factories.rows("dr_settlement", 9).price) == [2, 2]
     assert "price_cap is the price" not in factories.notes("dr_settlement", 9)
+
+
+def test_the_report_says_when_a_plan_calls_fewer_than_were_ordered(tmp_path):
+    factories = ordered_pair(tmp_path)
+    issue_orders(factories.night(8), "E")
+
+    def summary():
+        return response_section(Day(factories.night(8), DAYS[8], "en")).attention[0]
+
+    assert "orders have been issued" in summary()
+    write_reference(tmp_path, dr_events=pd.DataFrame(factories.events).assign(gap_kw=100))
+    assert "call 1 for" in summary()
+    assert "differs from the orders" in summary()
 
 
 def test_an_issue_makes_stale_the_days_that_read_it_and_no_others(tmp_path):

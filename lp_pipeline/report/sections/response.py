@@ -47,9 +47,10 @@ def _state_of_orders(day: Day, event: Event, calls: pd.DataFrame) -> str:
     t = day.words
     if event.orders is None:
         return t("Its orders have not been issued.")
-    if calls.customer_id.isin(event.orders.index).all():
+    is_same_kw = dict(zip(calls.customer_id, calls.order_kw, strict=True)) == event.orders.kw.to_dict()
+    if is_same_kw and event.orders.ordered_for.dropna().eq(event.occasion).all():
         return t("Its orders have been issued.")
-    return t("It has calls that are not among the issued orders.")
+    return t("It differs from the orders that were issued.")
 
 
 def _gap_chart(day: Day, plan: pd.Series, calls: pd.DataFrame) -> Chart:
