@@ -226,6 +226,25 @@ def test_a_few_late_meters_with_most_of_the_load_hold_the_day_but_a_quiet_day_do
     assert not Planner(build(tmp_path, ["clean_curves"])).is_held(DATES[3])
 
 
+def test_a_spike_over_the_contract_is_no_open_finding_but_a_real_overrun_is(tmp_path):
+    kw = TRUE_KW[:3, :1].copy()
+    kw[0, 0, 50] = 5000
+    kw[1:, 0] = kw[1:, 0, ::4].repeat(4, axis=1)
+    kw[1, 0, 40:48] = 6553.5
+    kw[2, 0, 40:48] *= 3
+    write_settings(tmp_path, MONDAY)
+    write_reference(tmp_path, customers={"customer_id": IDS[:3], "category": "commercial", "contract_kw": 200})
+    write_load(tmp_path, IDS[:1], DATES[:1], kw[:1])
+    hourly = pd.DataFrame(kw[1:, 0, ::4].T, pd.date_range(MONDAY, periods=24, freq="h", name="timestamp"), IDS[1:3])
+    hourly.rename_axis(columns="meter_id").stack().rename("kw").to_csv(tmp_path / "inbox" / "readings" / "hourly.csv")
+    site = build(tmp_path, TABLES)
+    findings = rows_of(site, "meter_findings", MONDAY)
+    assert list(findings.finding) == ["spike", "spike", "over_capacity"]
+    assert list(findings.action) == ["estimated", "estimated", "kept"]
+    is_doubtful = np.stack(rows_of(site, "clean_curves", MONDAY).quality) == Quality.DOUBTFUL
+    assert list(is_doubtful.sum(axis=1)) == [0, 0, 8]
+
+
 def test_a_day_of_zeros_from_every_meter_is_held(root):
     write_load(root, IDS, [LAST], np.zeros((len(IDS), 96), np.float32), "zeros.csv")
     site = build(root, TABLES)

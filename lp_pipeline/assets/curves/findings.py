@@ -52,17 +52,20 @@ def _findings_batch(paths: dict[str, Path], ids: IdRange, meters: pa.Table) -> t
     delivered = read_ids(paths["raw_readings"], "meter_id", meter_id, ["kw"])["kw"]
     clean_kw = matrix(clean["kw"])
     quality = matrix(clean["quality"])
+    repair_quality = matrix(repairs["quality"])
 
     slot_faults = _reading_faults(quality)
     reading_kwh = SLOT_HOURS * np.abs(np.nan_to_num(matrix(delivered)) - np.nan_to_num(clean_kw)) * (slot_faults > 0)
     day_kwh = np.nan_to_num(to_numpy(repairs["kwh_at_stake"]))
     is_of_day = to_numpy(repairs["finding"].is_valid()) & (day_kwh >= reading_kwh.sum(axis=1))
+    # A doubt whose readings were all rejected singly has kept nothing.
+    is_doubt = to_numpy(pc.equal(repairs["action"], KEPT).fill_null(False))
+    is_of_day &= ~is_doubt | ((repair_quality > 0) & (slot_faults == 0)).any(axis=1)
     worst_slot = np.where(slot_faults > 0, reading_kwh, -1).argmax(axis=1)
     reading_fault = np.take_along_axis(slot_faults, worst_slot[:, None], axis=1)[:, 0]
     fault = np.where(
         is_of_day, to_numpy(pc.index_in(repairs["finding"], pa.array(FINDINGS)).fill_null(0)), reading_fault
     )
-    repair_quality = matrix(repairs["quality"])
     slots = np.where(is_of_day[:, None], repair_quality > 0, slot_faults == reading_fault[:, None])
 
     action = np.where(is_of_day, to_numpy(repairs["action"]), ESTIMATED)

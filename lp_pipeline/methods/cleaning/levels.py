@@ -21,9 +21,10 @@ from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, as_curves
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
 
 LEAST_READINGS = 3  # fewer are a spike
-LEAST_SLOTS = 8  # of low or reversed readings
+LEAST_SLOTS = 8  # of low, reversed or overrunning readings
 EVENING_FACTOR = 20.0
 OVER_CONTRACT = 1.5  # two hours this far above the contract are listed
+BRIEF_OVERRUN_SLOTS = 16
 ROUND_FACTORS = (10.0, 100.0, WH_FACTOR, WH_FACTOR**2)
 ROUNDING = 1.25  # a factor this near to a round one is taken to be it
 WH_ROUNDING = 2.0  # Wh for kWh is by far the commonest
@@ -70,8 +71,10 @@ def find_level_faults(
     verdicts.is_sure[is_old_fault & _is_same_factor(verdicts, normal.last_week) & ~is_beyond_contract] = False
 
     was_cleared = verdicts.fault == Fault.NONE
-    _name_without_a_past(verdicts, today, has_normal, meters)
+    _name_without_a_past(verdicts, kw, today, has_normal, meters)
     slots[was_cleared & (verdicts.fault != Fault.NONE)] = True
+    rows = np.flatnonzero(verdicts.fault == Fault.OVER_CAPACITY)
+    slots[rows] = _overrun_hours(kw[rows], meters.contract_kw[rows])
     rows = np.flatnonzero(verdicts.fault)
     size = verdicts.size[rows]
     is_scale = verdicts.fault[rows] == Fault.SCALE
@@ -205,7 +208,13 @@ def _reversed_hours(kw: Floats, peak_kw: Floats) -> Suspicions:
     return _suspicions(Fault.SIGN, slots, is_sure, np.full(len(kw), -1.0), is_suspect)
 
 
-def _name_without_a_past(verdicts: Departures, today: Summary, has_normal: Mask, meters: Meters) -> None:
+def _overrun_hours(kw: Floats, contract_kw: Floats) -> Mask:
+    """The whole day, as a wrong ratio would have it; or the readings over the contract, if they are few."""
+    is_over = np.abs(kw) > contract_kw[:, None]
+    return is_over | (np.count_nonzero(is_over, axis=1, keepdims=True) > BRIEF_OVERRUN_SLOTS)
+
+
+def _name_without_a_past(verdicts: Departures, kw: Floats, today: Summary, has_normal: Mask, meters: Meters) -> None:
     """What needs no history, and so also catches a fault that is older than the meter's memory."""
     contract_kw = np.where(meters.contract_kw > 0, meters.contract_kw, np.nan)
     sustained_kw = np.abs(today.profile_kw).max(axis=1)
@@ -214,7 +223,10 @@ def _name_without_a_past(verdicts: Departures, today: Summary, has_normal: Mask,
     is_in_wh = (today.level_kw > FAR_FACTOR * contract_kw) & (today.peak_kw < WH_FACTOR * meters.plausible_kw)
     is_in_wh &= is_throughout & (sustained_kw > GROSS_FACTOR * contract_kw) & (today.base_kw > contract_kw)
     verdicts.name(Fault.SCALE, is_in_wh & ~has_normal, True, WH_FACTOR)
-    verdicts.name(Fault.OVER_CAPACITY, sustained_kw > OVER_CONTRACT * contract_kw, False, sustained_kw / contract_kw)
+    # One spike can lift the mean of two hours.
+    is_long = np.count_nonzero(np.abs(kw) > contract_kw[:, None], axis=1) >= LEAST_SLOTS
+    is_overrun = is_long & (sustained_kw > OVER_CONTRACT * contract_kw)
+    verdicts.name(Fault.OVER_CAPACITY, is_overrun, False, sustained_kw / contract_kw)
     never_draws = (today.max_kw < 0) & (today.zero_slots == 0) & (today.level_kw > 0)
     verdicts.name(Fault.SIGN, never_draws & ~meters.is_charger, False, -1.0)
 
