@@ -221,6 +221,13 @@ def test_called_customers_that_shed_to_zero_for_their_event_survive():
     assert_survives(fleet(kw, called_slots=called_slots), [8])
 
 
+def test_a_called_customers_wrong_clock_is_doubted_in_its_window(offices):
+    called = replace(offices, meters=plain_meters(6, called_slots=np.tile((HOUR >= 12) & (HOUR < 18), (6, 1))))
+    repairs = called.check(9, np.roll(offices.kw[:, 9], -32, axis=1))
+    assert set(repairs.fault) == {Fault.CLOCK_SHIFT}
+    assert (repairs.quality[:, 56:64] == Quality.DOUBTFUL).all()
+
+
 def test_an_idle_charger_survives_and_so_does_its_first_charge_for_weeks():
     kw = np.zeros((8, 45, 96))
     kw[:4] = 0.02

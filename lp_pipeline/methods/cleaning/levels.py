@@ -100,9 +100,10 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
 
     # Before a full week is known, an unseen kind of day may explain all but a gross fault.
     is_gross = (verdicts.fault == Fault.SIGN) | ((verdicts.fault == Fault.SCALE) & (verdicts.size > GROSS_FACTOR))
-    is_unusual_day = calendar.is_near_holiday[0] | meters.called_slots.any(axis=1)
-    is_mild = np.isin(verdicts.fault, (Fault.LOST_PHASE, Fault.CLOCK_SHIFT))
-    is_excused = ~verdicts.is_sure & ((is_unusual_day & is_mild) | _is_weekly_habit(today, past, normal))
+    is_holiday_change = calendar.is_near_holiday[0] & np.isin(verdicts.fault, (Fault.LOST_PHASE, Fault.CLOCK_SHIFT))
+    # An event excuses no wrong clock, which would be paid as a response. Its settlement looks for a lost phase itself.
+    is_response = meters.called_slots.any(axis=1) & (verdicts.fault == Fault.LOST_PHASE)
+    is_excused = ~verdicts.is_sure & (is_holiday_change | is_response | _is_weekly_habit(today, past, normal))
     is_dropped = (_is_new(past) & ~is_gross) | is_excused
     verdicts.fault[is_dropped] = Fault.NONE
     verdicts.is_sure[is_dropped] = False
