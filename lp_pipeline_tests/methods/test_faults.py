@@ -130,6 +130,21 @@ def test_the_contract_catches_wh_from_the_first_day_and_lists_an_overrun():
         assert repairs.kw == pytest.approx(np.array([true_kw[0, day], *kw[1:, day]]), rel=1e-5)
 
 
+@pytest.mark.parametrize("day", [1, 2, 4])
+def test_a_wrong_ratio_in_the_first_week_is_listed_and_estimated_if_the_contract_proves_it(day):
+    meters = fleet(offices_kw(4, 7), contract_kw=np.array([200, np.nan, 200, np.nan]))
+    true_kw = meters.kw[:, day]
+    kw = true_kw * np.array([40, 40, 1 / 40, 1 / 1000], np.float32)[:, None]
+    repairs = meters.check(day, kw)
+    assert set(repairs.fault) == {Fault.SCALE}
+    assert repairs.kw[0] == pytest.approx(true_kw[0], rel=0.03)
+    assert np.array_equal(repairs.kw[1:], kw[1:])
+
+
+def test_a_first_week_that_begins_on_a_weekend_survives():
+    assert_survives(fleet((offices_kw(3, 12)[:, 5:] - 25) * 10, MONDAY - timedelta(days=2)), range(7))
+
+
 def test_a_ratio_applied_twice_is_divided_out_exactly(offices):
     meters = replace(offices, meters=plain_meters(6, multiplier=np.full(6, 60.0)))
     assert meters.check(8, 60 * offices.kw[:, 8]).kw == pytest.approx(offices.kw[:, 8], rel=1e-5)

@@ -181,7 +181,8 @@ def _judge(summary: Summary, normal: Summary, sound_range: Range, meters: Meters
     _name_too_high(verdicts, summary, normal, sound_range, meters, match)
     # Clouds scale a solar curve just as a fault would, and a charger's days have no usual size.
     is_steady = (normal.min_kw > 0) & ~meters.is_charger
-    _name_too_low(verdicts, summary, sound_range, is_steady, meters.is_home, match)
+    is_new_business = meters.is_business & np.isnan(normal.min_kw)
+    _name_too_low(verdicts, summary, sound_range, is_steady | is_new_business, meters.is_home, match)
     is_flat = (summary.min_kw == summary.max_kw) & (summary.zero_slots == 0) & (normal.min_kw < normal.max_kw)
     verdicts.name(Fault.FLAT_LINE, is_flat & meters.is_business, False, 1.0)
     _name_lost_phases(verdicts, summary, sound_range, is_steady & meters.is_business, match)

@@ -66,7 +66,7 @@ def find_level_faults(
     rows = np.flatnonzero(is_open & is_low & meters.is_business)
     _mark(verdicts, slots, rows, _low_hours(kw[rows], as_curves(usual_kw[rows]), lowest_kw[rows], meters[rows]))
 
-    is_beyond_contract = (meters.contract_kw > 0) & (today.peak_kw > HIGH_FACTOR * meters.contract_kw)
+    is_beyond_contract = _is_beyond_contract(today, meters)
     is_old_fault = (normal.faulty_weeks > ESTIMATED_WEEKS) & (verdicts.fault == normal.last_week.fault)
     verdicts.is_sure[is_old_fault & _is_same_factor(verdicts, normal.last_week) & ~is_beyond_contract] = False
 
@@ -93,6 +93,10 @@ def _is_new(past: Past) -> Mask:
     return (known_days < WEEK_DAYS) & ~(past.weeks.level_kw > 0).any(axis=0)
 
 
+def _is_beyond_contract(today: Summary, meters: Meters) -> Mask:
+    return (meters.contract_kw > 0) & (today.peak_kw > HIGH_FACTOR * meters.contract_kw)
+
+
 def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters, calendar: Calendar) -> Departures:
     sound_days_kw = np.where(normal.is_sound_day[..., None], past.days.profile_kw, np.float32(np.nan))
     sound_kw = np.concatenate([sound_days_kw, normal.week.profile_kw[None]])
@@ -104,9 +108,13 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
     # An event excuses no wrong clock, which would be paid as a response. Its settlement looks for a lost phase itself.
     is_response = meters.called_slots.any(axis=1) & (verdicts.fault == Fault.LOST_PHASE)
     is_excused = ~verdicts.is_sure & (is_holiday_change | is_response | _is_weekly_habit(today, past, normal))
-    is_dropped = (_is_new(past) & ~is_gross) | is_excused
-    verdicts.fault[is_dropped] = Fault.NONE
-    verdicts.is_sure[is_dropped] = False
+    is_too_early = _is_new(past) & ~is_gross
+    # But hardly the same shape at ten times the size, or a tenth. That is listed, and the contract may prove it.
+    is_far = (verdicts.size > FAR_FACTOR / ROUNDING) | (verdicts.size < ROUNDING / FAR_FACTOR)
+    is_far_copy = (verdicts.fault == Fault.SCALE) & verdicts.is_close_copy & is_far
+    is_proven = is_far_copy & (verdicts.size > 1) & _is_beyond_contract(today, meters)
+    verdicts.fault[(is_too_early & ~is_far_copy) | is_excused] = Fault.NONE
+    verdicts.is_sure[is_too_early & ~is_proven] = False
 
     # A week's median gives a lasting fault's factor better than one day does, and tells it on a rest day too.
     last_week = normal.last_week
