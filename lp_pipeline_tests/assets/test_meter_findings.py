@@ -245,6 +245,26 @@ def test_a_spike_over_the_contract_is_no_open_finding_but_a_real_overrun_is(tmp_
     assert list(is_doubtful.sum(axis=1)) == [0, 0, 8]
 
 
+def test_wh_from_a_meters_first_day_is_listed_and_its_repair_is_not_multiplied_up_again(tmp_path):
+    """Only the first two have no contract. The second is a real giant, and a review says so."""
+    kw = TRUE_KW[:, :9] * np.where(np.arange(len(IDS)) < 3, 1000, 1)[:, None, None]
+    kw[0, 8] = TRUE_KW[0, 8]
+    kw[2] /= 2
+    write_settings(tmp_path, MONDAY)
+    write_load(tmp_path, IDS, DATES[:9], kw)
+    crowd = [f"n{number:02d}" for number in range(30)]
+    write_load(tmp_path, crowd, DATES[:9], offices_kw(30, 9), "crowd.csv")
+    contract_kw = [None, None, 90_000, *[200] * (len(IDS) - 3 + len(crowd))]
+    customers = {"customer_id": IDS + crowd, "category": "industrial", "contract_kw": contract_kw}
+    write_reference(tmp_path, customers=customers)
+    review(tmp_path, ("m01", MONDAY, MONDAY, "genuine", None))
+    site = build(tmp_path, ["meter_findings"], [DATES[0], DATES[7], DATES[8]])
+    assert rows_of(site, "meter_findings", MONDAY).action.to_dict() == {"m00": "kept", "m01": "reviewed"}
+    for day in DATES[7:9]:
+        assert rows_of(site, "meter_findings", day).action.to_dict() == {"m00": "kept"}
+    assert np.stack(rows_of(site, "clean_curves", DATES[8]).kw[:3]) == pytest.approx(kw[:3, 8], rel=1e-4)
+
+
 def test_a_day_of_zeros_from_every_meter_is_held(root):
     write_load(root, IDS, [LAST], np.zeros((len(IDS), 96), np.float32), "zeros.csv")
     site = build(root, TABLES)

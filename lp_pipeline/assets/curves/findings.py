@@ -93,7 +93,7 @@ def _findings_batch(paths: dict[str, Path], ids: IdRange, meters: pa.Table) -> t
     return pa.table(columns), is_notable & (action != REVIEWED)
 
 
-@stage("clean_curves", "meter_repairs", "raw_readings", files=["meters", "customers"])
+@stage("clean_curves", "meter_repairs", "raw_readings", files=["meters", "customers"], version=2)
 def meter_findings(build: Build) -> Iterator[pa.Table]:
     """Each meter with a faulty or doubtful day or reading: what was found, what was done, and the energy at stake."""
     paths = {table: build.path(table) for table in ("clean_curves", "meter_repairs", "raw_readings")}

@@ -14,6 +14,7 @@ from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.cleaning.evidence import RECENT_DAYS, Suspicions
 from lp_pipeline.methods.cleaning.examination import examine
 from lp_pipeline.methods.cleaning.findings import ACTIONS, FINDINGS, Fault
+from lp_pipeline.methods.cleaning.neighbours import Businesses, Sizes, doubt_outsized, measure_sizes
 from lp_pipeline.methods.cleaning.repairs import repair, usual_curves_kw
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
 from lp_pipeline.methods.cleaning.together import confirm_together
@@ -28,7 +29,7 @@ from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
 @dataclass(frozen=True)
 class _Suspects:
-    """The meters of a batch that are suspect or reviewed. The suspicions' rows are positions among these."""
+    """The meters of a batch that are suspect, reviewed or very large. The suspicions' rows are positions among these."""
 
     meter_id: pa.Array
     suspicions: Suspicions
@@ -38,6 +39,10 @@ class _Suspects:
     file: Ints
     file_sizes: Ints
     """How many of the whole batch's meters, other than chargers, each file delivered."""
+    has_reading: Mask
+    sizes: Sizes
+    businesses: Businesses
+    """Of the whole batch."""
 
 
 def _last_file(files: list[list[Path]], ids: IdRange, meter_id: pa.Array) -> Ints:
@@ -56,9 +61,13 @@ def _examine_batch(
     meter_id = as_array(raw["meter_id"])
     meters = evidence.meters(meter_id, to_numpy(raw["interval_minutes"]), listed)
     reviews = evidence.reviews.on(evidence.day, meter_id)
-    found = examine(matrix(raw["kw"]), evidence.past(ids, meter_id), meters, evidence.calendar, reviews.is_faulty)
+    kw = matrix(raw["kw"])
+    past = evidence.past(ids, meter_id)
+    found = examine(kw, past, meters, evidence.calendar, reviews.is_faulty)
     suspicions = found.suspicions if is_testing else found.suspicions[:0]
-    rows = np.union1d(suspicions.rows, np.flatnonzero(reviews.is_genuine | reviews.is_faulty))
+    sizes, businesses = measure_sizes(found.today.level_kw, found.usual_kw, past, meters)
+    is_wanted = reviews.is_genuine | reviews.is_faulty | sizes.may_be_outsized(businesses)
+    rows = np.union1d(suspicions.rows, np.flatnonzero(is_wanted))
     file = _last_file(files, ids, meter_id)
     return _Suspects(
         meter_id.take(rows),
@@ -68,7 +77,19 @@ def _examine_batch(
         meters.is_home[rows],
         file[rows],
         np.bincount(file[~meters.is_charger], minlength=len(files)),
+        ~np.isnan(kw[rows]),
+        sizes[rows],
+        businesses,
     )
+
+
+def _beside_neighbours(batches: list[_Suspects]) -> list[_Suspects]:
+    """Each batch again, once its meters' sizes have been compared with those of the whole site."""
+    site = Businesses.join([batch.businesses for batch in batches])
+    return [
+        replace(batch, suspicions=doubt_outsized(batch.suspicions, batch.sizes, batch.has_reading, site))
+        for batch in batches
+    ]
 
 
 def _with_company(batches: list[_Suspects], evidence: DayEvidence) -> Iterator[_Suspects]:
@@ -130,11 +151,12 @@ def _sundays(site: Site, day: date) -> list[date]:
     READINGS,
     EVENTS,
     files=["meters", "customers", "calendar", "meter_reviews"],
+    version=2,
 )
 def meter_repairs(build: Build) -> Iterator[pa.Table]:
     """Test each meter's day against its own past, its contract and the meters in its file, and estimate what is wrong.
 
-    The tests are run by ``examine``, ``confirm_together`` and ``repair`` in ``methods.cleaning``.
+    The tests are run by ``examine``, ``doubt_outsized``, ``confirm_together`` and ``repair`` in ``methods.cleaning``.
     """
     path = build.path("raw_readings")
     evidence = DayEvidence.of(build.site, build.day)
@@ -145,7 +167,8 @@ def meter_repairs(build: Build) -> Iterator[pa.Table]:
     files = list(parts_by_file.values())
     is_testing = build.settings.cleaning.validate_values
     batches = ((path, evidence, files, is_testing, *batch) for batch in meter_batches(build, [path]))
-    suspects = _with_company(list(build.map_batches(_examine_batch, batches)), evidence)
+    examined = list(build.map_batches(_examine_batch, batches))
+    suspects = _with_company(_beside_neighbours(examined) if is_testing else examined, evidence)
     refused = []
     for rows, batch_refused in build.map_batches(_repair_batch, ((path, evidence, batch) for batch in suspects)):
         refused += batch_refused

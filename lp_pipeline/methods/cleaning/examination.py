@@ -25,6 +25,7 @@ class Examination:
     """``(meters, 12)``: each meter's profile on a sound day of today's kind. NaN if it has had none."""
     is_model_day: Mask
     """``(14, meters)``: the recent days that were sound and of today's kind."""
+    today: Summary
 
 
 def _usual_profile_kw(past: Past, normal: Normal, is_model_day: Mask) -> Floats:
@@ -53,7 +54,7 @@ def examine(kw: Floats, past: Past, meters: Meters, calendar: Calendar, is_wante
     usual_kw[rows] = found.usual_kw
     is_model_day = np.zeros_like(past.day_is_genuine)
     is_model_day[:, rows] = found.is_model_day
-    return Examination(replace(found.suspicions, rows=rows[found.suspicions.rows]), usual_kw, is_model_day)
+    return Examination(replace(found.suspicions, rows=rows[found.suspicions.rows]), usual_kw, is_model_day, today)
 
 
 def _look_closely(kw: Floats, today: Summary, past: Past, meters: Meters, calendar: Calendar) -> Examination:
@@ -75,4 +76,4 @@ def _look_closely(kw: Floats, today: Summary, past: Past, meters: Meters, calend
     # And zeros explain one that looked shifted, or perhaps too low.
     may_be_low = (levels.fault == Fault.SCALE) & (levels.size < 1) & ~levels.is_sure
     levels = levels[~(has_zeros & (may_be_low | (levels.fault == Fault.CLOCK_SHIFT)))]
-    return Examination(Suspicions.join([levels, catch_ups, zeros]), usual_kw, is_model_day)
+    return Examination(Suspicions.join([levels, catch_ups, zeros]), usual_kw, is_model_day, today)
