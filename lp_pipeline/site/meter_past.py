@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from lp_pipeline.days import ONE_DAY, days_back
 from lp_pipeline.methods.cleaning.evidence import CALENDAR_DAYS, DAYS_AHEAD, RECENT_DAYS, Calendar, Meters, Past
+from lp_pipeline.methods.cleaning.outlived import has_outlived_its_scale
 from lp_pipeline.methods.cleaning.summaries import BLOCKS, WEEK_DAYS, Summary, closing_gap_slots, summarise_day
 from lp_pipeline.methods.slots import SLOTS, Ints, Mask, slots_per_reading
 from lp_pipeline.site import Site
@@ -118,6 +119,19 @@ class DayEvidence:
         return np.array(
             [self.reviews.on(day, meter_id).is_faulty for day in days_back(self.day - ONE_DAY, RECENT_DAYS)]
         )
+
+    def outlived_scales(self, today: Summary, past: Past, meter_id: pa.Array) -> Mask:
+        """The meters that a review would rescale today, although they have been put right."""
+        scale = self.reviews.on(self.day, meter_id).scale
+        is_outlived = np.zeros(len(meter_id), dtype=bool)
+        rows = np.flatnonzero(np.abs(scale) > 0)
+        if len(rows):
+            midweeks = [sunday - timedelta(days=WEEK_DAYS // 2) for sunday in self.week_paths]
+            dates = [*days_back(self.day - ONE_DAY, RECENT_DAYS), *midweeks]
+            scales = np.array([self.reviews.on(day, meter_id.take(rows)).scale for day in dates])
+            earlier = Summary(*map(np.concatenate, zip(past[rows].days.arrays, past[rows].weeks.arrays, strict=True)))
+            is_outlived[rows] = has_outlived_its_scale(today[rows], earlier[::-1], scales[::-1], scale[rows])
+        return is_outlived
 
     def past(self, ids: IdRange, meter_id: pa.Array) -> Past:
         """The earlier days and weeks of sorted meters that lie in the range."""

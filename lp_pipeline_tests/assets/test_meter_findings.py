@@ -167,6 +167,25 @@ def test_bad_reviews_are_named_and_a_scale_the_wrong_way_round_is_not_used(root)
     assert sorted(sql(site, "FROM rejected_rows").line) == [3, 4, 5, 6]
 
 
+def test_an_open_review_stops_rescaling_a_meter_that_is_put_right_and_an_unknown_id_is_named(tmp_path):
+    """The first four are put right on the last day but one. The next four are not, and one of them shuts down."""
+    factors = np.array([1000, 0.001, 10, -1] * 2)
+    true_kw = TRUE_KW[:8].copy()
+    true_kw[6, 8:] = true_kw[6, 5:7] / 3
+    kw = true_kw.copy()
+    kw[:4, 2:8] *= factors[:4, None, None]
+    kw[4:, 2:] *= factors[4:, None, None]
+    write_settings(tmp_path, MONDAY)
+    write_load(tmp_path, IDS[:8], DATES, kw)
+    rows = [(meter, DATES[2], None, "faulty", 1 / factor) for meter, factor in zip(IDS, factors, strict=False)]
+    review(tmp_path, *rows, ("m8", LAST, LAST, "genuine", None))
+    site = build(tmp_path, ["clean_curves"], [LAST])
+    assert np.stack(rows_of(site, "clean_curves").kw) == pytest.approx(true_kw[:, 9], rel=0.02)
+    outlived, unknown = map(str, site.store.provenance("meter_repairs", LAST).warnings)
+    assert "not used: 4 (m00, m01, m02, ...)" in outlived
+    assert "change nothing: 1 (m8)" in unknown
+
+
 def as_released(site):
     """Take out of the store what the first release did not write."""
     for day in DATES:

@@ -23,7 +23,7 @@ from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.meter_past import DayEvidence, remembered_sundays
-from lp_pipeline.store.columns import as_array, list_column, matrix, positions, to_numpy
+from lp_pipeline.store.columns import as_array, list_column, matrix, positions, sorted_unique, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
 
@@ -43,6 +43,7 @@ class _Suspects:
     sizes: Sizes
     businesses: Businesses
     """Of the whole batch."""
+    has_outlived_scale: Mask
 
 
 def _last_file(files: list[list[Path]], ids: IdRange, meter_id: pa.Array) -> Ints:
@@ -80,6 +81,7 @@ def _examine_batch(
         ~np.isnan(kw[rows]),
         sizes[rows],
         businesses,
+        evidence.outlived_scales(found.today, past, meter_id)[rows] & is_testing,
     )
 
 
@@ -119,7 +121,7 @@ def _repair_batch(path: Path, evidence: DayEvidence, suspects: _Suspects) -> tup
     # A day that is only sound as rescaled by a review is no model as it was delivered.
     is_model_day = suspects.is_model_day & ~evidence.was_found_faulty(meter_id)
     usual_kw = usual_curves_kw(history_kw, is_model_day, suspects.usual_profile_kw)
-    reviews = evidence.reviews.on(evidence.day, meter_id)
+    reviews = evidence.reviews.on(evidence.day, meter_id).without(suspects.has_outlived_scale)
     repairs = repair(kw, usual_kw, suspects.suspicions, reviews)
     has_finding = repairs.fault != Fault.NONE
     columns = {
@@ -134,6 +136,16 @@ def _repair_batch(path: Path, evidence: DayEvidence, suspects: _Suspects) -> tup
     }
     rows = pa.table(columns).filter(has_finding | reviews.is_genuine)
     return rows, meter_id.filter(repairs.is_scale_refused).to_pylist()
+
+
+def _unknown_reviewed(build: Build, evidence: DayEvidence) -> list[str]:
+    """The day's reviewed ids with no recent readings. A mistyped id, or a customer's, would correct nothing."""
+    meter_id = sorted_unique([evidence.reviews.between(build.day, build.day)["meter_id"]])
+    for path in (build.path("raw_readings"), *evidence.recent_paths):
+        if path is not None and len(meter_id):
+            found = read_ids(path, "meter_id", meter_id, ["interval_minutes"])["meter_id"]
+            meter_id = meter_id.filter(positions(meter_id, found) < 0)
+    return meter_id.to_pylist()
 
 
 def _memory_days(settings: Settings) -> int:
@@ -175,3 +187,8 @@ def meter_repairs(build: Build) -> Iterator[pa.Table]:
         yield rows
     if refused:
         build.warn(Message("fault.scale_refused", ids=examples(refused)))
+    outlived = [meter for batch in examined for meter in batch.meter_id.filter(batch.has_outlived_scale).to_pylist()]
+    if outlived:
+        build.warn(Message("fault.scale_outlived", ids=examples(outlived)))
+    if unknown := _unknown_reviewed(build, evidence):
+        build.warn(Message("fault.unknown_reviewed", ids=examples(unknown)))

@@ -30,6 +30,9 @@ class Reviews:
     def __getitem__(self, rows: Ints) -> "Reviews":
         return Reviews(self.is_genuine[rows], self.is_faulty[rows], self.scale[rows])
 
+    def without(self, is_void: Mask) -> "Reviews":
+        return Reviews(self.is_genuine & ~is_void, self.is_faulty & ~is_void, np.where(is_void, np.nan, self.scale))
+
 
 @dataclass(frozen=True)
 class Repairs:
