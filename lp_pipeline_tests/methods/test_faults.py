@@ -222,6 +222,13 @@ def test_a_factory_on_standby_for_three_weeks_survives_and_so_does_its_return():
     assert_survives(fleet(kw), (35, 36, 40, 44))
 
 
+def test_a_new_plant_with_no_contract_survives_its_start_but_a_flat_load_that_stays_flat_is_estimated():
+    kw = offices_kw(1, 30)
+    kw[:, :10] = np.random.default_rng(1).normal(0.6, 0.03, (1, 10, 96))
+    assert_survives(fleet(kw), (10, 11, 12, 13, 14, 19, 29), (Fault.NONE, Fault.SCALE))
+    assert fleet(kw).check(9, 100 * kw[:, 9]).kw == pytest.approx(kw[:, 9], rel=1e-4)
+
+
 def test_a_factory_that_is_off_every_night_and_weekend_is_suspect_only_on_a_dead_workday():
     kw = np.clip(offices_kw(1, 18) - 40, 0, None)
     assert_survives(fleet(kw), range(18))

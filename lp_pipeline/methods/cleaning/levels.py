@@ -30,6 +30,8 @@ ROUNDING = 1.25  # a factor this near to a round one is taken to be it
 WH_ROUNDING = 2.0  # Wh for kWh is by far the commonest
 MIRROR_TOLERANCE = 0.3
 ESTIMATED_WEEKS = 13  # an estimate from an older normal would be a guess, so the readings are then kept and listed
+STANDBY_RISE = 1.1  # a day whose mean is this near to its base load is flat
+WORKING_RISE = 1.5  # and one this far above it has working hours
 REPEAT_FACTOR = 1.3
 REPEAT_DISTANCE = 0.15
 
@@ -70,6 +72,8 @@ def find_level_faults(
     is_old_fault = (normal.faulty_weeks > ESTIMATED_WEEKS) & (verdicts.fault == normal.last_week.fault)
     verdicts.is_sure[is_old_fault & _is_same_factor(verdicts, normal.last_week) & ~is_beyond_contract] = False
 
+    verdicts.is_sure[_may_have_started_up(verdicts, today, past, normal, meters)] = False
+
     was_cleared = verdicts.fault == Fault.NONE
     _name_without_a_past(verdicts, kw, today, has_normal, meters)
     slots[was_cleared & (verdicts.fault != Fault.NONE)] = True
@@ -95,6 +99,22 @@ def _is_new(past: Past) -> Mask:
 
 def _is_beyond_contract(today: Summary, meters: Meters) -> Mask:
     return (meters.contract_kw > 0) & (today.peak_kw > HIGH_FACTOR * meters.contract_kw)
+
+
+def _may_have_started_up(verdicts: Departures, today: Summary, past: Past, normal: Normal, meters: Meters) -> Mask:
+    """A business with no contract that has only shown a flat standby load, and now has working days.
+
+    A wrong ratio would have left it flat.
+    """
+    is_high = (verdicts.fault == Fault.SCALE) & (verdicts.size > 1) & (verdicts.size < WH_FACTOR / WH_ROUNDING)
+    rows = np.flatnonzero(is_high & meters.is_business & ~(meters.contract_kw > 0))
+    standby = normal.week[rows]
+    days = Summary.stack([today[rows], *(past.days[age, rows] for age in range(WEEK_DAYS))])
+    has_risen = days.base_kw > HIGH_FACTOR * standby.peak_kw
+    has_worked = (has_risen & (days.level_kw > WORKING_RISE * days.base_kw)).any(axis=0)
+    has_started = np.zeros(len(is_high), dtype=bool)
+    has_started[rows] = has_worked & (standby.level_kw < STANDBY_RISE * standby.base_kw)
+    return has_started
 
 
 def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters, calendar: Calendar) -> Departures:
