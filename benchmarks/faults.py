@@ -16,7 +16,9 @@ from benchmarks.output import show
 from benchmarks.simbench import Profiles
 from lp_pipeline.evaluation.planting import PLANTED_FAULTS, PlantedFault, with_error_codes
 from lp_pipeline.methods.allocation import above_mean, peak_energy_kwh
+from lp_pipeline.methods.cleaning.evidence import RECENT_DAYS
 from lp_pipeline.methods.cleaning.findings import FINDINGS, Fault
+from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
 from lp_pipeline.methods.parameters import Cleaning
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask, Quality, stretches
 
@@ -89,20 +91,33 @@ def simple_rule(kw: Floats, history_kw: Floats) -> Mask:
     and export from a meter that rarely fell under 1 kW. They give no name."""
     energy = kw.sum(axis=1)
     recent = history_kw.sum(axis=2)
-    is_always_on = np.quantile(history_kw, 0.02, axis=(1, 2)) >= ALWAYS_ON_KW
-    return (
-        (energy > 5 * recent.max(axis=1)) | (5 * energy < recent.min(axis=1)) | (is_always_on & (kw <= 0).any(axis=1))
-    )
+    is_always_on = np.count_nonzero(history_kw < ALWAYS_ON_KW, axis=(1, 2)) <= 0.02 * history_kw[0].size
+    is_out_of_scale = (energy > 5 * np.fmax.reduce(recent, axis=1)) | (5 * energy < np.fmin.reduce(recent, axis=1))
+    has_a_week = np.count_nonzero(~np.isnan(recent), axis=1) >= WEEK_DAYS
+    return has_a_week & (is_out_of_scale | (is_always_on & (kw <= 0).any(axis=1)))
+
+
+def by_simple_rule(kw: Floats) -> tuple[Mask, list[Floats]]:
+    """Which ``(meters, days)`` it flags, and each day's history: the meter's last 14 days with load that passed."""
+    is_flagged = np.zeros(kw.shape[:2], dtype=bool)
+    histories_kw = [np.full((len(kw), RECENT_DAYS, SLOTS), np.nan, np.float32)]
+    for number, day_kw in enumerate(kw.swapaxes(0, 1)):
+        history_kw = histories_kw[-1]
+        is_flagged[:, number] = simple_rule(day_kw, history_kw)
+        has_passed = ~is_flagged[:, number] & day_kw.any(axis=1)
+        moved_on_kw = np.concatenate([day_kw[:, None], history_kw[:, :-1]], axis=1)
+        histories_kw.append(np.where(has_passed[:, None, None], moved_on_kw, history_kw))
+    return is_flagged, histories_kw
 
 
 def one_day_faults(fleet: Fleet) -> pd.DataFrame:
     """Each fault for one day, in every meter that has a week of history and no zero that day."""
     random = np.random.default_rng(0)
     codes = PlantedFault("error code for 2 h", Fault.ERROR_CODE, with_error_codes(Cleaning().sentinels))
+    _, histories_kw = by_simple_rule(fleet.kw)
     trials = []
     for number in range(7, fleet.kw.shape[1], TRIAL_EVERY_DAYS):
         true_kw = fleet.kw[:, number]
-        history_kw = fleet.kw[:, max(number - 14, 0) : number][:, ::-1]
         live_days = np.count_nonzero(fleet.kw[:, :number].any(axis=2), axis=1)
         is_tried = (true_kw != 0).all(axis=1) & (live_days >= 7)
         first = max(number - WINDOW_DAYS + 1, 0)
@@ -119,7 +134,7 @@ def one_day_faults(fleet: Fleet) -> pd.DataFrame:
             changed_kw[:, number - first] = fleet.clean_kw(number, repairs)
             own, others = fee_changes(window_kw, changed_kw)
             trial = {"named": is_named, "listed": is_listed, "estimated": is_estimated, "own": own, "others": others}
-            trial["simple_rule"] = simple_rule(kw, history_kw) if planted is not codes else np.nan
+            trial["simple_rule"] = simple_rule(kw, histories_kw[number]) if planted is not codes else np.nan
             trials.append(pd.DataFrame(trial).assign(fault=planted.name)[is_tried])
     return _summed_up(trials)
 
@@ -145,7 +160,7 @@ def lasting_faults(fleet: Fleet) -> pd.DataFrame:
                 "listed": np.mean([day.fault != Fault.NONE for day in days], axis=0),
                 "named": np.mean([day.fault == planted.fault for day in days], axis=0),
                 "estimated": np.mean([(day.quality == Quality.ESTIMATED).any(axis=1) for day in days], axis=0),
-                "simple_rule": np.mean([simple_rule(kw[:, n], kw[:, n - 14 : n]) for n in scored], axis=0),
+                "simple_rule": by_simple_rule(kw)[0][:, scored].mean(axis=1),
                 "own": own,
                 "others": others,
             }
@@ -173,9 +188,7 @@ def as_delivered(fleet: Fleet) -> dict[str, float]:
     kw = fleet.kw[..., ::step].reshape(quality.shape)
     clean_kw = np.stack([fleet.clean_kw(number, day) for number, day in enumerate(days)], axis=1)
     is_changed = (clean_kw != fleet.kw)[..., ::step].reshape(quality.shape)
-    by_simple_rule = np.zeros(faults.shape, dtype=bool)
-    for number in range(14, len(days)):
-        by_simple_rule[:, number] = simple_rule(fleet.kw[:, number], fleet.history_kw(number))
+    is_flagged, _ = by_simple_rule(fleet.kw)
     is_false = false_zeros(fleet.kw)[..., ::step].reshape(quality.shape)
     median_kw = np.nanmedian(np.where(kw > 0, kw, np.nan), axis=1, keepdims=True)
     is_catch_up = np.roll(is_false, 1, axis=1) & (kw > 3 * median_kw)
@@ -188,13 +201,13 @@ def as_delivered(fleet: Fleet) -> dict[str, float]:
         "false zeros": is_false.sum(),
         "false zeros marked": np.count_nonzero(quality[is_false]),
         "false zeros estimated": np.count_nonzero(quality[is_false] == Quality.ESTIMATED),
-        "false zeros on a day of the simple rule": is_false.reshape(*faults.shape, -1)[by_simple_rule].sum(),
+        "false zeros on a day of the simple rule": is_false.reshape(*faults.shape, -1)[is_flagged].sum(),
         "catch-ups": is_catch_up.sum(),
         "catch-ups estimated": np.count_nonzero(quality[is_catch_up] == Quality.ESTIMATED),
         "sound readings changed, %": 100 * is_changed[is_sound].mean(),
         "sound readings doubted, %": 100 * (quality[is_sound] == Quality.DOUBTFUL).mean(),
         "other meter-days": np.count_nonzero(~has_false_zeros),
-        "  by the simple rule": np.count_nonzero(by_simple_rule[~has_false_zeros]),
+        "  by the simple rule": np.count_nonzero(is_flagged[~has_false_zeros]),
     }
     listed = np.bincount(faults[~has_false_zeros], minlength=len(FINDINGS))
     return figures | {f"  listed as {FINDINGS[fault]}": listed[fault] for fault in np.flatnonzero(listed) if fault}
