@@ -141,6 +141,13 @@ def test_a_wrong_ratio_in_the_first_week_is_listed_and_estimated_if_the_contract
     assert np.array_equal(repairs.kw[1:], kw[1:])
 
 
+@pytest.mark.parametrize("repaired_on", [1, 10])
+def test_first_days_that_the_contract_proves_to_be_in_wh_are_no_model_for_the_next(repaired_on):
+    kw = offices_kw(4, 20)
+    kw[:, :repaired_on] *= 1000
+    assert_survives(fleet(kw, contract_kw=np.full(4, 200.0)), range(repaired_on, repaired_on + 7))
+
+
 def test_a_first_week_that_begins_on_a_weekend_survives():
     assert_survives(fleet((offices_kw(3, 12)[:, 5:] - 25) * 10, MONDAY - timedelta(days=2)), range(7))
 

@@ -130,11 +130,12 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
     is_excused = ~verdicts.is_sure & (is_holiday_change | is_response | _is_weekly_habit(today, past, normal))
     is_too_early = _is_new(past) & ~is_gross
     # But hardly the same shape at ten times the size, or a tenth. That is listed, and the contract may prove it.
-    is_far = (verdicts.size > FAR_FACTOR / ROUNDING) | (verdicts.size < ROUNDING / FAR_FACTOR)
+    is_far = (verdicts.size > FAR_FACTOR / ROUNDING) | (verdicts.is_sure & (verdicts.size < ROUNDING / FAR_FACTOR))
     is_far_copy = (verdicts.fault == Fault.SCALE) & verdicts.is_close_copy & is_far
     is_proven = is_far_copy & (verdicts.size > 1) & _is_beyond_contract(today, meters)
     verdicts.fault[(is_too_early & ~is_far_copy) | is_excused] = Fault.NONE
     verdicts.is_sure[is_too_early & ~is_proven] = False
+    verdicts.is_sure[(verdicts.fault == Fault.SCALE) & (verdicts.size < 1) & np.isnan(normal.week.level_kw)] = False
 
     # A week's median gives a lasting fault's factor better than one day does, and tells it on a rest day too.
     last_week = normal.last_week

@@ -162,6 +162,7 @@ def _sound_days(past: Past, normal: Summary, weekly_range: Range, last_week: Dep
     # A fault that began or ended during the day is a copy of nothing.
     is_too_high = weekly_range.is_above(day) | (day.peak_kw > FAR_FACTOR * normal.peak_kw)
     is_faulty |= is_too_high & (day.peak_kw > meters.plausible_kw)
+    is_faulty |= (meters.contract_kw > 0) & (day.level_kw > FAR_FACTOR * meters.contract_kw)
     exports_at_midnight = (day.profile_kw[:, 0] < 0) | (day.profile_kw[:, -1] < 0)
     has_low_hours = (day.base_kw > 0) & (FAR_FACTOR * day.base_kw < weekly_range.lowest_base_kw)
     is_faulty |= (normal.min_kw > 0) & (exports_at_midnight | has_low_hours)
