@@ -29,7 +29,7 @@ from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
 @dataclass(frozen=True)
 class _Suspects:
-    """The meters of a batch that are suspect, reviewed or very large. The suspicions' rows are positions among these."""
+    """The meters of a batch that are suspect, reviewed or very large. The suspicions' rows count among these."""
 
     meter_id: pa.Array
     suspicions: Suspicions
