@@ -6,7 +6,7 @@ missing hour as 0, so only a building with no zero in a month has a true bill fo
 
 import argparse
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -123,22 +123,39 @@ def changes_errors(root: Path, buildings: Buildings) -> pd.DataFrame:
 
 
 def _like_day_means(daily_kwh: Floats, is_workday: Mask) -> Floats:
-    """The simple method: each hidden day is the mean of the month's known days of its kind."""
+    """The usual method: each hidden day is the mean of the month's known days of its kind."""
     known = pd.DataFrame(daily_kwh.T)
     return known.fillna(known.groupby(is_workday).transform("mean")).sum().to_numpy()
 
 
+def _between_like_days(shown_kwh: Floats, is_workday: Mask) -> Floats:
+    """The strongest simple method: each hour of a hidden day lies between the nearest known days of its kind.
+
+    On February to June it beat the mean and the median of like days, their mean scaled by the peers, and pro rata.
+    """
+    buildings, days, hours = shown_kwh.shape
+    known = pd.DataFrame(shown_kwh.swapaxes(0, 1).reshape(days, -1)).replace(0, np.nan)
+    kinds = [known[kind].interpolate("index", limit_direction="both") for kind in (is_workday, ~is_workday)]
+    filled = pd.concat(kinds).sort_index().fillna(known.mean())
+    return filled.to_numpy().reshape(days, buildings, hours).swapaxes(0, 1)
+
+
 def hidden_errors(root: Path, buildings: Buildings, seed: int) -> pd.DataFrame:
-    """Each building's error under each rule, and by the simple method, with a third of its days hidden at random."""
+    """Each building's error under each rule, and by simple methods, with a third of its days hidden at random."""
     is_hidden = np.random.default_rng([seed, buildings.days[-1].month]).random(buildings.kwh.shape[:2]) < HIDDEN_SHARE
     shown_kwh = np.where(is_hidden[:, :, None], np.nan, buildings.kwh)
     draft = buildings.bill(root, shown_kwh)
     truth = {rule: pd.Series(buildings.true_determinants(rule).sum(axis=1), buildings.ids) for rule in RULES}
     errors = {rule: _errors(draft[f"{rule}_share"], truth[rule]) for rule in RULES}
     calendar = holidays.country_holidays("GB", years=2019)
-    is_workday = np.array([calendar.is_working_day(day) for day in buildings.days[EARLIER_DAYS:]])
-    simple = pd.Series(_like_day_means(shown_kwh[:, EARLIER_DAYS:].sum(axis=2), is_workday), buildings.ids)
-    return pd.DataFrame(errors | {"energy, by like-day means": _errors(simple / simple.sum(), truth["energy"])})
+    is_workday = np.array([calendar.is_working_day(day) for day in buildings.days])
+    filled = replace(buildings, kwh=_between_like_days(shown_kwh, is_workday))
+    for rule in RULES:
+        simple = pd.Series(filled.true_determinants(rule).sum(axis=1), buildings.ids)
+        errors[f"{rule}, by interpolation"] = _errors(simple / simple.sum(), truth[rule])
+    daily_kwh = shown_kwh[:, EARLIER_DAYS:].sum(axis=2)
+    usual = pd.Series(_like_day_means(daily_kwh, is_workday[EARLIER_DAYS:]), buildings.ids)
+    return pd.DataFrame(errors | {"energy, by like-day means": _errors(usual / usual.sum(), truth["energy"])})
 
 
 def main(folder: Path, seeds: int) -> None:
@@ -153,6 +170,7 @@ def main(folder: Path, seeds: int) -> None:
     hidden["all"] = pd.concat(hidden.values())
     within = {month: {"bills": len(errors), **(errors < TOLERANCE).mean()} for month, errors in hidden.items()}
     within["95th percentile of the error"] = hidden["all"].quantile(0.95).to_dict()
+    within["largest error"] = hidden["all"].max().to_dict()
     show("The largest error with joiners, leavers, a sale and a new multiplier", pd.DataFrame(worst).T.reset_index())
     show("The share of bills within 3%, with a third of the days hidden", pd.DataFrame(within).T.reset_index())
 
