@@ -174,8 +174,8 @@ class Draft:
         if total == self.whole_pool:
             return None
         currency = self.terms["currency"]
-        amounts = {"total": money_text(total, currency), "pool": money_text(self.whole_pool, currency)}
-        return Message("billing.erased_from_draft", day=self.day, **amounts)
+        pool = money_text(self.whole_pool, currency)
+        return Message("billing.erased_from_draft", day=self.day, total=money_text(total, currency), pool=pool)
 
     def row_of(self, customer_id: str, *columns: str) -> dict | None:
         """One customer's row, if it has one."""
