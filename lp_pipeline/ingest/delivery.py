@@ -27,7 +27,7 @@ from lp_pipeline.store.sorted_files import ROW_GROUP_ROWS
 from lp_pipeline.store.store import REFERENCE_ROWS, REJECTED_LINES, Store, part_name
 
 STAGING = "staging"
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise this when the same bytes may give other rows, so that a file that is read again gets a folder of its own."""
 
 

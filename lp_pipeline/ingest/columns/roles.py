@@ -34,6 +34,7 @@ class Roles:
     unit: Column | None
     unexplained: list[Column]
     channels: list[Channels]
+    duration: Column | None = None
 
     @classmethod
     def by_name(cls, table: Table, taken: list[Column]) -> "Roles":

@@ -143,6 +143,14 @@ OF_THE_ROW = Words(
     "day count",
 )
 OF_THE_METER = Words("post phone feeder substation region 邮编 电话 单位 台区 线路 区域 行业", "zip plz org serial")
+DURATION = Words(
+    r"durat dauer durée duraci duraç durata varighet kesto длительн 时长 時長 持续 间隔 resolution "
+    r"^interval+[oe]?\W*(len|size|min|sec|$) ^(period|slot).?len ^length",
+    "duur minutes seconds",
+)
+MINUTES = Words("minut мин 分", "mins? m")
+SECONDS = Words("(?<!milli)se[ckg][ou]nd сек (?<!毫)秒", "se[ck]s? s")
+HOURS = Words("hour stunde heure godzin час 小时 小時 ^[时時点]$", "h hrs? he horas? or[ae] uur tunti timme")
 NAMES = Words("name address site 名 地址 行业", "industry category")
 # In a title, "export" is mostly what was done to the data.
 ABOUT_THE_FILE = re.compile(r"(?i)(?:data|daten|csv|excel|file)\W?export|export(?:ed|\W?(?:dat|file|of\b))")

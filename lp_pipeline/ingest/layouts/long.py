@@ -13,7 +13,7 @@ from lp_pipeline.ingest.columns.value_columns import ValueFinder, Values
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.layouts.interface import Candidate
 from lp_pipeline.ingest.layouts.tabular import Tabular
-from lp_pipeline.ingest.layouts.timed_rows import TimedRows, timing_for
+from lp_pipeline.ingest.layouts.timed_rows import TimedRows, durations_for, timing_for
 from lp_pipeline.ingest.readings.collector import Collector
 from lp_pipeline.ingest.readings.points import Readings
 from lp_pipeline.messages import Message
@@ -31,6 +31,7 @@ class Long(Tabular):
         if timing.times.periods:
             roles.explain(*candidate.time_finder.period_columns)
         roles.find_by_content(timing.sample_minutes.tolist())
+        self._durations = durations_for(roles, timing)
         finder = ValueFinder(roles, timing.sample_minutes)
         self._load = finder.load()
         self._export = finder.export(self._load)
@@ -63,7 +64,7 @@ class Long(Tabular):
         return np.sum(parts, axis=0)
 
     def read(self, collector: Collector, conventions: Conventions) -> None:
-        timed_rows = TimedRows(self.table, self._timing, collector)
+        timed_rows = TimedRows(self.table, self._timing, self._durations, collector)
         collector.check_repeats = RepeatCheck(self.roles, self.load_columns, self._timing.sample_minutes[:, None]).check
         # Several currents that are added are the phases themselves.
         load = replace(self.channel, is_one_phase=self.channel.is_one_phase and len(self.load_columns) == 1)

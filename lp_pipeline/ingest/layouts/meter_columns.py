@@ -15,7 +15,7 @@ from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.conventions import Conventions
 from lp_pipeline.ingest.layouts.interface import Candidate
 from lp_pipeline.ingest.layouts.tabular import Tabular
-from lp_pipeline.ingest.layouts.timed_rows import TimedRows, timing_for
+from lp_pipeline.ingest.layouts.timed_rows import TimedRows, durations_for, timing_for
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.ingest.quantities import ASSUMED, UNITS, Quantity, quantity_in, unit_in, unit_refusal
 from lp_pipeline.ingest.readings.collector import Collector
@@ -49,6 +49,7 @@ class MeterColumns(Tabular):
 
     def __init__(self, candidate: Candidate, roles: Roles) -> None:
         timing = candidate.time_finder.timing
+        self._durations = durations_for(roles, timing)
         columns = _meter_columns(roles)
         has_known_times = any(column.name in ("", *words.TIME_NAMES) for column in timing.columns)
         quantity = self._quantity(roles, columns, may_assume_kw=has_known_times or bool(roles.table.source.time_column))
@@ -105,7 +106,7 @@ class MeterColumns(Tabular):
         return Message("inspect.ids_in_headers")
 
     def read(self, collector: Collector, conventions: Conventions) -> None:
-        timed_rows = TimedRows(self.table, self._timing, collector)
+        timed_rows = TimedRows(self.table, self._timing, self._durations, collector)
         id_of_column = np.arange(len(self._ids))[None, :]
         for reader in self.block_readers(conventions):
             reader.keep_active_values(self.quantity)

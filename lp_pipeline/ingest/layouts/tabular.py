@@ -105,7 +105,7 @@ class Tabular(Layout):
     @property
     def _text_columns(self) -> list[Column]:
         roles = self.roles
-        optional = (roles.meter, roles.data_type, roles.phase, roles.point_flag, roles.unit)
+        optional = (roles.meter, roles.data_type, roles.phase, roles.point_flag, roles.unit, roles.duration)
         labels = [channels.column for channels in roles.channels]
         filters = [self.table.columns[position] for position in self.table.wanted_labels]
         return [*filter(None, optional), *self.time_columns, *labels, *filters]

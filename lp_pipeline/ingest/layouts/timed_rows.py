@@ -7,6 +7,8 @@ import numpy as np
 
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.block_reader import BlockReader
+from lp_pipeline.ingest.columns.durations import Durations, find_durations
+from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.time_columns import INTERVALS, Timing, span_minutes
 from lp_pipeline.ingest.columns.times import UNREADABLE
@@ -44,10 +46,19 @@ def timing_for(table: Table, timing: Timing, quantity: Quantity) -> Timing:
     return replace(timing, times=times, ends=None)
 
 
+def durations_for(roles: Roles, timing: Timing) -> Durations | None:
+    """Find the column of lengths, and give it its role. Rows that have their ends need none."""
+    durations = None if timing.ends else find_durations(roles, timing.sample_minutes)
+    roles.duration = durations.column if durations else None
+    roles.explain(roles.duration)
+    return durations
+
+
 class TimedRows:
     """Reads the times of a sheet's blocks, and says under which channel each row's readings go."""
 
-    def __init__(self, table: Table, timing: Timing, collector: Collector) -> None:
+    def __init__(self, table: Table, timing: Timing, durations: Durations | None, collector: Collector) -> None:
+        self._durations = durations
         self._table = table
         self._timing = timing
         self._collector = collector
@@ -86,13 +97,20 @@ class TimedRows:
         )
         is_name_known = timing.times.columns[-1].name in words.TIME_NAMES
         channel = replace(channel, stamp=timing.stamp, interval_minutes=interval, starts_by_default=is_name_known)
-        if timing.ends is None:
+        if timing.ends:
+            ends = timing.ends.minutes(reader.cells, reader.conventions.times).values
+            lengths = self._lengths(starts, ends)
+            is_usable = np.isin(lengths, INTERVALS) & (ends != UNREADABLE)
+            reader.rows.reject(~is_usable, timing.ends.columns[-1].position, Message("cell.not_interval_end"))
+        elif self._durations and channel.quantity.measure != "register":
+            position = self._durations.column.position
+            lengths = self._durations.minutes(reader.cells[position])
+            is_usable = np.isin(lengths, INTERVALS)
+            reader.rows.reject(~is_usable, position, Message("cell.not_interval_length"))
+            channel = replace(channel, stamp=timing.stamp or self._durations.stamp)
+        else:
             yield channel, np.ones(len(starts), dtype=bool)
             return
-        ends = timing.ends.minutes(reader.cells, reader.conventions.times).values
-        lengths = self._lengths(starts, ends)
-        is_usable = np.isin(lengths, INTERVALS) & (ends != UNREADABLE)
-        reader.rows.reject(~is_usable, timing.ends.columns[-1].position, Message("cell.not_interval_end"))
         for length in np.unique(lengths[is_usable]).tolist():
             yield replace(channel, interval_minutes=length), lengths == length
 

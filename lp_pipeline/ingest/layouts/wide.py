@@ -7,6 +7,7 @@ import numpy as np
 
 from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns.block_reader import UNKNOWN, BlockReader
+from lp_pipeline.ingest.columns.durations import find_durations_of_days
 from lp_pipeline.ingest.columns.id_columns import named_id_column
 from lp_pipeline.ingest.columns.repeats import RepeatCheck, RepeatedDays
 from lp_pipeline.ingest.columns.roles import Roles
@@ -40,6 +41,9 @@ class Wide(Tabular):
         self._dates = candidate.time_finder.days()
         roles.explain(self._dates.date)
         roles.find_by_content(self._dates.date.cells)
+        self._durations = find_durations_of_days(roles, slots.columns, slots.interval_minutes)
+        roles.duration = self._durations.column if self._durations else None
+        roles.explain(roles.duration)
         quantity = slot_quantity(roles, slots, self._dates.date)
         # Registers need double precision, since power is the small difference of two large readings.
         self.number_type = np.float64 if quantity.measure == "register" else np.float32
@@ -97,8 +101,14 @@ class Wide(Tabular):
         return first, stamp or ("end" if first else "start")
 
     def _declared_points(self, reader: BlockReader) -> Ints:
-        """The points in each row's day by its ``DATA_POINT_FLAG``, or 0 if it doesn't say."""
+        """The points in each row's day by its ``DATA_POINT_FLAG`` or its interval, or 0 if it doesn't say."""
         column = self.roles.point_flag
+        if column is None and self._durations:
+            position = self._durations.column.position
+            lengths = self._durations.minutes(reader.cells[position])
+            is_usable = np.isin(lengths, (self._slots.interval_minutes, 15, 30, 60))
+            reader.rows.reject(~is_usable, position, Message("cell.not_interval_length"))
+            return np.where(is_usable, DAY_MINUTES // np.maximum(lengths, 1), 0)
         if column is None:
             return np.zeros(len(reader.lines), dtype=np.int32)
         points = reader.coded(column, FLAG_POINTS)

@@ -72,11 +72,11 @@ class Collector:
         return True
 
     def finish(self, has_ids: bool) -> None:
-        """Resample the readings. The export's times are labelled as the load's are, so the load goes first."""
+        """Resample the readings. Where nothing says how times are labelled, the first channel of load decides."""
         labels = None
         for channel in sorted(self._spills, key=lambda channel: channel.is_export):
             spill = self._spills[channel]
-            spill.labels = labels if channel.is_export and channel.stamp is None else None
+            spill.labels = labels if channel.stamp is None else None
             for day_rows in spill.day_rows(self.has_2400, has_ids, self.check_repeats):
                 self.add_days(channel, day_rows)
             # This is asked last, since values that turn out to be a register need both midnights.
