@@ -16,6 +16,10 @@ from lp_pipeline.store.columns import as_array, to_numpy
 SAMPLED_COLUMNS = 6  # how many of a row's cells are looked at to tell whether it is data
 
 
+def _digits(text: str) -> str:
+    return "".join(filter(str.isdigit, text))
+
+
 class RowFilter:
     """Tracks which rows of a block are still good, and rejects each bad one once, for its first fault."""
 
@@ -77,13 +81,16 @@ class RowFilter:
             self.skip(rows)
 
     def _check_same_header(self, positions: Ints) -> None:
-        """Refuse a header that comes again with another unit or direction, since the rows below it are not alike."""
-        for column in self._block.columns:
+        """Refuse a header that comes again with another unit, direction or id, since the rows below are not alike."""
+        for column, written in self._block.columns.items():
             header = self._header[column]
             cells = self._texts(column, positions)
+            if pa.types.is_floating(written.type) and header.strip().isdecimal():
+                header = pa.array([float(header)], written.type).cast(pa.string())[0].as_py()  # as its cells are parsed
             for cell in pc.unique(cells).to_pylist():
                 has_other_unit = unit_in(cell) not in (None, unit_in(header))
-                if has_other_unit or flow_of(cell) not in (Flow.UNKNOWN, flow_of(header)):
+                has_other_id = _digits(cell) != _digits(header) and all(map(_digits, (cell, header)))
+                if has_other_unit or has_other_id or flow_of(cell) not in (Flow.UNKNOWN, flow_of(header)):
                     line = int(self._block.lines[positions[cells.index(cell).as_py()]])
                     cause = Message("cause.second_header", line=line, cell=shown(cell), header=shown(header))
                     raise Refusal(cause, Message("remedy.file_per_table"))

@@ -35,8 +35,8 @@ class Source(Parameters):
     """The column of what is sent to the grid."""
     id_column: ColumnName | None = None
     """The column of meter ids."""
-    id_from: Literal["file", "folder", "sheet"] | None = None
-    """Take the id from this name, and from no column."""
+    id_from: Literal["file", "folder", "sheet", "section"] | None = None
+    """Take the id from this name, and from no column. `section` is the heading above each of several stacked tables."""
     time_column: ColumnName | None = None
     """The column of dates or timestamps."""
     date_column: ColumnName | None = None

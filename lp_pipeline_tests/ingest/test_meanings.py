@@ -5,8 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from lp_pipeline_tests.ingest.forms import read_back, suggestions
-from lp_pipeline_tests.ingest.test_columns import DAY, MIDNIGHT, TIMES, csv, sources
+from lp_pipeline_tests.ingest.forms import read_back, read_pasting, suggestions
+from lp_pipeline_tests.ingest.test_columns import DAY, MIDNIGHT, NEXT_DAY, TIMES, csv, sources, workbook
 from lp_pipeline_tests.ingest.test_readings import KW, P, cells
 
 
@@ -73,3 +73,66 @@ def test_lengths_that_do_not_fit_the_times_are_asked_about(tmp_path, cause, cont
 def test_a_wide_row_of_longer_intervals_is_not_a_short_day(tmp_path):
     found = read(tmp_path, f"id,date,Aa,{P}\na,{DAY},15,{cells(KW)}\nb,{DAY},30,{cells(KW[:48])}{',' * 48}\n")
     assert found["b", DAY] == pytest.approx(np.repeat(KW[:48], 2))
+
+
+def stacked(first, second, header="time,kW\n"):
+    """A day under each heading."""
+    next_times = [time + timedelta(days=1) for time in TIMES]
+    return first + csv(header, TIMES, KW).replace("\n\n", "\n") + second + csv("", next_times, KW + 1)[1:]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"x.csv": stacked("Meter,1001\n", "\nMeter,1002\ntime,kW\n")},
+        {"x.csv": stacked("Usage report\n户号：1001\n", "Total,360.5\n户号：1002\n")},
+        workbook(Data=stacked("Name,Aa,Meter,1001\n", "Name,Bb,Meter,1002\ntime,Load kW\n", "time,Load kW\n")),
+        {"x.csv": f"Meter 1001\ndate,{P}\n{DAY},{cells(KW)}\nMeter 1002\ndate,{P}\n{NEXT_DAY},{cells(KW + 1)}\n"},
+    ],
+    ids=["with headers", "without", "in a workbook", "wide"],
+)
+def test_stacked_meters_stay_apart(tmp_path, files):
+    site, found = read_pasting(tmp_path, files)
+    assert {key: list(kw) for key, kw in found.items()} == {("1001", DAY): list(KW), ("1002", NEXT_DAY): list(KW + 1)}
+    assert site.ledger.deliveries[0].rejected_rows == 0
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        stacked("Aa: Library\n", "Aa: Gym\n"),
+        stacked("Library\n", "Gym\ntime,kW\n"),
+        stacked("", "Gym\n", header="time,kW\nLibrary\n"),
+    ],
+    ids=["labelled", "above the header", "below it"],
+)
+def test_headings_in_unknown_words_are_asked_about(tmp_path, content):
+    text, is_open = refusal(tmp_path, content)
+    assert ("headed 'Gym'" in text, is_open) == (True, True)
+    assert list(read(tmp_path, content, "id_from = 'section'")) == [("Library", DAY), ("Gym", NEXT_DAY)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        stacked("Meter,1001\nUnit,kW\n", "Meter,1002\nUnit,W\n", "time,Aa\n"),
+        stacked("Meter,1001\nAa,Import\n", "Meter,1001\nAa,Export\n"),
+        stacked("", "time,1002\n", "time,1001\n"),
+    ],
+    ids=["unit", "direction", "id in the header"],
+)
+def test_stacked_tables_that_are_not_alike_are_refused(tmp_path, content):
+    assert "starts another table, with" in refusal(tmp_path, content)[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "meter"),
+    [
+        (stacked(f"Meter,1001\nAa,{DAY}\nPage 1\n", f"Bb,360.5\nMeter,1001\nAa,{NEXT_DAY}\nPage 2\ntime,kW\n"), "x"),
+        (stacked("Meter,1001\n", "oops,12\n"), "x"),
+        (stacked("", "time,0012\n", "time,0012\n"), "0012"),
+    ],
+    ids=["pages", "a damaged row", "the same id"],
+)
+def test_one_meters_pages_are_read_as_one(tmp_path, content, meter):
+    assert list(read_back(tmp_path, {"x.csv": content})[1]) == [(meter, DAY), (meter, NEXT_DAY)]

@@ -70,14 +70,18 @@ class Roles:
             self.explain(self.meter)
         self.channels = find_channels(self.table, [*self.unexplained, *filter(None, [self.unit])])
 
+    @property
+    def has_no_sure_id(self) -> bool:
+        """One long number that no header calls an id may be a company's, with its meters named elsewhere."""
+        if self.meter is None:
+            return True
+        is_guessed = self.meter.name not in words.ID_NAMES and not self.table.source.id_column
+        return is_guessed and len(self.table.labels(self.meter)) == 1
+
     def check_unexplained(self) -> None:
         """Once the values are known, ask about any column left over that could change their meaning."""
         check_no_other_ratios(self.table, self.ratios, self.unexplained, self.meter)
-        source = self.table.source
-        # One long number that no header calls an id may be a company's, with its meters in another column.
-        is_guessed = self.meter and self.meter.name not in words.ID_NAMES and not source.id_column
-        has_no_sure_id = self.meter is None or (is_guessed and len(self.table.labels(self.meter)) == 1)
-        if has_no_sure_id and not source.id_from:
+        if self.has_no_sure_id and not self.table.source.id_from:
             channel_columns = [channels.column for channels in self.channels]
             others = [column for column in self.unexplained if column not in channel_columns]
             unfiltered = [column for column in others if column.position not in self.table.wanted_labels]

@@ -62,13 +62,19 @@ class _JoinedSheet(Sheet):
         self._joins = joins
         self.origin = sheet.origin
         self.may_use_decimal_comma = sheet.may_use_decimal_comma
-        self.preview = [list(row) for row in sheet.preview]
-        for join in joins:
-            for row in self.preview:
-                if join.fits(cells := join.cells(row)):
-                    row[join.positions.start] = join.separator.join(cells)
-                    # Not blank, since a row's width is counted to its last filled cell.
-                    row[join.positions.start + 1 : join.positions.stop] = ["-"] * (len(cells) - 1)
+        self.preview = list(map(self._joined, sheet.preview))
+
+    def _joined(self, row: list[str]) -> list[str]:
+        row = list(row)
+        for join in self._joins:
+            if join.fits(cells := join.cells(row)):
+                row[join.positions.start] = join.separator.join(cells)
+                # Not blank, since a row's width is counted to its last filled cell.
+                row[join.positions.start + 1 : join.positions.stop] = ["-"] * (len(cells) - 1)
+        return row
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        return ((line, self._joined(cells)) for line, cells in self._sheet.rows())
 
     @property
     def format(self) -> Message:

@@ -83,7 +83,7 @@ class TimeFinder:
         return all(is_date_number(cell, self._table.context) for cell in cells)
 
     @cached_property
-    def _dated(self) -> list[Column]:
+    def dated(self) -> list[Column]:
         """The columns of dates. Numbers count only if their header says so, or if no date is written out."""
         written = [column for column in self._columns if column.content is Content.DATE]
         numbers = [column for column in self._columns if self._is_named(column) or not written]
@@ -152,7 +152,7 @@ class TimeFinder:
 
     def day_column(self) -> Column:
         """The column that gives each row's day."""
-        columns = self._by_name(self._dated, [*words.DATE_NAMES, *words.STAMP_NAMES])
+        columns = self._by_name(self.dated, [*words.DATE_NAMES, *words.STAMP_NAMES])
         columns = narrowed(
             columns,
             lambda column: not self._clock_minutes(Times(column)).any(),
@@ -199,7 +199,7 @@ class TimeFinder:
 
     @cached_property
     def _plain_numbers(self) -> list[Column]:
-        numbers = [column for column in self._columns if column.content is Content.NUMBER and column not in self._dated]
+        numbers = [column for column in self._columns if column.content is Content.NUMBER and column not in self.dated]
         return [column for column in numbers if not unit_in(column.header) and column.name not in words.ID_NAMES]
 
     def _numbered(self) -> list[Times]:
@@ -214,7 +214,7 @@ class TimeFinder:
 
     def _options(self) -> list[Times]:
         """Every timestamp column, and every column of times of day with its date."""
-        stamps = [self._written(column) for column in self._dated]
+        stamps = [self._written(column) for column in self.dated]
         options = [times for times in stamps if self._clock_minutes(times).any() or times.half]
         days = [times.date for times in stamps if times not in options]
         clocks = [column for column in self._columns if column.content is Content.CLOCK]

@@ -148,6 +148,7 @@ DURATION = Words(
     r"^interval+[oe]?\W*(len|size|min|sec|$) ^(period|slot).?len ^length",
     "duur minutes seconds",
 )
+PAGE = Words("页 頁", "page seite pagina strona sida side sivu стр")
 MINUTES = Words("minut мин 分", "mins? m")
 SECONDS = Words("(?<!milli)se[ckg][ou]nd сек (?<!毫)秒", "se[ck]s? s")
 HOURS = Words("hour stunde heure godzin час 小时 小時 ^[时時点]$", "h hrs? he horas? or[ae] uur tunti timme")

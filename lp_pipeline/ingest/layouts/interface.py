@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from lp_pipeline.ingest.columns.header import find_header
+from lp_pipeline.ingest.columns.sections import with_section_ids
 from lp_pipeline.ingest.columns.split_times import with_joined_times
 from lp_pipeline.ingest.columns.table import Table
 from lp_pipeline.ingest.columns.time_columns import TimeFinder
@@ -30,7 +31,12 @@ class Candidate:
         """None if the sheet is not a table of dated rows."""
         sheet = with_joined_times(self.sheet, self.context)
         header = find_header(sheet, self.context)
-        return Table(sheet, header, self.context) if header and header.cells else None
+        if not header or not header.cells:
+            return None
+        table = Table(sheet, header, self.context)
+        if self.context.source.id_from == "section":
+            return with_section_ids(table, header, TimeFinder(table).dated[0])
+        return table
 
     @cached_property
     def time_finder(self) -> TimeFinder:
@@ -43,7 +49,7 @@ class Candidate:
         origin = self.sheet.origin
         id_from = self.context.source.id_from or "file"
         folder = folder_name(origin.member) or self.context.folder
-        name = {"file": origin.stem, "folder": folder, "sheet": origin.title.strip()}[id_from]
+        name = {"folder": folder, "sheet": origin.title.strip()}.get(id_from, origin.stem)
         if not name:
             raise Refusal(
                 Message("cause.no_name_for_id", id_from=id_from), Message("remedy.correct_setting", key="id_from")

@@ -46,6 +46,7 @@ class MeterColumns(Tabular):
     """Claimed if the settings say so, or if every header beside the times looks like an id."""
 
     form = Message("inspect.form.meters_as_columns")
+    has_ids_in_headers = True
 
     def __init__(self, candidate: Candidate, roles: Roles) -> None:
         timing = candidate.time_finder.timing
@@ -61,7 +62,6 @@ class MeterColumns(Tabular):
             raise Refusal(Message("cause.repeated_id_in_header"), Message("remedy.correct_header"))
         roles.explain(*roles.unexplained)
         super().__init__(candidate, roles, self._timing.columns, columns, quantity, export_columns=[])
-        self.named_by_file = False
 
     @classmethod
     def claim(cls, candidate: Candidate) -> Self | None:

@@ -14,6 +14,7 @@ from lp_pipeline.ingest.columns.id_columns import CODE
 from lp_pipeline.ingest.columns.profile import Column
 from lp_pipeline.ingest.columns.ratio_columns import check_not_applied
 from lp_pipeline.ingest.columns.roles import Roles
+from lp_pipeline.ingest.columns.sections import check_one_section
 from lp_pipeline.ingest.conventions import Conventions, Region
 from lp_pipeline.ingest.layouts.interface import Candidate, Description, Layout
 from lp_pipeline.ingest.problems import Refusal
@@ -30,6 +31,7 @@ class Tabular(Layout):
 
     form: Message
     number_type: type = np.float64
+    has_ids_in_headers = False
 
     def __init__(
         self,
@@ -48,10 +50,12 @@ class Tabular(Layout):
         self.export_columns = export_columns
         self.quantity = quantity
         self.are_currents = quantity.measure == "current"
-        self.named_by_file = roles.meter is None
+        self.named_by_file = roles.meter is None and not self.has_ids_in_headers
         roles.explain(*load_columns, *export_columns)
         if roles.phase and not self.are_currents:
             self._check_phase_totals(roles.phase)
+        if roles.has_no_sure_id and not self.has_ids_in_headers:
+            check_one_section(self.table, time_columns[0])
         roles.check_unexplained()
         check_not_applied(self.table, roles.ratios, load_columns[0])
         self._is_export = False
