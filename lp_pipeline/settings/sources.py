@@ -66,7 +66,7 @@ class Source(Parameters):
     encoding: str | None = None
     """The text encoding, such as `gb18030` or `cp1252`."""
     interval_minutes: Annotated[int, Field(ge=1, le=60)] | None = None
-    """The interval of a long table, for files with too few readings to show it."""
+    """The interval of a long table, for files with too few readings or period numbers to show it."""
     meters_as_columns: bool | None = None
     """True if every column but the time is a meter, whatever its name."""
 

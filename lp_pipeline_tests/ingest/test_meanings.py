@@ -136,3 +136,24 @@ def test_stacked_tables_that_are_not_alike_are_refused(tmp_path, content):
 )
 def test_one_meters_pages_are_read_as_one(tmp_path, content, meter):
     assert list(read_back(tmp_path, {"x.csv": content})[1]) == [(meter, DAY), (meter, NEXT_DAY)]
+
+
+@pytest.mark.parametrize(
+    ("header", "count", "minutes"), [("Settlement Period", 24, 30), ("Aa", 25, 30), ("Aa", 48, 15)]
+)
+def test_periods_that_may_be_part_of_a_day_are_asked_about(tmp_path, header, count, minutes):
+    content = csv(f"Date,{header},kWh", [DAY] * count, range(1, count + 1), KW[:count] * minutes / 60)
+    text, is_open = refusal(tmp_path, content)
+    assert (f"# interval_minutes = {minutes}" in text, is_open) == (True, True)
+    kw = read(tmp_path, content, f"interval_minutes = {minutes}")["x", DAY]
+    assert kw[~np.isnan(kw)] == pytest.approx(np.repeat(KW[:count], minutes // 15))
+
+
+def test_a_day_of_periods_is_read_if_the_header_gives_their_length(tmp_path):
+    content = csv("Date,Settlement Period,kW", [DAY] * 48, range(1, 49), KW[:48])
+    assert read(tmp_path, content)["x", DAY] == pytest.approx(np.repeat(KW[:48], 2))
+
+
+def test_24_columns_of_half_hours_are_no_day(tmp_path):
+    header = ",".join(f"HH{number}" for number in range(1, 25))
+    assert "'HH24'" in refusal(tmp_path, f"id,date,{header}\na,{DAY},{cells(KW[:24])}\n", "unit = 'kWh'")[0]

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.header import LEAST_SLOT_COLUMNS
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.problems import Refusal, shown
@@ -120,7 +121,8 @@ def _in_time_order(spelling: Spelling, found: list[tuple[int, Column]]) -> SlotC
 def whole_day(spelling: Spelling, found: list[tuple[int, Column]]) -> SlotColumns:
     """One set of columns in time order. Refuses the table unless they cover a day evenly."""
     slots = _in_time_order(spelling, found)
-    if slots is None:
+    is_half_day = slots and slots.interval_minutes == 60 and words.HALF_HOURS.are_in(spelling.prefix + spelling.suffix)
+    if slots is None or (is_half_day and not spelling.is_clock):
         first = shown(found[0][1].header)
         last = shown(found[-1][1].header)
         cause = Message("cause.partial_day", columns=len(found), first=first, last=last)

@@ -23,6 +23,7 @@ from lp_pipeline.methods.slots import DAY_MINUTES, Ints
 
 INTERVALS = (1, 2, 3, 5, 6, 10, 12, 15, 20, 30, 60)
 PERIOD_MINUTES = (60, 30, 15, 10, 5)
+LEAST_PERIODS = 8
 JUDGED_CELLS = 200
 DATE_OR_CLOCK = re.compile(r"\d[-/.:]\d|\d{4}")
 
@@ -168,17 +169,38 @@ class TimeFinder:
         return replace(times, zone=zone_of(self._table, times, self._sample(times)))
 
     def _periods(self, column: Column) -> Periods | None:
-        """How a column numbers the day's intervals, if it has the first, the last and nearly all between."""
+        """How a column numbers the day's intervals, if it has the first, the last and nearly all between.
+
+        Where settings give the interval, the day may stop short.
+        """
         if not _mostly([whole_number(cell) != UNREADABLE for cell in column.distinct[:10]]):
             return None
         numbers = sorted(set(map(whole_number, self._table.labels(column))) - {UNREADABLE})
-        for interval in PERIOD_MINUTES:
-            count = numbers[-1] - numbers[0] + 1
+        count = numbers[-1] - numbers[0] + 1
+        if numbers[0] not in (0, 1) or len(numbers) < 0.9 * count:
+            return None
+        given = self._table.source.interval_minutes
+        is_counter = column in self._given or count >= LEAST_PERIODS
+        for interval in [given] if given else PERIOD_MINUTES:
             extra = count - DAY_MINUTES // interval
-            is_whole_day = extra in (0, 60 // interval)
-            if is_whole_day and numbers[0] in (0, 1) and len(numbers) >= 0.9 * count:
-                return Periods(numbers[0], interval, has_long_days=extra > 0)
+            if extra in (0, 60 // interval) or (given and extra < 0 and is_counter):
+                return Periods(numbers[0], interval, has_long_days=extra > 0, count=count)
         return None
+
+    def _check_periods_fill_day(self, times: Times, periods: Periods) -> None:
+        """Periods 1 to 24 may be a day of hours or a morning of half hours. A second day that stops there shows it."""
+        table = self._table
+        interval = periods.interval_minutes
+        if table.source.interval_minutes or interval < 30 or len(self.period_columns) > 1:
+            return
+        text = " ".join([times.header, *times.columns[-1].distinct[:1]])
+        says_half_hours = words.HALF_HOURS.are_in(text)
+        is_as_named = says_half_hours if interval == 30 else words.HOURS.are_in(text) and not says_half_hours
+        has_several_days = len(table.labels(times.date)) > 1 and not says_half_hours
+        if not is_as_named and not has_several_days:
+            cause = Message("cause.periods_may_stop_short", column=times.columns[-1].shown, periods=periods.count)
+            choices = [{"interval_minutes": minutes} for minutes in (60, 30, 15) if minutes <= interval]
+            raise Refusal(cause, Message("remedy.say_interval"), choices)
 
     def _holds_clock_numbers(self, column: Column) -> bool:
         """Whether numbers are times of day: 0015, 15 for 00:15, 00.15, or Excel's fractions of a day."""
@@ -208,7 +230,7 @@ class TimeFinder:
         counted = [(column, periods) for column, periods in self.period_columns.items() if column in columns]
         if counted:
             # The finest is the period, and an hour beside it only repeats part of that.
-            clock, periods = min(counted, key=lambda pair: pair[1].interval_minutes)
+            clock, periods = max(counted, key=lambda pair: pair[1].count)
             return [Times(self.day_column(), clock, periods)]
         return [Times(self.day_column(), column) for column in columns if self._holds_clock_numbers(column)]
 
@@ -302,6 +324,7 @@ class TimeFinder:
         is_placed = ends or (times.periods and times.periods.first_number == 1)
         stamp = "start" if is_placed else table.source.stamp or stamp_in(times.header)
         if times.periods:
+            self._check_periods_fill_day(times, times.periods)
             stamp = stamp or "start"
         sample_minutes = self._sample(times)
         if stamp != "start" and self._are_last_minutes(times):

@@ -37,6 +37,7 @@ class Periods:
     interval_minutes: int
     has_long_days: bool
     """Whether numbers run on past the usual last one, as they do when clocks go back."""
+    count: int
 
 
 @dataclass(frozen=True)

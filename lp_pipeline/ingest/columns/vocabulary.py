@@ -149,6 +149,7 @@ DURATION = Words(
     "duur minutes seconds",
 )
 PAGE = Words("页 頁", "page seite pagina strona sida side sivu стр")
+HALF_HOURS = Words(r"half.?h halbst demi.?heure settlement 30.?m 30分 半小时", "hh sp")
 MINUTES = Words("minut мин 分", "mins? m")
 SECONDS = Words("(?<!milli)se[ckg][ou]nd сек (?<!毫)秒", "se[ck]s? s")
 HOURS = Words("hour stunde heure godzin час 小时 小時 ^[时時点]$", "h hrs? he horas? or[ae] uur tunti timme")
