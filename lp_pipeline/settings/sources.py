@@ -51,6 +51,10 @@ class Source(Parameters):
     """Columns that mean nothing to the readings, and are not to be asked about."""
     rows: dict[str, tuple[str, ...]] | None = None
     """Read only the rows with these labels, as load: `{ Channel = "E1" }` or `{ Channel = ["E1", "E2"] }`."""
+    load_channel: str | None = None
+    """The ending that marks an id as a meter's load: `E1` reads `4410E1` as `4410`. `""` says that ids have none."""
+    export_channel: str | None = None
+    """With `load_channel`, the ending that marks a meter's export."""
     unit: Unit | None = None
     """The unit of the values. `register_kWh` is a cumulative meter reading."""
     check_values: bool | None = None

@@ -5,8 +5,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from lp_pipeline.ingest.columns import table
+from lp_pipeline.store.columns import matrix
 from lp_pipeline_tests.ingest.forms import read_back, read_pasting, suggestions
-from lp_pipeline_tests.ingest.test_columns import DAY, MIDNIGHT, NEXT_DAY, TIMES, csv, sources, workbook
+from lp_pipeline_tests.ingest.test_columns import DAY, MIDNIGHT, NEXT_DAY, SUN, TIMES, csv, sources, workbook
 from lp_pipeline_tests.ingest.test_readings import KW, P, cells
 
 
@@ -157,3 +159,39 @@ def test_a_day_of_periods_is_read_if_the_header_gives_their_length(tmp_path):
 def test_24_columns_of_half_hours_are_no_day(tmp_path):
     header = ",".join(f"HH{number}" for number in range(1, 25))
     assert "'HH24'" in refusal(tmp_path, f"id,date,{header}\na,{DAY},{cells(KW[:24])}\n", "unit = 'kWh'")[0]
+
+
+def by_id(**curves):
+    return "meter,time,kW" + "".join(csv("", f"4410{ending}", TIMES, kw) for ending, kw in curves.items())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        by_id(E1=KW, B1=SUN, Q1=KW / 3),
+        by_id(_import=KW, _export=SUN),
+        csv("time,4410-B1,4410-E1,4410-K1", TIMES, SUN, KW, KW / 3),
+        f"meter,date,{P}\n4410E1,{DAY},{cells(KW)}\n4410B1,{DAY},{cells(SUN)}\n",
+    ],
+    ids=["letters", "words", "columns", "wide"],
+)
+def test_a_meters_channels_are_its_load_and_export(tmp_path, content):
+    site, found = read_pasting(tmp_path, {"x.csv": content})
+    assert {key: list(kw) for key, kw in found.items()} == {("4410", DAY): list(KW)}
+    assert matrix(site.store.read("raw_readings", DAY)["export_kw"])[0] == pytest.approx(SUN)
+
+
+@pytest.mark.parametrize("curves", [{"E1": KW, "B1": KW + 1}, {"-1": KW, "-2": SUN}], ids=["by code", "by shape"])
+def test_ids_that_may_be_channels_or_meters_are_asked_about(tmp_path, curves):
+    text, is_open = refusal(tmp_path, by_id(**curves))
+    assert ("one meter's channels" in text, is_open) == (True, True)
+    assert len(read(tmp_path, by_id(**curves), "load_channel = ''")) == 2
+
+
+def test_a_channel_that_starts_after_the_sample_is_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "SAMPLE_ROWS", 20)
+    assert "one meter's channels" in refusal(tmp_path, by_id(E1=KW, B1=SUN))[0]
+
+
+def test_lettered_flats_are_meters(tmp_path):
+    assert len(read(tmp_path, by_id(A1=KW, B1=KW + 1, C1=KW + 2))) == 3

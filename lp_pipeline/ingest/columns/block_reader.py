@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.ingest.cells import PADDING, code, distinct
+from lp_pipeline.ingest.columns.channel_ids import split_ids
 from lp_pipeline.ingest.columns.profile import Column
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.vocabulary import TOTAL_ACTIVE_CODES
@@ -37,6 +38,7 @@ class BlockReader:
         self._roles = roles
         self._problems = problems
         self._meter_of_row: Ints | None = None  # stays None where each column is a meter
+        self._has_export_id = np.zeros(len(block.lines), dtype=bool)
         self.rows = RowFilter(block, roles.table.header, problems)
         if roles.table.wanted_labels:
             self.rows.skip(~roles.table.wanted_rows(block))
@@ -61,12 +63,17 @@ class BlockReader:
             self._meter_of_row = np.zeros(len(self.lines), dtype=np.int32)
             return pa.array([only_meter]), self._meter_of_row
         ids, self._meter_of_row = self.rows.ids(self._roles.meter.position)
+        if self._roles.table.source.load_channel:
+            split = split_ids(ids, self._roles.table.source)
+            self._has_export_id = split.is_export[self._meter_of_row]
+            self._leave_out(split.is_other[self._meter_of_row], Message("delivery.other_channels_of_ids"))
+            ids = split.meters
         return ids, self._meter_of_row
 
     def keep_active_values(self, quantity: Quantity) -> Mask:
         """Keep the rows of total active values in the file's unit. Returns which of them are export."""
         roles = self._roles
-        is_export = np.zeros(len(self.lines), dtype=bool)
+        is_export = self._has_export_id.copy()
         for channels in roles.channels:
             is_export |= self._is_among(channels.column, channels.export_labels)
             labels = sorted(map(repr, channels.other_labels))

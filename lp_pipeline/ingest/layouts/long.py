@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from lp_pipeline.ingest.columns.block_reader import BlockReader
+from lp_pipeline.ingest.columns.channel_ids import check_id_column
 from lp_pipeline.ingest.columns.label_columns import check_no_solar_label, find_gaps
 from lp_pipeline.ingest.columns.repeats import RepeatCheck
 from lp_pipeline.ingest.columns.roles import Roles
@@ -41,6 +42,7 @@ class Long(Tabular):
         super().__init__(candidate, roles, self._timing.columns, self._load.columns, quantity, export_columns)
         sample = (self._load.columns[0].numbers, timing.sample_minutes)
         self._take_as_export_if_solar(*sample)
+        check_id_column(roles.table, roles.meter, self.load_columns, timing.sample_minutes[:, None])
         if not roles.channels:
             check_no_solar_label(roles.table, roles.unexplained, *sample)
         roles.channels += find_gaps(roles.table, roles.unexplained, self._load.columns[0])

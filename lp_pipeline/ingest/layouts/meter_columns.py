@@ -1,6 +1,8 @@
 """A row for each time, and a column for each meter."""
 
 import re
+from dataclasses import replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -9,6 +11,7 @@ import pyarrow as pa
 from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.cells import before_bracket, clean_ids, is_total
 from lp_pipeline.ingest.columns import vocabulary as words
+from lp_pipeline.ingest.columns.channel_ids import check_ids_are_meters, split_ids
 from lp_pipeline.ingest.columns.id_columns import named_id_column
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.roles import Roles
@@ -42,6 +45,15 @@ def _meter_columns(roles: Roles) -> list[Column]:
     return [column for column in others if not is_total(column.header) and column.content is not Content.DATE]
 
 
+def _ids_of(columns: list[Column]) -> pa.Array:
+    ids = clean_ids(pa.array([before_bracket(column.header) for column in columns]))
+    if ids.null_count:
+        raise Refusal(Message("cause.no_id_in_header"), Message("remedy.correct_header"))
+    if len(ids.unique()) < len(ids):
+        raise Refusal(Message("cause.repeated_id_in_header"), Message("remedy.correct_header"))
+    return ids
+
+
 class MeterColumns(Tabular):
     """Claimed if the settings say so, or if every header beside the times looks like an id."""
 
@@ -53,13 +65,19 @@ class MeterColumns(Tabular):
         self._durations = durations_for(roles, timing)
         columns = _meter_columns(roles)
         has_known_times = any(column.name in ("", *words.TIME_NAMES) for column in timing.columns)
+        if roles.table.source.load_channel:
+            is_other = split_ids(_ids_of(columns), roles.table.source).is_other
+            if is_other.any():
+                candidate.problems.note(Message("delivery.other_channels_of_ids"))
+            columns = list(compress(columns, ~is_other)) or columns
         quantity = self._quantity(roles, columns, may_assume_kw=has_known_times or bool(roles.table.source.time_column))
         self._timing = timing_for(roles.table, timing, quantity)
-        self._ids = clean_ids(pa.array([before_bracket(column.header) for column in columns]))
-        if self._ids.null_count:
-            raise Refusal(Message("cause.no_id_in_header"), Message("remedy.correct_header"))
-        if len(self._ids.unique()) < len(self._ids):
-            raise Refusal(Message("cause.repeated_id_in_header"), Message("remedy.correct_header"))
+        self._ids = _ids_of(columns)
+        self._holds_export = np.zeros(len(columns), dtype=bool)
+        if roles.table.source.load_channel:
+            split = split_ids(self._ids, roles.table.source)
+            self._ids = split.meters
+            self._holds_export = split.is_export
         roles.explain(*roles.unexplained)
         super().__init__(candidate, roles, self._timing.columns, columns, quantity, export_columns=[])
 
@@ -75,15 +93,18 @@ class MeterColumns(Tabular):
         columns = _meter_columns(roles)
         if not columns:
             return None
-        if source.meters_as_columns:
-            return cls(candidate, roles)
-        if not all(map(_looks_like_id, columns)):
+        if not source.meters_as_columns and not all(map(_looks_like_id, columns)):
             return None
+        minutes = candidate.time_finder.timing.sample_minutes
+        if source.load_channel is None:
+            by_id = {before_bracket(column.header): column for column in columns}
+            check_ids_are_meters(by_id, lambda name: (by_id[name].numbers, minutes))
+        if source.meters_as_columns or source.load_channel is not None:
+            return cls(candidate, roles)
         # A few columns that take turns may be one meter's tariffs, such as T1 and T2.
         are_few = 1 < len(columns) <= 4
         take_turns = are_few and shapes.take_turns([column.numbers for column in columns])
         # Or they may be its import and export, such as E1 and B1.
-        minutes = candidate.time_finder.timing.sample_minutes
         has_export = are_few and any(shapes.is_solar_bell(column.numbers, minutes) for column in columns)
         return None if take_turns or has_export else cls(candidate, roles)
 
@@ -116,5 +137,9 @@ class MeterColumns(Tabular):
             values = reader.values(self.load_columns, self.quantity, multipliers, self.number_type, whole_row=False)
             readings = Readings(self._ids, id_of_column, minutes, values, reader.lines, phases, multipliers)
             for channel, is_in_channel in timed_rows.channels(reader, minutes, self.channel):
-                collector.add_readings(channel, readings, is_in_channel & reader.rows.good)
+                rows = is_in_channel & reader.rows.good
+                for each, columns in ((channel, ~self._holds_export), (channel.as_export(), self._holds_export)):
+                    if columns.any():
+                        part = replace(readings, id_rows=id_of_column[:, columns], values=values[:, columns])
+                        collector.add_readings(each, part, rows)
         timed_rows.check_has_clock()

@@ -7,6 +7,7 @@ import numpy as np
 
 from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns.block_reader import UNKNOWN, BlockReader
+from lp_pipeline.ingest.columns.channel_ids import check_id_column
 from lp_pipeline.ingest.columns.durations import find_durations_of_days
 from lp_pipeline.ingest.columns.id_columns import named_id_column
 from lp_pipeline.ingest.columns.repeats import RepeatCheck, RepeatedDays
@@ -51,6 +52,8 @@ class Wide(Tabular):
         super().__init__(candidate, roles, [self._dates.date], slots.columns, quantity, export_columns)
         self._first_minute, self._stamp = self._first_label()
         self._check_local_days()
+        minutes_of_day = np.arange(len(slots.columns)) * slots.interval_minutes
+        check_id_column(self.table, roles.meter, slots.columns, minutes_of_day)
         self._check_not_generation()
 
     @classmethod
