@@ -1,6 +1,7 @@
 """What a run of values looks like, whatever its header says."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ LEAST_RISES_IF_DWARFED = 3
 LEAST_STILL_STEPS = 10
 REGISTER_OVER_STEP = 30
 JITTER_SHARE = 0.005  # of a usual step: a register may waver in its last digit
+TOTAL_OVER_STEP = 2.5
+COUNTED_SHARE = 0.75
 LEAST_HOURS_SEEN = 20
 LEAST_DAYLIGHT_HOURS = 8
 STANDBY_SHARE = 0.005  # an inverter draws a little at night
@@ -50,6 +53,9 @@ def rises_like_register(values: Floats, may_be_small: bool = True) -> bool:
     size_in_steps = max(np.median(counts), counts[0]) / usual_rise
     dwarfs_steps = size_in_steps > REGISTER_OVER_STEP
     is_even_ramp = len(rises) == len(steps) and rises.std() < 0.01 * rises.mean()
+    is_switched_on = 2 * len(counts) < len(values) and np.median(counts) < TOTAL_OVER_STEP * rises.max()
+    if is_switched_on:
+        return False  # a short run that settles in ever smaller steps
     if falls:
         # A rollover, a new meter or a lost digit takes most of the count away, and a steady load falls by little.
         only_collapses = falls == np.count_nonzero(steps < -counts[:-1] / 2)
@@ -65,6 +71,50 @@ def rises_like_register(values: Floats, may_be_small: bool = True) -> bool:
         is_vast = len(rises) > 1 and size_in_steps > REGISTER_OVER_STEP**2
         return bool(len(rises) >= LEAST_RISES_IF_DWARFED or mostly_stands_still or is_vast)
     return len(rises) >= LEAST_RISES and not is_even_ramp
+
+
+def _climbs(values: Floats) -> list[slice]:
+    """The stretches in which values are above zero and never fall."""
+    steps = np.diff(values)
+    falls = steps < -JITTER_SHARE * values[:-1]
+    edges = [0, *(np.flatnonzero(falls | ((values[:-1] <= 0) & (values[1:] > 0))) + 1), len(values)]
+    return [slice(first, end) for first, end in pairwise(edges) if end > first and values[first] > 0]
+
+
+def _counts_from_nothing(climb: Floats) -> bool:
+    """Whether values reach their top in several like steps. A load is switched on in one or two."""
+    return bool(climb[-1] >= TOTAL_OVER_STEP * np.diff(climb, prepend=0).max())
+
+
+def restarts(values: Floats) -> list[int]:
+    """Where a total that was counted from nothing goes back to nothing, and does not just go on after a dropout."""
+    climbs = _climbs(values)
+    found = []
+    for climb, following in zip(climbs, [*climbs[1:], None], strict=True):
+        top = values[climb.stop - 1]
+        goes_on = following is not None and values[following.start] >= top
+        # A slot that holds readings from before and after the restart lies between the two.
+        collapses = (values[climb.stop : climb.stop + 2] <= top / 2).any()
+        if collapses and not goes_on and _counts_from_nothing(values[climb]):
+            found.append(climb.stop)
+    return found
+
+
+def is_running_total(values: Floats, has_gaps: bool) -> bool:
+    """Whether one meter's values count up and start again, as a day's or a charging session's energy so far does."""
+    if not restarts(values):
+        return False
+    climbs = [values[climb] for climb in _climbs(values)]
+    counts = list(filter(_counts_from_nothing, climbs))
+    # A session of one or two intervals shows nothing either way, but a load wavers as it runs.
+    steps = np.diff(values)
+    wavers = np.count_nonzero((steps < 0) & (values[1:] > values[:-1] * 0.75))
+    rises = steps[steps > 0]
+    is_even_pattern = steps.all() and not has_gaps and rises.std() < 0.01 * rises.mean()
+    if wavers > len(counts) or len(rises) < LEAST_RISES_IF_DWARFED or (is_even_pattern and max(map(len, counts)) < 20):
+        return False
+    first_part = 0 if _counts_from_nothing(climbs[0]) or values[0] <= 0 else climbs[0].sum()  # begun before the file
+    return bool(sum(map(np.sum, counts)) >= COUNTED_SHARE * (sum(map(np.sum, climbs)) - first_part))
 
 
 def _hours(minutes: Ints) -> Ints:

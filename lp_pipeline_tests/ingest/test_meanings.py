@@ -8,8 +8,8 @@ import pytest
 from lp_pipeline.ingest.columns import table
 from lp_pipeline.store.columns import matrix
 from lp_pipeline_tests.ingest.forms import read_back, read_pasting, suggestions
-from lp_pipeline_tests.ingest.test_columns import DAY, MIDNIGHT, NEXT_DAY, SUN, TIMES, csv, sources, workbook
-from lp_pipeline_tests.ingest.test_readings import KW, P, cells
+from lp_pipeline_tests.ingest.test_columns import DAY, HOURS, MIDNIGHT, NEXT_DAY, SUN, TIMES, csv, sources, workbook
+from lp_pipeline_tests.ingest.test_readings import KW, P, cells, long
 
 
 def read(root, content, settings=""):
@@ -195,3 +195,41 @@ def test_a_channel_that_starts_after_the_sample_is_found(tmp_path, monkeypatch):
 
 def test_lettered_flats_are_meters(tmp_path):
     assert len(read(tmp_path, by_id(A1=KW, B1=KW + 1, C1=KW + 2))) == 3
+
+
+def session_totals(kwh, is_held=False):
+    """Each interval's total so far in its session. Between sessions it is 0, or stays as it was."""
+    totals = []
+    total = 0
+    for before, now in zip([0, *kwh], kwh, strict=False):
+        total = total + now if (before and now) or (is_held and not now) else now
+        totals.append(round(total, 3))
+    return np.array(totals)
+
+
+CHARGER_KWH = 1.8 * (((HOURS >= 8) & (HOURS < 9)) | ((HOURS >= 19) & (HOURS < 22)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("time,kWh", TIMES, session_totals(CHARGER_KWH)),
+        csv("time,kWh", TIMES, session_totals(CHARGER_KWH * KW / 15, is_held=True)),
+        csv("time,kWh", TIMES, [total or "" for total in session_totals(CHARGER_KWH)]),
+        csv("time,Cumulative kWh", TIMES, session_totals(CHARGER_KWH)),
+        long(session_totals(np.repeat(np.roll(CHARGER_KWH, 1), 3)[1:] / 3), "time,kWh", "", minutes=5),
+        long(np.tile(np.cumsum(KW / 4), 2), "time,kWh", ""),
+        long(np.roll(np.tile(np.cumsum(KW[:24]), 2), 6), "time,kWh", "", minutes=60),
+        f"id,date,{P.replace('p', 'e')}\na,{DAY},{cells(session_totals(CHARGER_KWH))}\n",
+    ],
+    ids=["sessions", "held", "blank", "as a register", "5 minutes", "days", "days from 06:00", "wide"],
+)
+def test_totals_that_start_again_are_refused(tmp_path, content):
+    text, is_open = refusal(tmp_path, content)
+    assert ("count up and then start again" in text, is_open) == (True, True)
+
+
+def test_a_charger_that_ramps_up_is_no_running_total(tmp_path):
+    kwh = np.zeros(96)
+    kwh[70:77] = [0.3, 1.7, 1.8, 1.81, 1.82, 1.82, 0.4]
+    assert read(tmp_path, csv("time,kWh", TIMES, kwh))["x", DAY] == pytest.approx(4 * kwh)

@@ -7,7 +7,7 @@ import numpy as np
 from lp_pipeline.ingest.problems import Choices, Refusal
 from lp_pipeline.ingest.quantities import UNITS, Quantity
 from lp_pipeline.ingest.readings.rows import DayRows
-from lp_pipeline.ingest.shapes import is_vast_and_rising, rises_like_register
+from lp_pipeline.ingest.shapes import is_running_total, is_vast_and_rising, restarts, rises_like_register
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, Floats
 
@@ -18,13 +18,12 @@ ACCEPT = {"check_values": False}
 
 
 def _days_by_meter(rows: DayRows, is_register: bool) -> list[list[Floats]]:
-    """For each sampled meter, each day's readings: one for each interval, without the missing."""
+    """For each sampled meter, each day's readings: one for each interval, with NaN for the missing."""
     days: dict[tuple[str, int], list[Floats]] = defaultdict(list)
     ids = rows.meter_id[:SAMPLE_ROWS].to_pylist()
     for row in np.argsort(rows.day[:SAMPLE_ROWS], kind="stable"):
         stride = 1 if is_register else max(int(rows.interval_minutes[row]) // SLOT_MINUTES, 1)
-        values = rows.values[row, :SLOTS:stride]
-        days[ids[row], rows.phase[row]].append(values[np.isfinite(values)])
+        days[ids[row], rows.phase[row]].append(rows.values[row, :SLOTS:stride])
     return list(days.values())
 
 
@@ -46,6 +45,28 @@ def _check_register(meters: list[Floats]) -> None:
         raise Refusal(Message("cause.register_falls"), Message("remedy.say_what_values_are"), choices)
 
 
+def _running_totals_refusal() -> Refusal:
+    return Refusal(Message("cause.running_totals"), Message("remedy.export_interval_energy"), [ACCEPT])
+
+
+def _check_no_sessions(days_by_meter: list[list[Floats]]) -> None:
+    """A register that starts again at midnight loses one slot. One that does so in the day loses whole sessions."""
+    moving = [days for days in days_by_meter if np.diff(np.concatenate(days)).any()]
+    restarting = sum(any(at > 1 for day in days for at in restarts(day)) for days in moving)
+    if restarting and restarting >= len(moving) / 2:
+        raise _running_totals_refusal()
+
+
+def _check_no_running_totals(days_by_meter: list[list[Floats]], moving: int) -> None:
+    """Refuse energy that is the total so far of a day or a session, in half of the meters that move."""
+    totals = 0
+    for values in map(np.concatenate, days_by_meter):
+        known = np.flatnonzero(np.isfinite(values))
+        totals += is_running_total(values[known], has_gaps=bool((np.diff(known) > 2).any()))
+    if totals and totals >= moving / 2:
+        raise _running_totals_refusal()
+
+
 def _counts_up(days: list[Floats], is_energy: bool) -> bool:
     """Whether a meter's values count up through all its days or, for energy, afresh through each."""
     values = np.concatenate(days)
@@ -60,13 +81,17 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
 
     Only a sample of the first rows is judged.
     """
-    days_by_meter = _days_by_meter(rows, quantity.measure == "register")
+    with_gaps = _days_by_meter(rows, quantity.measure == "register")
+    days_by_meter = [[day[np.isfinite(day)] for day in days] for days in with_gaps]
     meters = [np.concatenate(days) for days in days_by_meter]
     if quantity.measure == "register":
         _check_register(meters)
+        _check_no_sessions(days_by_meter)
         return
     is_energy = quantity.measure == "energy"
     moving = sum(np.diff(values).any() for values in meters)
+    if is_energy:
+        _check_no_running_totals(with_gaps, moving)
     counting = sum(_counts_up(days, is_energy) for days in days_by_meter)
     register_unit = f"register_{quantity.unit}"
     is_unit_known = register_unit in UNITS
