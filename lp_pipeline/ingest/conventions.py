@@ -35,6 +35,8 @@ class Region:
     sheet: Sheet
     request: Request
     date_columns: tuple[int, ...]
+    doubts_points: bool = False
+    """Whether its first numbers, such as 3.960 W, seem to have points between their thousands."""
 
     def cells(self, columns: tuple[int, ...]) -> Iterator[pa.ChunkedArray]:
         """The given columns as text, a block at a time. Each call reads the sheet again."""
@@ -54,7 +56,7 @@ class Conventions:
         date_columns = (column for region in regions for column in region.cells(region.date_columns))
         dates = (cell for column in date_columns for cell in distinct(column)[0].to_pylist())
         years = range(context.first_day.year - 1, context.last_day.year + 2)
-        self.decimal = DecimalMark(context.source.decimal, numbers)
+        self.decimal = DecimalMark(context.source.decimal, numbers, any(region.doubts_points for region in regions))
         self.times = TimeReader(context.source.date_order, context.zone, years, dates)
         self.error_codes = context.error_codes
         self._is_decimal_given = context.source.decimal is not None
@@ -63,6 +65,6 @@ class Conventions:
         """The region's rows, with numbers parsed under the file's decimal mark."""
         # Comma-separated text can hold a decimal comma only in quotes. Such cells come back as text and are
         # parsed later, so the mark need not be known yet.
-        needs_mark_now = region.sheet.may_use_decimal_comma or self._is_decimal_given
+        needs_mark_now = region.sheet.may_use_decimal_comma or region.doubts_points or self._is_decimal_given
         decimal = self.decimal.get() if needs_mark_now else "."
         return region.sheet.blocks(replace(region.request, decimal=decimal))

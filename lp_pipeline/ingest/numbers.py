@@ -42,11 +42,28 @@ def _tidy(cells: pa.Array, unit_pattern: str) -> pa.Array:
     return pc.replace_substring_regex(cells, unit_pattern, "") if unit_pattern else cells
 
 
+def may_be_grouped(cells: Iterable[str], is_small_unit: bool) -> bool:
+    """Whether points seem to separate thousands: no cell rules it out, and a unit like W or a bare 950 suggests it."""
+    pointed = []
+    has_whole_numbers = False
+    for cell in cells:
+        number = unicodedata.normalize("NFKC", cell).strip("-+ 'WwhkM")
+        if re.fullmatch(ONE_GROUP.format("."), number):
+            pointed.append(number)
+        elif "." in number:
+            return False
+        else:
+            has_whole_numbers |= re.fullmatch(SMALL_WHOLE_NUMBER, number) is not None
+    is_padded = has_whole_numbers and any(number.endswith("0") for number in pointed)
+    return bool(pointed) and (is_small_unit or is_padded)
+
+
 class DecimalMark:
     """The file's decimal mark. It is only worked out if some cell depends on it."""
 
-    def __init__(self, given: str | None, columns: Iterable[pa.ChunkedArray]) -> None:
-        """``columns`` lazily yields all the file's number cells as text."""
+    def __init__(self, given: str | None, columns: Iterable[pa.ChunkedArray], doubts_points: bool = False) -> None:
+        """``columns`` lazily yields all the file's number cells as text. ``doubts_points``: see ``may_be_grouped``."""
+        self._doubts_points = doubts_points
         self._mark = given
         self._columns = columns
 
@@ -80,7 +97,8 @@ class DecimalMark:
             return has_whole_numbers and any(cell.endswith("0") for cell in doubtful[mark])
 
         # The vote is tied, so the mark is a point unless some cell speaks against that.
-        if separates_thousands(".") or (doubtful[","] and not separates_thousands(",")):
+        doubts_points = separates_thousands(".") or (self._doubts_points and doubtful["."])
+        if doubts_points or (doubtful[","] and not separates_thousands(",")):
             example = (doubtful[","] or doubtful["."])[0]
             raise Refusal(
                 Message("cause.ambiguous_decimal_mark", example=shown(example)),

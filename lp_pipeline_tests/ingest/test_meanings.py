@@ -233,3 +233,22 @@ def test_a_charger_that_ramps_up_is_no_running_total(tmp_path):
     kwh = np.zeros(96)
     kwh[70:77] = [0.3, 1.7, 1.8, 1.81, 1.82, 1.82, 0.4]
     assert read(tmp_path, csv("time,kWh", TIMES, kwh))["x", DAY] == pytest.approx(4 * kwh)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("Zeit;Leistung (W)", TIMES, [f"{kw:.3f}" for kw in KW], delimiter=";"),
+        csv("Zeit,Leistung (W)", TIMES, [f"{kw:.3f}" for kw in KW]),
+        f"Einheit,Wh\nid,date,{P}\na,{DAY},{','.join(f'{kw / 4:.3f}' for kw in KW)}\n",
+    ],
+    ids=["semicolons", "commas", "wide"],
+)
+def test_a_point_before_three_digits_of_watts_is_asked_about(tmp_path, content):
+    text, is_open = refusal(tmp_path, content)
+    assert ("thousands separator" in text, is_open) == (True, True)
+    assert read(tmp_path, content, "decimal = ','")["x", DAY] == pytest.approx(KW)
+
+
+def test_one_number_can_show_that_points_are_decimal(tmp_path):
+    assert read(tmp_path, csv("time,W", TIMES, ["3.960"] * 95 + ["0.500"]))["x", DAY][0] == pytest.approx(0.00396)

@@ -17,6 +17,7 @@ from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.sections import check_one_section
 from lp_pipeline.ingest.conventions import Conventions, Region
 from lp_pipeline.ingest.layouts.interface import Candidate, Description, Layout
+from lp_pipeline.ingest.numbers import may_be_grouped
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.ingest.quantities import Quantity, unit_in, unit_refusal
 from lp_pipeline.ingest.readings.rows import Channel
@@ -126,7 +127,10 @@ class Tabular(Layout):
         texts = tuple(dict.fromkeys([*first, *(column.position for column in self._text_columns)]))
         number_type = pa.from_numpy_dtype(self.number_type)
         request = replace(self.table.request, text_columns=texts, number_columns=numbers, number_type=number_type)
-        return [Region(self.table.sheet, request, date_columns=tuple(column.position for column in self.time_columns))]
+        dates = tuple(column.position for column in self.time_columns)
+        cells = (cell for column in self.load_columns for cell in column.distinct)
+        doubts_points = may_be_grouped(cells, self.quantity.scale < 1)
+        return [Region(self.table.sheet, request, dates, doubts_points)]
 
     def block_readers(self, conventions: Conventions) -> Iterator[BlockReader]:
         """A reader for each block that has rows."""
