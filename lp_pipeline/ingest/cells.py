@@ -20,6 +20,7 @@ PLAIN_ID = rf"^[0-9A-Za-z][0-9A-Za-z_-]{{0,{MAX_ID_LENGTH - 1}}}$"
 MARKED_AS_TEXT = r"""^="(.*)"$|^'(\d+)$"""  # ="0012" and '0012, which keep a spreadsheet from dropping zeros
 FLOAT_ID_OR_EMPTY = r"^(?:[1-9]\d{0,14}\.(?:0|0{4,}))?$"
 UNUSABLE_ID = r"^$|^(?:-|N/A|#N/A|\\N)$|[\x00-\x1f\x{fffd}]"
+WIDE_DIGIT = "[\uff10-\uff19]"
 PADDING = " \t\r\n\u3000\u00a0\ufeff\u200b"
 
 
@@ -61,11 +62,21 @@ def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return coded.dictionary, to_numpy(coded.indices)
 
 
+def _in_one_width(name: str | None) -> str | None:
+    """A code with digits of both widths was mistyped. One that is all full-width may be written so in every file."""
+    if name is None or not re.search("[0-9]", name):
+        return name
+    narrow = unicodedata.normalize("NFKC", name)
+    return narrow if re.match(PLAIN_ID, narrow) else name
+
+
 def clean_ids(cells: pa.Array) -> pa.Array:
     """Ids without padding or a spreadsheet's marks for text. Null where there is no usable id."""
     is_plain = pc.all(pc.match_substring_regex(cells, PLAIN_ID)).as_py()
     if not is_plain:
         cells = pc.utf8_trim(cells, PADDING)
+        if pc.any(pc.match_substring_regex(cells, WIDE_DIGIT)).as_py():
+            cells = pa.array(map(_in_one_width, cells.to_pylist()), pa.string())
         cells = pc.replace_substring_regex(cells, MARKED_AS_TEXT, r"\1\2")
         # If every id ends in ".0", they are whole numbers that were exported as floats or decimals.
         if pc.all(pc.match_substring_regex(cells, FLOAT_ID_OR_EMPTY)).as_py():

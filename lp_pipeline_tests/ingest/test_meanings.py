@@ -252,3 +252,17 @@ def test_a_point_before_three_digits_of_watts_is_asked_about(tmp_path, content):
 
 def test_one_number_can_show_that_points_are_decimal(tmp_path):
     assert read(tmp_path, csv("time,W", TIMES, ["3.960"] * 95 + ["0.500"]))["x", DAY][0] == pytest.approx(0.00396)
+
+
+@pytest.mark.parametrize("at", [0, 3, 7, 11, 20, 27, 29, 30, 32, 62])
+def test_a_full_width_character_changes_nothing_in_a_file_with_no_header(tmp_path, at):
+    content = csv("", "100234", TIMES, KW + 0.5)[1:]
+    wide = chr(ord(content[at]) + 0xFEE0)
+    found = read(tmp_path, content[:at] + wide + content[at + 1 :], "unit = 'kW'")
+    assert {key: list(kw) for key, kw in found.items()} == {("100234", DAY): list(KW + 0.5)}
+
+
+@pytest.mark.parametrize("first_row", ["2025-07-1x 00:00:00,10", "2025-07-12 00:00:00,1x"])
+def test_a_damaged_first_row_is_neither_header_nor_title(tmp_path, first_row):
+    site, found = read_back(tmp_path, {"x.csv": csv(first_row, TIMES[1:], KW[1:])}, sources("unit = 'kW'"))
+    assert (list(found), site.ledger.deliveries[0].rejected_rows) == ([("x", DAY)], 1)

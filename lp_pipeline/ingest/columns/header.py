@@ -14,6 +14,7 @@ from lp_pipeline.ingest.quantities import is_unit
 from lp_pipeline.messages import Message
 
 LEAST_SLOT_COLUMNS = 20
+LEAST_DIGITS_IN_DATE = 6
 MOST_NUMBERS_IN_NOTES = 20
 
 
@@ -98,7 +99,16 @@ class _Preview:
 
     def could_be_header(self, row: int) -> bool:
         holds_date = Content.DATE in self.contents[row] and not self._is_slot_header(row)
-        return len(self.sheet.header_at(row)) > 1 and not holds_date and not self.is_row_of_units(row)
+        is_other = holds_date or self.is_row_of_units(row) or self.is_damaged_data(row)
+        return len(self.sheet.header_at(row)) > 1 and not is_other
+
+    def is_damaged_data(self, row: int) -> bool:
+        """Whether a row is like the first row of data but for one cell, and has a date or most of its digits."""
+        if not self.data_rows or len(self.contents[row]) != len(usual := self.contents[self.data_rows[0]]):
+            return False
+        dates = [cell for cell, content in zip(self.sheet.preview[row], usual, strict=True) if content is Content.DATE]
+        has_date = any(sum(map(str.isdigit, cell)) >= LEAST_DIGITS_IN_DATE for cell in dates)
+        return has_date and sum(own is not other for own, other in zip(self.contents[row], usual, strict=True)) <= 1
 
     def header_rank(self, row: int) -> tuple[bool, int, bool, int, int]:
         """The header names the times, fills the most cells, has the most words, and is the nearest to the data."""
@@ -166,4 +176,6 @@ def find_header(sheet: Sheet, context: Context) -> Header | None:
     candidates = [row for row in above if preview.could_be_header(row) and 2 * len(sheet.header_at(row)) > usual_width]
     if candidates:
         return preview.header_at(max(candidates, key=preview.header_rank))
+    while first_data_row and preview.is_damaged_data(first_data_row - 1):
+        first_data_row -= 1  # so that it is listed as rejected, and not passed over as a title
     return Header([""] * width, sheet.preview[:first_data_row], first_data_row)

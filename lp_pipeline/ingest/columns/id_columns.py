@@ -19,8 +19,8 @@ from lp_pipeline.messages import Message
 
 # Six digits or more, a leading zero, or letters with three digits or more. Shorter numbers may be codes or ratios.
 CODE = re.compile(
-    r"""(?a)['="]*(?:\d{6,}(?:\.0)?|(?=.{13})\d+(?: \d+){2,}|0\d{3,}|\d[.,]\d+[eE]\+\d+|"""
-    r"""(?=.*[A-Za-z])(?=(?:.*\d){3})[\w-]{4,})"?"""
+    r"""['="]*(?:\d{6,}(?:\.0)?|(?=.{13})\d+(?: \d+){2,}|[0\uff10]\d{3,}|\d[.,]\d+[eE]\+\d+|"""
+    r"""(?=.*[A-Za-z])(?=(?:.*\d){3})[A-Za-z\d_-]{4,})"?"""
 )
 ROUND_NUMBER = re.compile(r"[1-9]\d{0,2}0{3,4}")
 LEAST_ROWS_PER_METER = 4

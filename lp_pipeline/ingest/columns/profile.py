@@ -1,6 +1,7 @@
 """What a column's cells are, judged from a sample of its rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -36,7 +37,7 @@ class Content(Enum):
 @lru_cache(maxsize=1 << 16)
 def content_of(cell: str) -> Content:
     """What a cell is by its spelling alone. A date or a time that is written as a number is a number."""
-    text = cell.strip(PADDING)
+    text = unicodedata.normalize("NFKC", cell).strip(PADDING)
     if text.lower() in MISSING_WORDS:
         return Content.EMPTY
     if NUMBER.fullmatch(text) and not DOTTED_CODE.match(text):
@@ -109,7 +110,8 @@ class Column:
         separators = r"[.'\s]" if is_comma_decimal or not has_point else r"[,'\s]"
         values = dict.fromkeys(self.cells, np.nan)
         for cell in values:
-            digits = re.fullmatch(r"([-+]?\d+\.?\d*)[a-zA-Z]*", re.sub(separators, "", cell).replace(",", "."))
+            text = unicodedata.normalize("NFKC", cell)
+            digits = re.fullmatch(r"([-+]?\d+\.?\d*)[a-zA-Z]*", re.sub(separators, "", text).replace(",", "."))
             if digits:
                 values[cell] = float(digits[1])
         return np.array([values[cell] for cell in self.cells])
