@@ -17,6 +17,7 @@ COUNTED_SHARE = 0.75
 LEAST_HOURS_SEEN = 20
 LEAST_DAYLIGHT_HOURS = 8
 STANDBY_SHARE = 0.005  # an inverter draws a little at night
+CALM_SHARE = 0.02
 DARK_FROM_HOUR = 22
 DARK_UNTIL_HOUR = 4
 DUSK_HOUR = 21
@@ -147,6 +148,24 @@ def is_solar_bell(values: Floats, minutes: Ints) -> bool:
         return False
     ramps = (lit[:3] / lit.max(), lit[:-4:-1] / lit.max())
     return all(ramp[0] < 0.35 and ramp[1] < 0.7 and (np.diff(ramp) > 0).all() for ramp in ramps)
+
+
+def wanders_like_wind(values: Floats, minutes: Ints) -> bool:
+    """Whether one meter's values, in time order, drift between nothing and their top at any hour of the day.
+
+    A load has a base that never goes off, or is switched in steps, or rests at night.
+    """
+    is_known = np.isfinite(values)
+    hours = _hours(minutes[is_known])
+    if len(np.unique(hours)) < LEAST_HOURS_SEEN or values[is_known].max() <= 0:
+        return False
+    shares = values[is_known] / values[is_known].max()
+    is_between = (shares > 0.1) & (shares < 0.9)
+    if np.mean(shares < CALM_SHARE) < 0.03 or is_between.mean() < 0.3 or len(np.unique(shares)) < len(shares) / 3:
+        return False
+    is_dark = (hours >= DARK_FROM_HOUR) | (hours < DARK_UNTIL_HOUR)
+    is_gradual = np.corrcoef(shares[1:], shares[:-1])[0, 1] > 0.85 and np.abs(np.diff(shares)).max() < 0.5
+    return bool(is_gradual and shares[is_dark].max(initial=0) > 0.25)
 
 
 def keeps_a_timetable(values: Floats, minutes: Ints) -> bool:

@@ -240,7 +240,7 @@ def test_a_charger_that_ramps_up_is_no_running_total(tmp_path):
     [
         csv("Zeit;Leistung (W)", TIMES, [f"{kw:.3f}" for kw in KW], delimiter=";"),
         csv("Zeit,Leistung (W)", TIMES, [f"{kw:.3f}" for kw in KW]),
-        f"Einheit,Wh\nid,date,{P}\na,{DAY},{','.join(f'{kw / 4:.3f}' for kw in KW)}\n",
+        f"Einheit,Wh\nid,date,{P}\nx,{DAY},{','.join(f'{kw / 4:.3f}' for kw in KW)}\n",
     ],
     ids=["semicolons", "commas", "wide"],
 )
@@ -266,3 +266,43 @@ def test_a_full_width_character_changes_nothing_in_a_file_with_no_header(tmp_pat
 def test_a_damaged_first_row_is_neither_header_nor_title(tmp_path, first_row):
     site, found = read_back(tmp_path, {"x.csv": csv(first_row, TIMES[1:], KW[1:])}, sources("unit = 'kW'"))
     assert (list(found), site.ledger.deliveries[0].rejected_rows) == ([("x", DAY)], 1)
+
+
+WIND_M_S = 7 + 5 * np.sin(HOURS / 2.3) + np.sin(HOURS * 1.7) / 2
+WIND_KWH = (np.clip(WIND_M_S - 3, 0, 9) ** 2).round(2)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("time,Wind power (kW),Usage (kWh)", TIMES, KW, KW / 4),
+        csv("time,Heat consumption (kWh)", TIMES, KW),
+        csv("time,Aa (kWh_th)", TIMES, KW),
+        csv("Medium,Fernwärme\ntime,kWh", TIMES, KW),
+        f"id,date,Aa,{P}\na,{DAY},Gas,{cells(KW)}\n",
+        csv("time,Aa (kWh),Bb (m³)", TIMES, KW, 800 + np.cumsum(KW / 32)),
+        csv("time,Aa (kWh),Bb (°C),Cc (°C)", TIMES, KW, 71.5, 44.2),
+        csv("time,Energy (kWh),Bb (m/s)", TIMES, WIND_KWH, WIND_M_S.round(1)),
+        csv("time,Aa (kWh)", TIMES, WIND_KWH),
+    ],
+    ids=["wind", "heat", "unit", "title", "label", "volume", "water", "speed", "shape"],
+)
+def test_heat_gas_and_wind_are_not_taken_as_load(tmp_path, content):
+    assert refusal(tmp_path, content)[1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("time,Heat pump (kW)", TIMES, KW),
+        csv("time,kW,Address,Wind (m/s),Aa (°C)", TIMES, KW, "Gas Street", WIND_M_S.round(1), 31.5),
+    ],
+    ids=["a heat pump", "weather"],
+)
+def test_load_that_has_to_do_with_heat_or_wind_is_read(tmp_path, content):
+    assert read(tmp_path, content)["x", DAY] == pytest.approx(KW)
+
+
+def test_values_under_an_unknown_word_are_read_with_a_note(tmp_path):
+    site, _ = read_back(tmp_path, {"x.csv": csv("time,Aa (kW)", TIMES, KW)})
+    assert "'Aa (kW)' is taken as electrical load" in str(*site.ledger.deliveries[0].notes)

@@ -30,6 +30,12 @@ class Values:
     quantities: list[Quantity]
 
     @property
+    def has_unknown_header(self) -> bool:
+        """Whether nothing in the header but its unit says that it is load."""
+        header = self.columns[0].header
+        return not _is_plainly_load(self.columns[0]) and not words.ELECTRICITY.are_in(header)
+
+    @property
     def blanks_are_zero(self) -> bool:
         """Whether the columns take turns to be filled, as tariffs may. Otherwise a blank leaves the sum unknown."""
         is_filled = np.isfinite([column.numbers for column in self.columns])
@@ -42,6 +48,8 @@ def _is_part(column: Column) -> bool:
 
 def _is_plainly_load(column: Column) -> bool:
     """Whether a header has a word for load, or is only a unit, or is absent."""
+    if words.names_other_energy(column.header):
+        return False
     if flow_of(column.header) in INFLOWS or is_unit(column.header) or not column.header:
         return True
     return any(words.LOAD.are_in(word) and not is_unit(word) for word in words.spaced(column.header).split()) and (
@@ -155,6 +163,8 @@ class ValueFinder:
         return rivals if len(rivals) == 1 or (has_one_measure and self._are_tariffs(rivals)) else []
 
     def _ask(self, cause: Message, candidates: list[Column], likeliest: list[Column]) -> Refusal:
+        if any(words.names_other_energy(column.header) for column in likeliest):
+            likeliest = []
         if len(likeliest) == 1:
             return Refusal(cause, Message("remedy.confirm_value_column"), **self._naming(likeliest))
         if likeliest:
@@ -232,6 +242,11 @@ class ValueFinder:
         is_solar = self._is_solar(column) and not self._is_register(column)
         return is_solar and (is_titled or not _is_plainly_load(column))
 
+    def _check_not_wind(self, column: Column) -> None:
+        rows = self._first_meters_rows
+        if not _is_plainly_load(column) and shapes.wanders_like_wind(column.numbers[rows], self._minutes[rows]):
+            raise self._ask(Message("cause.looks_like_wind", column=column.shown), [column], [])
+
     def _check_titles(self, column: Column) -> None:
         """Ask about values whose header gives no direction, under a title such as ``Channel: Feed-in``."""
         titles = self._above(column)
@@ -268,6 +283,7 @@ class ValueFinder:
             raise self._ask(Message("cause.part_of_load", column=column.shown), candidates, [])
         if self._may_be_generation(column) and not self._table.may_hold_export:
             raise self._ask(Message("cause.looks_like_generation", column=column.shown), candidates + outflows, [])
+        self._check_not_wind(column)
         self._check_titles(column)
         self._check_is_mean_power(column, candidates)
         return rivals

@@ -115,6 +115,15 @@ OTHER_QUANTITY = Words(
     r"factor rated max (?<!\d)(?<!\d.)min temp pf cos hz eur usd gbp rmb co2 ga[sz] \(v\) kv kwp "
     r"water(?!.*wh?\b)",
 )
+OTHER_ENERGY = Words(
+    r"wind(kraft|park|energ|farm|turb|mill|molen|rad) vindkraft eolic eolien eólic tuuli wiatr větrn rüzgar ветр "
+    r"turbin wärme warmte värme varme lämpö ciepł chaleur thermal thermi térmic termic тепл erdgas "
+    r"wh.?\(?(th|therm)\b 风电 风力 風力 風電 热量 热能 供热 熱量 燃气 蒸汽 冷量 풍력",
+    "wind vind heat calor calore teplo steam ga[sz] chp bhkw",
+)
+# A heat pump, or electric heat, is load.
+ELECTRICITY = Words("ele[ck]tri elettri strom stroom sähkö pump pomp bomba элект 用电 电量 有功 热泵")
+FLOW_UNIT = Words("", r"m3 m3/h l/h l/min l/s [gm]j gcal therms? m/s km/h mph rpm")
 # Columns that hold a part of the load: one tariff's hours, or one phase.
 TARIFF = Words(
     r"tarif taryf peak shoulder controlled piek creuses pleines [尖峰谷] 平段 平电 (?<![\d.])1\.8\.[1-4] тариф",
@@ -183,6 +192,11 @@ MAYBE_LOAD = (*INFLOWS, Flow.UNKNOWN)
 def is_descriptive(header: str) -> bool:
     """Whether a header says that its column only describes the row or the meter."""
     return any(group.are_in(header) for group in (OF_THE_ROW, OF_THE_METER, STATUS))
+
+
+def names_other_energy(text: str) -> bool:
+    """Whether text names heat, gas or wind, and no electrical use of them."""
+    return OTHER_ENERGY.are_in(text) and not ELECTRICITY.are_in(text)
 
 
 def flow_of(text: str) -> Flow:

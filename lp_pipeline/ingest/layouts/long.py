@@ -8,6 +8,7 @@ import numpy as np
 from lp_pipeline.ingest.columns.block_reader import BlockReader
 from lp_pipeline.ingest.columns.channel_ids import check_id_column
 from lp_pipeline.ingest.columns.label_columns import check_no_solar_label, find_gaps
+from lp_pipeline.ingest.columns.other_energy import check_is_electricity
 from lp_pipeline.ingest.columns.repeats import RepeatCheck
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.value_columns import ValueFinder, Values
@@ -43,6 +44,12 @@ class Long(Tabular):
         sample = (self._load.columns[0].numbers, timing.sample_minutes)
         self._take_as_export_if_solar(*sample)
         check_id_column(roles.table, roles.meter, self.load_columns, timing.sample_minutes[:, None])
+        first = self.load_columns[0]
+        naming = [{"value_columns": [first.setting]}]
+        check_is_electricity(roles.table, self.load_columns, roles.unexplained, naming)
+        is_named = roles.table.source.value_column or roles.table.source.value_columns
+        if self._load.has_unknown_header and not is_named and not roles.channels:
+            candidate.problems.note(Message("delivery.taken_as_load", column=first.shown))
         if not roles.channels:
             check_no_solar_label(roles.table, roles.unexplained, *sample)
         roles.channels += find_gaps(roles.table, roles.unexplained, self._load.columns[0])

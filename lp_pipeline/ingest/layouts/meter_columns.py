@@ -33,7 +33,7 @@ def _looks_like_id(column: Column) -> bool:
     """Whether a header names a meter and not a quantity."""
     name = before_bracket(column.header)
     is_quantity = words.flow_of(name) is not words.Flow.UNKNOWN or quantity_in(name) or NOT_AN_ID.search(name.lower())
-    has_other_words = any(group.are_in(name) for group in (words.LOAD, words.PARTIAL, words.RATIO))
+    has_other_words = any(group.are_in(name) for group in (words.LOAD, words.PARTIAL, words.RATIO, words.OTHER_ENERGY))
     is_tariff = words.TARIFF.are_in(name) and not re.fullmatch(r"(?i)t\d", name)
     holds_numbers = column.content in (Content.NUMBER, Content.EMPTY)
     return holds_numbers and any(map(str.isdigit, name)) and not (is_quantity or has_other_words or is_tariff)

@@ -10,6 +10,7 @@ from lp_pipeline.ingest.columns.block_reader import UNKNOWN, BlockReader
 from lp_pipeline.ingest.columns.channel_ids import check_id_column
 from lp_pipeline.ingest.columns.durations import find_durations_of_days
 from lp_pipeline.ingest.columns.id_columns import named_id_column
+from lp_pipeline.ingest.columns.other_energy import check_is_electricity
 from lp_pipeline.ingest.columns.repeats import RepeatCheck, RepeatedDays
 from lp_pipeline.ingest.columns.roles import Roles
 from lp_pipeline.ingest.columns.slot_columns import SlotColumns, slot_groups, unheaded_slots
@@ -55,6 +56,7 @@ class Wide(Tabular):
         minutes_of_day = np.arange(len(slots.columns)) * slots.interval_minutes
         check_id_column(self.table, roles.meter, slots.columns, minutes_of_day)
         self._check_not_generation()
+        check_is_electricity(self.table, slots.columns, roles.unexplained, [{"value_column": slots.columns[0].setting}])
 
     @classmethod
     def claim(cls, candidate: Candidate) -> Self | None:
