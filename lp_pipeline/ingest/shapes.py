@@ -1,7 +1,7 @@
 """What a run of values looks like, whatever its header says."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -91,7 +91,7 @@ def restarts(values: Floats) -> list[int]:
     """Where a total that was counted from nothing goes back to nothing, and does not just go on after a dropout."""
     climbs = _climbs(values)
     found = []
-    for climb, following in zip(climbs, [*climbs[1:], None], strict=True):
+    for climb, following in zip_longest(climbs, climbs[1:]):
         top = values[climb.stop - 1]
         goes_on = following is not None and values[following.start] >= top
         # A slot that holds readings from before and after the restart lies between the two.
@@ -111,7 +111,7 @@ def is_running_total(values: Floats, has_gaps: bool) -> bool:
     steps = np.diff(values)
     wavers = np.count_nonzero((steps < 0) & (values[1:] > values[:-1] * 0.75))
     rises = steps[steps > 0]
-    is_even_pattern = steps.all() and not has_gaps and rises.std() < 0.01 * rises.mean()
+    is_even_pattern = steps.all() and not has_gaps and np.mean(np.isclose(rises, np.median(rises), 0.01)) > 0.9
     if wavers > len(counts) or len(rises) < LEAST_RISES_IF_DWARFED or (is_even_pattern and max(map(len, counts)) < 20):
         return False
     first_part = 0 if _counts_from_nothing(climbs[0]) or values[0] <= 0 else climbs[0].sum()  # begun before the file
