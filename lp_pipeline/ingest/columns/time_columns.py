@@ -191,7 +191,8 @@ class TimeFinder:
         """Periods 1 to 24 may be a day of hours or a morning of half hours. A second day that stops there shows it."""
         table = self._table
         interval = periods.interval_minutes
-        if table.source.interval_minutes or interval < 30 or len(self.period_columns) > 1:
+        are_clock_hours = interval == 60 and periods.first_number == 0
+        if table.source.interval_minutes or interval < 30 or are_clock_hours or len(self.period_columns) > 1:
             return
         text = " ".join([times.header, *times.columns[-1].distinct[:1]])
         says_half_hours = words.HALF_HOURS.are_in(text)
