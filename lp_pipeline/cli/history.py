@@ -64,7 +64,7 @@ def withdraw(
 
 
 def confirm(file: FileArgument, site: SiteOption = None) -> None:
-    """Accept a reference file that is gone or has lost most of its rows, or a later first_day in settings.toml."""
+    """Accept a reference file that is gone or has lost rows, or a new first_day or timezone in settings.toml."""
     say(changes.confirm(open_site(site), file.name))
 
 

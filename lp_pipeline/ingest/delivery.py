@@ -99,6 +99,7 @@ def _parse(file: InboxFile, delivery: Delivery, context: Context, erasures: Eras
             read = read_readings(file.path, context, problems, writer.write_part, folder)
             sink = read.sink
             delivery.named_by_file = read.named_by_file
+            delivery.has_local_times = read.has_local_times
             delivery.id_samples = _samples_of_others(read.layouts[0].id_samples, erasures) if read.layouts else {}
             delivery.spill_day = sink.spill_day
             delivery.first_future_day = sink.first_future_day

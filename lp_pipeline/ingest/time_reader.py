@@ -37,6 +37,8 @@ class TimeReader:
         self.order = order
         self._is_given = order is not None
         self.zone = zone
+        self.has_converted = False
+        """Whether any time was moved from its own zone to the site's."""
         self._years = years
         self._all_cells = all_cells
 
@@ -96,6 +98,7 @@ class TimeReader:
         if clock.offset is not None:
             zone = timezone(clock.offset)
         if zone is not None:
+            self.has_converted = True
             moment = moment.replace(tzinfo=zone).astimezone(self.zone).replace(tzinfo=None)
         return int((moment - EPOCH).total_seconds() + 30) // 60
 

@@ -13,7 +13,7 @@ from lp_pipeline.orchestration.planner import LAST_TABLE, Partition, Planner
 from lp_pipeline.orchestration.retention import reopen_days
 from lp_pipeline.progress import Progress
 from lp_pipeline.site import Site
-from lp_pipeline.site.history.changes import Changes, apply_today, check_first_day
+from lp_pipeline.site.history.changes import Changes, apply_today, check_stored_days_stay
 from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.store.parts.cleanup import remove_unused_parts
 
@@ -81,7 +81,7 @@ def prepare(
     store = site.store
     store.remove_leftovers()
     mend_references(site.reopened())
-    check_first_day(with_history(site))
+    check_stored_days_stay(with_history(site))
     finish_erasure(site)
     intake = take_in(site.inbox, store, site.settings, last_day, progress, spread)
     changes = Changes(site.reopened(), lambda: find_frontier(store))

@@ -71,6 +71,8 @@ class History(BaseModel):
 
     first_day: date
     """The site's, as last accepted."""
+    timezone: str = ""
+    """The site's, as last accepted. Empty if it was not recorded."""
     editions: dict[date, Edition] = {date.min: Edition()}
     """By the first day of each, in order. One lasts until the next begins."""
     accepted: dict[str, Accepted] = {}

@@ -38,6 +38,8 @@ class Delivery(BaseModel):
     withdrawn: bool = False
     named_by_file: bool = False
     """Whether the file's name gave the meter's id."""
+    has_local_times: bool = False
+    """Whether its readings are known to stay where they are under any time zone of the site."""
     id_samples: dict[str, list[str]] = {}
     """If several columns could be the id: a few values of each, by header. The one in use is first."""
     read_again: bool = False

@@ -1,5 +1,6 @@
 """A slip in a reference file or in the settings loses nothing."""
 
+import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
@@ -226,3 +227,22 @@ def test_a_region_finds_its_weather_however_it_is_typed(tmp_path):
     town.write("weather.csv", f"date,temp_max_c,region\n{day(1)},30,North Bay\n{day(1)},20,South\n")
     regions = pd.Series(["NORTH  BAY", "\uff33outh", "East", None])
     assert town.build().site.references.temperatures_c(regions, [day(1)])[:, 0].tolist() == [30, 20, 25, 25]
+
+
+def test_another_time_zone_moves_converted_readings_only_once_it_is_confirmed(tmp_path, cli):
+    town = Town(tmp_path, [1]).build(RAW)
+    town.set('timezone = "Asia/Tokyo"')
+    town.write("readings/utc.csv", f"meter_id,time,kw\nm9,{day(1)}T03:00Z,5\nm9,{day(1)}T03:15Z,5\n")
+
+    def first_hour():
+        return np.flatnonzero(np.isfinite(town.rows("raw_readings", 1).kw["m9"]))[0] / 4
+
+    town.build(RAW)
+    assert first_hour() == 12
+    town.set('timezone = "Asia/Seoul"')  # the same clock
+    town.build(RAW).set('timezone = "Asia/Shanghai"')
+    code, _, err = cli("run", "--site", tmp_path)
+    assert (code, "utc.csv" in err, first_hour()) == (1, True, 12)
+    assert cli("confirm", "settings.toml", "--site", tmp_path)[0] == 0
+    town.build(RAW)
+    assert first_hour() == 11

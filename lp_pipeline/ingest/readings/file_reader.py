@@ -16,6 +16,7 @@ from lp_pipeline.ingest.containers.sheet import Sheet
 from lp_pipeline.ingest.conventions import Context, Conventions
 from lp_pipeline.ingest.layouts import find_layout
 from lp_pipeline.ingest.layouts.interface import Candidate, Layout
+from lp_pipeline.ingest.layouts.tabular import Tabular
 from lp_pipeline.ingest.limits import HEADER_SEARCH_ROWS
 from lp_pipeline.ingest.problems import Choices, NoCurves, Problems, Refusal
 from lp_pipeline.ingest.readings.collector import Collector
@@ -34,6 +35,8 @@ class ReadFile:
     layouts: list[Layout]
     sink: RowSink
     date_order: str | None
+    has_local_times: bool = True
+    """Whether all its times were the wall clock's already. Those of a fixed format never are."""
 
     @property
     def named_by_file(self) -> bool:
@@ -158,4 +161,5 @@ def read_readings(
         clues = problems.examples or problems.notes
         cause = Message("cause.no_readings_because", why=clues[0]) if clues else Message("cause.no_readings")
         raise Refusal(cause, Message("remedy.correct_or_remove"))
-    return ReadFile(layouts, sink, conventions.times.order)
+    has_local_times = all(isinstance(layout, Tabular) for layout in layouts) and not conventions.times.has_converted
+    return ReadFile(layouts, sink, conventions.times.order, has_local_times)

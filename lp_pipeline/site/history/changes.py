@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime, time
 from functools import cache, cached_property, partial
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -98,6 +99,7 @@ class Changes:
             self._record_file(name, delivered.get(name))
         self._note_refusals()
         history.first_day = self._site.settings.site.first_day
+        history.timezone = self._site.settings.site.timezone
         self._store.save_history(history)
         remove_unused_versions(self._store, history)
         self.new_doubts = [doubt for doubt in history.unconfirmed() if doubt not in known_doubts]
@@ -280,20 +282,50 @@ def days_built_with(site: Site, deliveries: list[Delivery]) -> list[date]:
     return [day for day in site.store.days("raw_readings") if has_one(day)]
 
 
-def check_first_day(site: Site) -> None:
-    """Refuse a first day that has moved past stored readings. Their files would be read again without them."""
+def _days_before_first(site: Site) -> list[date]:
     first_day = site.settings.site.first_day
-    accepted = site.history.first_day
-    if first_day > accepted and (lost := [day for day in site.readings.days if day < first_day]):
-        raise UserError(Message("history.first_day_moved", day=first_day, was=accepted, count=len(lost)))
+    return [day for day in site.readings.days if day < first_day] if first_day > site.history.first_day else []
+
+
+def _files_moved_by_zone(site: Site) -> list[str]:
+    """The files whose times were converted to the accepted zone, and would be other times in today's."""
+    names = {site.history.timezone, site.settings.site.timezone} - {""}
+    if len(names) < 2:
+        return []
+
+    def moves(day: date) -> bool:
+        edges = (datetime.combine(day, edge) for edge in (time.min, time.max))
+        return any(len({ZoneInfo(name).utcoffset(edge) for name in names}) > 1 for edge in edges)
+
+    converted = (each for each in site.ledger.deliveries if each.in_use and not each.has_local_times)
+    return sorted({each.file for each in converted if any(map(moves, each.days))})
+
+
+def check_stored_days_stay(site: Site) -> None:
+    """Refuse a first day or a time zone under which files would be read again, and lose or move stored readings."""
+    settings = site.settings.site
+    history = site.history
+    if lost := _days_before_first(site):
+        raise UserError(
+            Message("history.first_day_moved", day=settings.first_day, was=history.first_day, count=len(lost))
+        )
+    if files := _files_moved_by_zone(site):
+        raise UserError(
+            Message("history.zone_changed", zone=settings.timezone, was=history.timezone, files=examples(files))
+        )
 
 
 def confirm(site: Site, file: str) -> Message:
-    """Let the next run accept a reference file that is gone or has shrunk, or a later first day."""
+    """Let the next run accept a reference file that is gone or has shrunk, a later first day or another zone."""
     with site.store.writing():
-        history = with_history(site).history
+        site = with_history(site)
+        history = site.history
         first_day = site.settings.site.first_day
-        if file == SETTINGS_FILE and first_day > history.first_day:
+        # Each question is confirmed by itself, in the order in which a run asks them.
+        if file == SETTINGS_FILE and not _days_before_first(site) and _files_moved_by_zone(site):
+            history.timezone = site.settings.site.timezone
+            said = Message("history.zone_confirmed", zone=history.timezone)
+        elif file == SETTINGS_FILE and first_day > history.first_day:
             history.first_day = first_day
             said = Message("history.first_day_confirmed", day=first_day)
         elif doubt := history.doubts.get(reference_name(file)):

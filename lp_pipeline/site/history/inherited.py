@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lp_pipeline.ingest.inbox import reference_name
 from lp_pipeline.ingest.reference.specs import SPECS
 from lp_pipeline.settings import Settings
-from lp_pipeline.site.history.settings import first_day_in, given_keys, settings_name
+from lp_pipeline.site.history.settings import given_keys, settings_name, site_key_in
 from lp_pipeline.site.history.versions import delivered_references, read_rows
 from lp_pipeline.store.history import Accepted, Edition, History, Version
 from lp_pipeline.store.ledger import Delivery, Ledger
@@ -58,7 +58,7 @@ def presumed_history(store: Store, ledger: Ledger, settings: Settings) -> Histor
     editions = {date.min: Edition(settings=settings_name(given_keys(settings)), files=files)}
     history = History(first_day=settings.site.first_day, editions=editions, accepted=accepted)
     for number, (built_with, days) in enumerate(stretches_built(store)):
-        first_day = first_day_in(store, built_with.settings)
+        first_day = site_key_in(store, built_with.settings, "first_day")
         history.editions[days[0] if number else date.min] = Edition(
             settings=built_with.settings,
             files=files,
@@ -68,4 +68,5 @@ def presumed_history(store: Store, ledger: Ledger, settings: Settings) -> Histor
         history.revision = max(history.revision, built_with.revision)
         if first_day:
             history.first_day = date.fromisoformat(first_day)
+            history.timezone = site_key_in(store, built_with.settings, "timezone") or ""
     return history

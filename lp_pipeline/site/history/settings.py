@@ -57,10 +57,10 @@ def _stored(store: Store, name: str) -> Keys:
         raise UserError(Message("history.version_damaged", path=path)) from None
 
 
-def first_day_in(store: Store, name: str) -> str | None:
-    """The first day in a copy that the first release wrote. None for any other."""
+def site_key_in(store: Store, name: str, key: str) -> str | None:
+    """The first day or the time zone in a copy that the first release wrote. None for any other."""
     with suppress(UserError):
-        return _stored(store, name).get("site", {}).get("first_day")
+        return _stored(store, name).get("site", {}).get(key)
     return None
 
 
