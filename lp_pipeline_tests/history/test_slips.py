@@ -246,3 +246,19 @@ def test_another_time_zone_moves_converted_readings_only_once_it_is_confirmed(tm
     assert cli("confirm", "settings.toml", "--site", tmp_path)[0] == 0
     town.build(RAW)
     assert first_hour() == 11
+
+
+@pytest.mark.parametrize(("name", "text"), [("dr_events", EVENTS), ("dr_bids", BIDS + "E2,mill,900\n")])
+def test_rows_of_past_events_do_not_vanish_unconfirmed(tmp_path, cli, name, text):
+    town = Town(tmp_path, [1])
+    town.write("dr_events.csv", EVENTS)
+    town.write(f"{name}.csv", text)
+    town.build(STAGES)
+    header, first, *others, ahead = text.splitlines(keepends=True)
+    town.write(f"{name}.csv", "".join([header, first, *others]))
+    assert town.build(RAW).site.history.unconfirmed() == []
+    town.write(f"{name}.csv", "".join([header, *others, ahead]))
+    assert "already taken place" in str(*town.build(RAW).site.history.unconfirmed())
+    assert town.site.references.table(name)["event_id"].to_pylist().count("E1") == 1 + len(others)
+    cli("confirm", f"{name}.csv", "--site", tmp_path)
+    assert town.build(RAW).site.references.table(name)["event_id"].to_pylist().count("E1") == len(others)

@@ -10,8 +10,8 @@ from lp_pipeline.ingest.reference.periods import PERIOD
 from lp_pipeline.ingest.reference.specs import METERS, Spec
 from lp_pipeline.ingest.reference.unusable_rows import is_unusable
 from lp_pipeline.ingest.reference.values import UNREAD, WHOLE_ROW, with_bad_cell
-from lp_pipeline.messages import Message
-from lp_pipeline.store.columns import as_array, to_numpy
+from lp_pipeline.messages import Message, examples
+from lp_pipeline.store.columns import as_array, sorted_unique, to_numpy
 from lp_pipeline.store.sql import select
 
 SHOWN_CELLS = 20
@@ -179,6 +179,15 @@ def what_is_lost(earlier: pa.Table, later: pa.Table, spec: Spec) -> Message | No
         had_multipliers = pc.any(pc.not_equal(earlier["multiplier"], 1)).as_py()
         return Message("reference.multipliers_lost") if had_multipliers else None
     return None
+
+
+def rows_of_events_lost(earlier: pa.Table, later: pa.Table, spec: Spec, event_ids: pa.Array) -> Message | None:
+    """The rows about some events that a new version of the events, bids or replies no longer has."""
+    key = list(spec.key)
+    lost = rows_of(event_ids, earlier, spec).select(key).join(later.select(key), key, join_type="left anti")
+    if not len(lost):
+        return None
+    return Message("reference.past_events_lost", ids=examples(sorted_unique([lost["event_id"]])))
 
 
 def columns_lost(earlier: pa.Table, had: list[str], has: list[str]) -> Message | None:

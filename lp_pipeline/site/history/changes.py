@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lp_pipeline.errors import UserError
 from lp_pipeline.ingest.inbox import reference_name
@@ -18,11 +19,12 @@ from lp_pipeline.ingest.reference.revision import (
     ids_with_new_rows,
     mend,
     rows_of,
+    rows_of_events_lost,
     what_is_lost,
     with_emptied_multipliers_unread,
     with_rows_of,
 )
-from lp_pipeline.ingest.reference.specs import METERS, SPECS
+from lp_pipeline.ingest.reference.specs import EVENTS, METERS, SPECS
 from lp_pipeline.messages import Message, day_spans, examples
 from lp_pipeline.site.history.recovery import with_history
 from lp_pipeline.site.history.settings import given_keys, save_settings
@@ -37,7 +39,7 @@ from lp_pipeline.site.history.versions import (
     save_version,
 )
 from lp_pipeline.site.site import SETTINGS_FILE, Site
-from lp_pipeline.store.columns import sorted_unique
+from lp_pipeline.store.columns import as_array, sorted_unique
 from lp_pipeline.store.history import Accepted, Doubt, Edition, History, Version
 from lp_pipeline.store.ledger import Delivery
 
@@ -185,6 +187,8 @@ class Changes:
         loss = what_is_lost(earlier, rows, spec) or columns_lost(earlier, last.columns if last else [], columns)
         if spec is METERS:
             loss = self._what_would_be_erased(earlier, rows) or loss
+        if last and spec.key[0] == EVENTS.key[0]:
+            loss = loss or rows_of_events_lost(earlier, rows, spec, self._past_events())
         if loss and self._is_in_doubt(name, Doubt(file=delivery.file, folder=delivery.folder, why=loss)):
             return False
         version = save_version(self._store, name, rows, delivery.sha256)
@@ -200,6 +204,13 @@ class Changes:
         self._history.accepted[name] = accepted
         self.messages += [Message("history.bad_cell", file=delivery.file, outcome=cell) for cell in bad_cells]
         return True
+
+    def _past_events(self) -> pa.Array:
+        """The events on days that are built. No day keeps its own version, so a lost row would undo a settlement."""
+        accepted = self._history.accepted.get(EVENTS.name)
+        events = read_version(self._store, accepted.version if accepted else None, EVENTS.name)
+        is_built = (pc.field("date") >= self._history.first_day) & (pc.field("date") < self._frontier.first_unbuilt)
+        return as_array(events.filter(is_built)["event_id"])
 
     def _what_would_be_erased(self, earlier: pa.Table, later: pa.Table) -> Message | None:
         """A meter that is given to an erased customer is erased for good. If it is in use, a typo must not do that."""
