@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.days import ONE_DAY, days_back
+from lp_pipeline.ingest.reference.specs import UNKNOWN_MULTIPLIER
 from lp_pipeline.methods.cleaning.evidence import CALENDAR_DAYS, DAYS_AHEAD, RECENT_DAYS, Calendar, Meters, Past
 from lp_pipeline.methods.cleaning.outlived import has_outlived_its_scale
 from lp_pipeline.methods.cleaning.summaries import BLOCKS, WEEK_DAYS, Summary, closing_gap_slots, summarise_day
@@ -100,6 +101,7 @@ class DayEvidence:
     def meters(self, meter_id: pa.Array, interval_minutes: Ints, listed: pa.Table) -> Meters:
         """``listed`` is ``References.meters``, or the part of it that covers these meters."""
         known = look_up_meters(meter_id, listed)
+        multiplier = to_numpy(known["multiplier"]).astype(float)
         called_slots = np.zeros((len(meter_id), SLOTS), dtype=bool)
         for window, customers in self.calls:
             is_called = to_numpy(pc.is_in(known["customer_id"], customers))
@@ -107,7 +109,7 @@ class DayEvidence:
         return Meters(
             slots_per_reading(interval_minutes),
             to_numpy(known["contract_kw"]).astype(float),
-            to_numpy(known["multiplier"]).astype(float),
+            np.where(multiplier == UNKNOWN_MULTIPLIER, np.nan, multiplier),
             to_numpy(pc.equal(known["category"], "residential").fill_null(False)),
             to_numpy(known["is_charger"]),
             called_slots,

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.days import days_back
+from lp_pipeline.ingest.reference.revision import with_unknown_multipliers
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.site.history.versions import read_rows
 from lp_pipeline.site.references import ReferenceFile, References
@@ -68,6 +69,13 @@ def _with_multipliers(path: Path) -> pa.Array:
 
 
 def multiplier_warnings(site: Site, day: date) -> list[Message]:
+    """Of meters whose multiplier is unknown, or seems to have been lost."""
+    unknown = with_unknown_multipliers(site.on(day).references.table("meters"))["meter_id"]
+    warnings = [Message("master.multipliers_unknown", ids=examples(as_array(unknown)))] if len(unknown) else []
+    return warnings + _lost_multiplier_warnings(site, day)
+
+
+def _lost_multiplier_warnings(site: Site, day: date) -> list[Message]:
     """Of meters that were read on a day with no multiplier, but have one in another period or had one that week."""
     files = (site.on(recent).references.file("meters") for recent in days_back(day, RECENT_DAYS + 1))
     paths = {file.path for file in files if file}

@@ -7,6 +7,7 @@ import xlsxwriter
 
 from benchmarks.sites import write_settings
 from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.ingest.reference.specs import UNKNOWN_MULTIPLIER
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.preparation import apply_today_to
 from lp_pipeline.site.service import multiplier_warnings
@@ -70,15 +71,16 @@ def test_a_meter_that_is_read_without_its_multiplier_is_named(tmp_path, row):
     assert "too low: 1 (m1)" in str(*multiplier_warnings(site, day(2)))
 
 
-def test_an_error_in_a_workbook_does_not_pass_for_no_multiplier(tmp_path):
-    town = Town(tmp_path).build()
-    (town.inbox / "meters.csv").unlink()
+@pytest.mark.parametrize(("earlier", "multiplier"), [(METERS, 40), ("", UNKNOWN_MULTIPLIER)], ids=["known", "new"])
+def test_an_error_in_a_workbook_does_not_pass_for_no_multiplier(tmp_path, earlier, multiplier):
+    town = Town(tmp_path, meters=earlier).build()
+    (town.inbox / "meters.csv").unlink(missing_ok=True)
     with xlsxwriter.Workbook(town.inbox / "meters.xlsx") as book:
         sheet = book.add_worksheet()
         for number, line in enumerate(METERS.splitlines()):
             sheet.write_row(number, 0, line.split(","))
         sheet.write_formula(1, 2, "=1/0", None, "#DIV/0!")
-    assert town.build().site.references.table("meters")["multiplier"].to_pylist() == [40, 1, 1, 1]
+    assert town.build().site.references.table("meters")["multiplier"].to_pylist() == [multiplier, 1, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -262,3 +264,15 @@ def test_rows_of_past_events_do_not_vanish_unconfirmed(tmp_path, cli, name, text
     assert town.site.references.table(name)["event_id"].to_pylist().count("E1") == 1 + len(others)
     cli("confirm", f"{name}.csv", "--site", tmp_path)
     assert town.build(RAW).site.references.table(name)["event_id"].to_pylist().count("E1") == len(others)
+
+
+def test_a_multiplier_that_was_never_readable_is_not_1_and_reaches_back_once_it_is(tmp_path):
+    town = Town(tmp_path, [1], meters=METERS.replace("40", "4O"), settings="[checks]\nmin_completeness = 0.5")
+    site = town.build(STAGES).site
+    assert town.rows("raw_readings", 1).slots_read["m1"] == 0
+    assert "count as missing: 1 (m1)" in str(*multiplier_warnings(site, day(1)))
+    town.write("meters.csv", METERS.replace("m2,shop,1", "m2,shop,5"))
+    town.deliver(2)
+    town.build(RAW)
+    assert [town.scale(meter, number) for meter in ("m1", "m2") for number in (1, 2)] == [40, 40, 1, 5]
+    assert multiplier_warnings(town.site, day(1)) == []

@@ -96,6 +96,10 @@ class Sheet(ABC):
         """Each row's line and cells, for layouts whose rows differ in width. Sheets that can be longer override it."""
         return enumerate(self.preview, 1)
 
+    def error_lines(self, column: int) -> list[int]:
+        """The lines on which a column's cell reads as empty, but holds a spreadsheet's error."""
+        return []
+
     def header_at(self, row: int) -> list[str]:
         """A row of the preview, up to its last cell that is not blank."""
         cells = list(self.preview[row])

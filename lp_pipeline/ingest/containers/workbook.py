@@ -9,6 +9,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from lp_pipeline.ingest import limits
 from lp_pipeline.ingest.containers.sheet import EXACT_DIGITS_BELOW, Block, Origin, Request, Sheet, blocks_from_rows
+from lp_pipeline.ingest.containers.workbook_errors import error_lines
 from lp_pipeline.ingest.containers.workbook_size import check_extent, check_size
 from lp_pipeline.ingest.problems import Refusal
 from lp_pipeline.messages import Message
@@ -31,7 +32,8 @@ class WorkbookSheet(Sheet):
 
     format = Message("file_format.workbook")
 
-    def __init__(self, sheet: CalamineSheet, origin: Origin, is_hidden: bool) -> None:
+    def __init__(self, sheet: CalamineSheet, origin: Origin, is_hidden: bool, content: bytes) -> None:
+        self._content = content
         self._sheet = sheet
         self.origin = origin
         self.is_hidden = is_hidden
@@ -39,6 +41,9 @@ class WorkbookSheet(Sheet):
         check_extent(sheet.total_height, sheet.total_width, filled_cells=sheet.height * sheet.width)
         first_rows = sheet.to_python(skip_empty_area=False, nrows=limits.PREVIEW_ROWS)
         self.preview = [[_cell_text(cell) for cell in row] for row in first_rows]
+
+    def error_lines(self, column: int) -> list[int]:
+        return error_lines(self._content, self._sheet.name, column)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         for line, row in enumerate(self._sheet.to_python(skip_empty_area=False), 1):
@@ -72,4 +77,4 @@ def workbook_sheets(content: bytes, origin: Origin) -> list[Sheet]:
             Message("cause.workbook_unreadable", error=error), Message("remedy.save_without_password")
         ) from None
     filled = [sheet for sheet in sheets if sheet.height]
-    return [WorkbookSheet(sheet, replace(origin, title=sheet.name), sheet.name in hidden) for sheet in filled]
+    return [WorkbookSheet(sheet, replace(origin, title=sheet.name), sheet.name in hidden, content) for sheet in filled]

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lp_pipeline.ingest.readings.rows import ERROR_CODE_MARK, RowFlag, stored_values
+from lp_pipeline.ingest.reference.specs import UNKNOWN_MULTIPLIER
 from lp_pipeline.methods.cleaning.registers import registers_to_kw
 from lp_pipeline.methods.compiled import kernel
 from lp_pipeline.methods.slots import SLOT_MINUTES, SLOTS, WHOLE_SLOT_INTERVALS, Floats, Ints, Mask, Quality
@@ -77,7 +78,7 @@ class _Merger:
 
     def __init__(self, layers: list[_Layer], multiplier: Floats, phases: Floats) -> None:
         self._layers = layers
-        self._multiplier = np.nan_to_num(multiplier, nan=1.0)
+        self._multiplier = np.where(multiplier == UNKNOWN_MULTIPLIER, np.nan, np.nan_to_num(multiplier, nan=1.0))
         self._listed_phases = phases
         self._count = len(multiplier)
         self.phases = np.nan_to_num(phases, nan=1.0).astype(np.int32)

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -154,6 +154,15 @@ def _without_repeats(table: pa.Table, spec: Spec, problems: Problems) -> pa.Tabl
     return table.filter(np.append(~repeated, True))
 
 
+def _with_errors_shown(block: Block, table: _Table) -> Block:
+    """An empty multiplier counts as 1, so a workbook's error must not pass for one."""
+    column = table.columns.get(MULTIPLIER)
+    if column is None or not (lines := table.region.sheet.error_lines(column)):
+        return block
+    cells = pc.if_else(np.isin(block.lines, lines), "#VALUE!", block.columns[column])
+    return replace(block, columns=block.columns | {column: cells})
+
+
 def _read_block(block: Block, table: _Table, spec: Spec, conventions: Conventions, problems: Problems) -> pa.Table:
     """A bad cell costs its row only if the row can't be told without it, or can't be checked."""
     schema = parsed_schema(spec)
@@ -247,7 +256,7 @@ def read_reference(path: Path, spec: Spec, context: Context, problems: Problems)
         for table in tables:
             problems.place = table.region.sheet.name
             for block in conventions.blocks(table.region):
-                parts.append(_read_block(block, table, spec, conventions, problems))
+                parts.append(_read_block(_with_errors_shown(block, table), table, spec, conventions, problems))
             if encoding := table.region.sheet.guessed_encoding:
                 problems.note(Message("delivery.encoding_guessed", encoding=encoding))
     problems.place = ""

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.reference.periods import PERIOD
-from lp_pipeline.ingest.reference.specs import METERS, Spec
+from lp_pipeline.ingest.reference.specs import METERS, MULTIPLIER, UNKNOWN_MULTIPLIER, Spec
 from lp_pipeline.ingest.reference.unusable_rows import is_unusable
 from lp_pipeline.ingest.reference.values import UNREAD, WHOLE_ROW, with_bad_cell
 from lp_pipeline.messages import Message, examples
@@ -77,7 +77,9 @@ def _describe(row: dict, last_good: dict, spec: Spec) -> list[Message]:
     outcomes = []
     for field in (field for field in spec.fields if field.name in names):
         value = last_good[field.name]
-        if value is not None:
+        if field == MULTIPLIER and value in (None, UNKNOWN_MULTIPLIER):
+            outcomes.append(Message("reference.multiplier_unknown", row=where))
+        elif value is not None:
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             outcomes.append(Message("reference.value_kept", row=where, column=field.name, value=text))
         elif field.is_vital:
@@ -128,7 +130,8 @@ def _mend_cells(parsed: pa.Table, earlier: pa.Table, spec: Spec) -> tuple[pa.Tab
     has_bad_period = np.zeros(len(faulty), dtype=bool)
     for field in spec.fields:
         is_unread = _is_unread(faulty, field.name)
-        columns[field.name] = pc.if_else(is_unread, last_good[field.name], faulty[field.name])
+        stand_in = last_good[field.name].fill_null(UNKNOWN_MULTIPLIER) if field == MULTIPLIER else last_good[field.name]
+        columns[field.name] = pc.if_else(is_unread, stand_in, faulty[field.name])
         if field.name in PERIOD:
             has_bad_period |= to_numpy(is_unread)
         elif field.is_vital:
@@ -138,6 +141,19 @@ def _mend_cells(parsed: pa.Table, earlier: pa.Table, spec: Spec) -> tuple[pa.Tab
     ids = faulty[spec.key[0]].filter(has_bad_period)
     known_ids = as_array(ids.filter(pc.is_in(ids, earlier[spec.key[0]])))
     return with_rows_of(known_ids, rows, earlier, spec), outcomes
+
+
+def with_unknown_multipliers(meters: pa.Table) -> pa.Table:
+    """The rows whose multiplier has never been readable."""
+    return meters.filter(pc.field("multiplier") == UNKNOWN_MULTIPLIER)
+
+
+def with_multipliers_of(undated: pa.Table, meters: pa.Table) -> pa.Table:
+    """``meters``, with each unknown multiplier as a later list gives it."""
+    listed = pc.index_in(meters["meter_id"], as_array(undated["meter_id"]))
+    is_given = pc.and_(pc.equal(meters["multiplier"], UNKNOWN_MULTIPLIER), listed.is_valid()).fill_null(False)
+    multiplier = pc.if_else(is_given, undated["multiplier"].take(listed), meters["multiplier"])
+    return meters.set_column(meters.column_names.index("multiplier"), "multiplier", multiplier)
 
 
 def rows_of(ids: pa.Array, rows: pa.Table, spec: Spec) -> pa.Table:

@@ -69,6 +69,8 @@ EVENT = Field("event_id", "id", "event eventno 事件编号 事件 响应编号 
 DATE = Field("date", "date", " ".join([*DATE_NAMES, "eventdate", "响应日期", "检查日期"]), "value")
 REGION = Field("region", "text", "area district city 地区 区域 地市 供电单位")
 MULTIPLIER = Field("multiplier", "number", " ".join(MULTIPLIER_NAMES), bounds=(1e-9, math.inf))
+UNKNOWN_MULTIPLIER = 0.0
+"""Stands for one that could not be read and has no earlier value. An empty one would count as 1."""
 VALID_FROM = Field("valid_from", "date", "effectivefrom 生效日期 有效期起")
 VALID_TO = Field("valid_to", "date", "validuntil effectiveto 失效日期 有效期至 有效期止")
 PROTECTED_NAMES = "isprotected 保障用户 是否保障用户 保供用户 是否保供 保电用户 是否保电 重要用户 是否重要用户"

@@ -22,7 +22,9 @@ from lp_pipeline.ingest.reference.revision import (
     rows_of_events_lost,
     what_is_lost,
     with_emptied_multipliers_unread,
+    with_multipliers_of,
     with_rows_of,
+    with_unknown_multipliers,
 )
 from lp_pipeline.ingest.reference.specs import EVENTS, METERS, SPECS
 from lp_pipeline.messages import Message, day_spans, examples
@@ -198,12 +200,23 @@ class Changes:
             self._apply_dated(name, delivery.file, last_version, version)
         else:
             self._apply_snapshot(name, delivery.file, version)
+            if spec is METERS and len(with_unknown_multipliers(earlier)):
+                self._supply_multipliers(rows)
         accepted = Accepted(
             file=delivery.file, folder=delivery.folder, version=version, bad_cells=bad_cells, columns=columns
         )
         self._history.accepted[name] = accepted
         self.messages += [Message("history.bad_cell", file=delivery.file, outcome=cell) for cell in bad_cells]
         return True
+
+    def _supply_multipliers(self, undated: pa.Table) -> None:
+        """A multiplier that has become readable reaches back to the days that had to do without it."""
+        for first, final, edition in self._history.stretches():
+            held = edition.files.get(METERS.name)
+            rows = read_version(self._store, held, METERS.name)
+            if held and not (supplied := with_multipliers_of(undated, rows)).equals(rows):
+                version = save_version(self._store, METERS.name, supplied, held.sha256)
+                self._history.amend(first, final, partial(Edition.with_file, name=METERS.name, version=version))
 
     def _past_events(self) -> pa.Array:
         """The events on days that are built. No day keeps its own version, so a lost row would undo a settlement."""
