@@ -4,20 +4,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import PADDING, TOTAL_PATTERN, clean_ids, distinct, is_total
-from lp_pipeline.ingest.columns.vocabulary import Flow, flow_of
+from lp_pipeline.ingest.cells import PADDING, TOTAL_PATTERN, clean_ids, distinct, is_total, plain
 from lp_pipeline.ingest.containers.sheet import Block
 from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, Refusal, shown
-from lp_pipeline.ingest.quantities import unit_in
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Ints, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
 
 SAMPLED_COLUMNS = 6  # how many of a row's cells are looked at to tell whether it is data
-
-
-def _digits(text: str) -> str:
-    return "".join(filter(str.isdigit, text))
 
 
 class RowFilter:
@@ -81,16 +75,15 @@ class RowFilter:
             self.skip(rows)
 
     def _check_same_header(self, positions: Ints) -> None:
-        """Refuse a header that comes again with another unit, direction or id, since the rows below are not alike."""
+        """Refuse a header that comes again with another unit, direction or name, as the rows below are not alike."""
         for column, written in self._block.columns.items():
             header = self._header[column]
             cells = self._texts(column, positions)
             if pa.types.is_floating(written.type) and header.strip().isdecimal():
                 header = pa.array([float(header)], written.type).cast(pa.string())[0].as_py()  # as its cells are parsed
             for cell in pc.unique(cells).to_pylist():
-                has_other_unit = unit_in(cell) not in (None, unit_in(header))
-                has_other_id = _digits(cell) != _digits(header) and all(map(_digits, (cell, header)))
-                if has_other_unit or has_other_id or flow_of(cell) not in (Flow.UNKNOWN, flow_of(header)):
+                # The header may have been joined with the row of units below it.
+                if cell and not header.strip(PADDING).startswith(f"{cell} (") and plain(cell) != plain(header):
                     line = int(self._block.lines[positions[cells.index(cell).as_py()]])
                     cause = Message("cause.second_header", line=line, cell=shown(cell), header=shown(header))
                     raise Refusal(cause, Message("remedy.file_per_table"))

@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise, zip_longest
 
 import numpy as np
+import pandas as pd
 
 from lp_pipeline.methods.slots import DAY_MINUTES, Floats, Ints, Mask
 
@@ -17,6 +18,7 @@ COUNTED_SHARE = 0.75
 LEAST_HOURS_SEEN = 20
 LEAST_DAYLIGHT_HOURS = 8
 STANDBY_SHARE = 0.005  # an inverter draws a little at night
+LEAST_CORRELATION = 0.8
 CALM_SHARE = 0.02
 DARK_FROM_HOUR = 22
 DARK_UNTIL_HOUR = 4
@@ -103,13 +105,13 @@ def restarts(values: Floats) -> list[int]:
 
 def is_running_total(values: Floats, has_gaps: bool) -> bool:
     """Whether one meter's values count up and start again, as a day's or a charging session's energy so far does."""
-    if not restarts(values):
+    steps = np.diff(values)
+    # A total only ever collapses, but a load wavers as it runs.
+    wavers = np.count_nonzero((steps < 0) & (values[1:] > values[:-1] * 0.75))
+    if 2 * wavers > np.count_nonzero(steps < 0) or not restarts(values):
         return False
     climbs = [values[climb] for climb in _climbs(values)]
     counts = list(filter(_counts_from_nothing, climbs))
-    # A session of one or two intervals shows nothing either way, but a load wavers as it runs.
-    steps = np.diff(values)
-    wavers = np.count_nonzero((steps < 0) & (values[1:] > values[:-1] * 0.75))
     rises = steps[steps > 0]
     is_even_pattern = steps.all() and not has_gaps and np.mean(np.isclose(rises, np.median(rises), 0.01)) > 0.9
     if wavers > len(counts) or len(rises) < LEAST_RISES_IF_DWARFED or (is_even_pattern and max(map(len, counts)) < 20):
@@ -175,6 +177,12 @@ def keeps_a_timetable(values: Floats, minutes: Ints) -> bool:
     timetables = Counter(tuple(day) for day in np.split(running % DAY_MINUTES, day_starts[1:]))
     is_regular = max(timetables.values()) > max(1, len(day_starts) / 2)
     return is_regular and not follows_the_sun(values, minutes)
+
+
+def move_together(first: Floats, second: Floats) -> bool:
+    """Whether two columns rise and fall together, by rank, so that they need not be proportional."""
+    ranks = pd.DataFrame({"first": first, "second": second}).dropna().rank()
+    return bool((ranks.nunique() > 2).all() and ranks["first"].corr(ranks["second"]) > LEAST_CORRELATION)
 
 
 def take_turns(columns: list[Floats]) -> bool:

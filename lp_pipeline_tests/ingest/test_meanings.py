@@ -63,9 +63,14 @@ def test_minutes_of_use_within_regular_intervals_change_nothing(tmp_path):
     ("cause", "content"),
     [
         ("may be sessions", csv("time,Duration,kWh", after([60, 90, 300]), [25, 137, 48], [3, 16, 5])),
+        (
+            "may be sessions",
+            csv("time,Aa,kWh", after([60, 90, 300, 345, 700]), [25, 137, 40, 48, 22], [3, 16, 5, 6, 2]),
+        ),
+        ("within a quarter hour", csv("time,Aa,kWh", after(np.cumsum([10, 5] * 48) - 10), [5, 10] * 48, KW)),
         ("60 minutes apart", csv("time,Aa,kWh", TIMES[::4], ["15 min"] * 24, KW[:24])),
     ],
-    ids=["sessions", "samples"],
+    ids=["sessions", "under an unknown word", "5 and 10 minutes", "samples"],
 )
 def test_lengths_that_do_not_fit_the_times_are_asked_about(tmp_path, cause, content):
     text, is_open = refusal(tmp_path, content)
@@ -117,11 +122,29 @@ def test_headings_in_unknown_words_are_asked_about(tmp_path, content):
 @pytest.mark.parametrize(
     "content",
     [
+        stacked("[A1001]\n", "[A1002]\n"),
+        stacked("", "Meter 1002\n"),
+        stacked(f"Aa 1001 ({DAY})\n", f"Aa 1002 ({NEXT_DAY})\n"),
+        long(np.tile(KW, 2), "Aa,time,kW", ",")
+        .replace("\n,", "\n1001,", 1)
+        .replace(f",{NEXT_DAY}", f"1002,{NEXT_DAY}", 1),
+    ],
+    ids=["alike", "none at the top", "with dates", "an id on the first row only"],
+)
+def test_other_signs_of_a_second_meter_are_asked_about(tmp_path, content):
+    text, is_open = refusal(tmp_path, content)
+    assert ("several meters" in text, is_open) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        stacked("", "time,Gym kW\n", "time,Library kW\n"),
         stacked("Meter,1001\nUnit,kW\n", "Meter,1002\nUnit,W\n", "time,Aa\n"),
         stacked("Meter,1001\nAa,Import\n", "Meter,1001\nAa,Export\n"),
         stacked("", "time,1002\n", "time,1001\n"),
     ],
-    ids=["unit", "direction", "id in the header"],
+    ids=["name", "unit", "direction", "id in the header"],
 )
 def test_stacked_tables_that_are_not_alike_are_refused(tmp_path, content):
     assert "starts another table, with" in refusal(tmp_path, content)[0]

@@ -37,7 +37,7 @@ class BlockReader:
         self.conventions = conventions
         self._roles = roles
         self._problems = problems
-        self._meter_of_row: Ints | None = None  # stays None where each column is a meter
+        self.meter_of_row: Ints | None = None  # stays None where each column is a meter
         self._has_export_id = np.zeros(len(block.lines), dtype=bool)
         self.rows = RowFilter(block, roles.table.header, problems)
         if roles.table.wanted_labels:
@@ -60,15 +60,15 @@ class BlockReader:
     def meters(self, only_meter: str) -> tuple[pa.Array, Ints]:
         """The distinct ids, and each row's position among them. ``only_meter`` is for a table with no ids."""
         if self._roles.meter is None:
-            self._meter_of_row = np.zeros(len(self.lines), dtype=np.int32)
-            return pa.array([only_meter]), self._meter_of_row
-        ids, self._meter_of_row = self.rows.ids(self._roles.meter.position)
+            self.meter_of_row = np.zeros(len(self.lines), dtype=np.int32)
+            return pa.array([only_meter]), self.meter_of_row
+        ids, self.meter_of_row = self.rows.ids(self._roles.meter.position)
         if self._roles.table.source.load_channel:
             split = split_ids(ids, self._roles.table.source)
-            self._has_export_id = split.is_export[self._meter_of_row]
-            self._leave_out(split.is_other[self._meter_of_row], Message("delivery.other_channels_of_ids"))
+            self._has_export_id = split.is_export[self.meter_of_row]
+            self._leave_out(split.is_other[self.meter_of_row], Message("delivery.other_channels_of_ids"))
             ids = split.meters
-        return ids, self._meter_of_row
+        return ids, self.meter_of_row
 
     def keep_active_values(self, quantity: Quantity) -> Mask:
         """Keep the rows of total active values in the file's unit. Returns which of them are export."""
@@ -128,10 +128,10 @@ class BlockReader:
         is_register = quantity.measure == "register"
         # A register passes every positive number in time.
         codes = tuple(code for code in self.conventions.error_codes if code < 0 or not is_register)
-        if self._meter_of_row is None:
+        if self.meter_of_row is None:
             values[find_error_codes(by_column, codes).T] = ERROR_CODE_MARK
         else:
-            values[find_error_codes(values, codes, self._meter_of_row)] = ERROR_CODE_MARK
+            values[find_error_codes(values, codes, self.meter_of_row)] = ERROR_CODE_MARK
         scale = quantity.scale * (KW_PER_AMP if quantity.measure == "current" else 1)
         if scale != 1:
             values *= scale

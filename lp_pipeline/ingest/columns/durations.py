@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.cells import distinct
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content
@@ -24,6 +25,8 @@ POSSIBLE_UNIT_MINUTES = (*UNIT_MINUTES.values(), 1 / 60_000)
 AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]*)\.?")
 CLOCK = re.compile(r"(?:0 days )?(\d\d?):(\d\d)(?::(\d\d))?")
 ISO_DURATION = re.compile(r"pt(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?")
+LEAST_SESSIONS = 3
+LEAST_SESSION_MINUTES = 10
 MOST = 0.8
 NEARLY_ALL = 0.95
 
@@ -121,6 +124,23 @@ class _Steps:
         return len(np.unique(self.minutes[is_equal])) > 1 and 2 * is_equal.sum() >= (self.minutes <= 60).sum()
 
 
+def _sessions_refusal(roles: Roles, column: Column) -> Refusal:
+    cause = Message("cause.lengths_not_intervals", column=column.shown)
+    return Refusal(cause, Message("remedy.export_intervals"), [roles.table.ignoring(column)])
+
+
+def _check_no_sessions(roles: Roles, columns: list[Column], steps: _Steps) -> None:
+    """Among scattered times, a column that fits between them and grows with the energy is a session's length."""
+    if len(steps.minutes) < LEAST_SESSIONS or 2 * len(np.unique(steps.minutes)) <= min(len(steps.minutes), 50):
+        return
+    energies = [each for each in roles.unexplained if (unit := unit_in(each.header)) and unit.measure == "energy"]
+    for way in (way for column in columns for way in _ways_to_read(column)):
+        lengths = way.sample
+        fits = np.median(lengths) >= LEAST_SESSION_MINUTES and steps.fit(way)
+        if fits and any(shapes.move_together(lengths.astype(float), each.numbers) for each in energies):
+            raise _sessions_refusal(roles, way.column)
+
+
 def _as_named(roles: Roles, column: Column, steps: _Steps) -> Durations | None:
     """None where the times are regular and the column says something else, such as the minutes spent charging."""
     ways = _ways_to_read(column)
@@ -129,13 +149,13 @@ def _as_named(roles: Roles, column: Column, steps: _Steps) -> Durations | None:
         usable = [fitted for way in ways if _share_usable(way) >= MOST and (fitted := steps.fit(way))]
         if len(usable) == 1 or (usable and column.content is not Content.NUMBER):
             return usable[0]
-        cause = Message("cause.lengths_not_intervals", column=column.shown)
-        raise Refusal(cause, Message("remedy.export_intervals"), [roles.table.ignoring(column)])
+        raise _sessions_refusal(roles, column)
     for way in ways:
         if np.mean(way.sample == step) >= MOST and _share_usable(way) >= NEARLY_ALL:
             return steps.fit(way)
     lengths = [int(way.sample.max()) for way in ways if _share_usable(way) >= MOST]
-    if lengths and len(column.distinct) == 1:
+    may_be_code = column.distinct == ["1"] and len(ways) > 1
+    if lengths and len(column.distinct) == 1 and not may_be_code:
         cause = Message("cause.length_is_not_step", column=column.shown, step=step)
         choices: Choices = [{"interval_minutes": minutes} for minutes in (*lengths, step)]
         raise Refusal(cause, Message("remedy.say_interval"), choices)
@@ -152,7 +172,10 @@ def find_durations(roles: Roles, sample_minutes: Ints) -> Durations | None:
         for durations in filter(steps.are_explained_by, _ways_to_read(column)):
             return steps.fit(durations)
     named = filter(_says_it_is_a_length, columns)
-    return next(filter(None, (_as_named(roles, column, steps) for column in named)), None)
+    found = next(filter(None, (_as_named(roles, column, steps) for column in named)), None)
+    if found is None:
+        _check_no_sessions(roles, columns, steps)
+    return found
 
 
 def find_durations_of_days(roles: Roles, slots: list[Column], slot_minutes: int) -> Durations | None:

@@ -101,6 +101,10 @@ def check_one_meter(table: Table, columns: list[Column], has_other_id: bool) -> 
         is_status = any(words.STATUS.are_in(label) for label in labels) or set(labels) <= STATUS_LETTERS
         spellings = set(map(plain, labels))
         may_be_names = 1 < len(spellings) <= MOST_NAMES_IN_RUNS and not is_status and not all(map(is_weekday, labels))
+        is_named_once = sum(bool(cell.strip()) for cell in column.cells) == len(column.distinct) < len(column.cells) / 4
+        if may_be_names and is_named_once and column.cells[0].strip():
+            cause = Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3])))
+            raise Refusal(cause, Message("remedy.id_on_every_row"), [table.ignoring(column)])
         if may_be_names and is_always_filled and is_in_stretches:
             cause = Message("cause.column_may_name_meters", column=column.shown, labels=list(map(repr, labels[:3])))
             are_codes = all(CODE.fullmatch(label) and not ROUND_NUMBER.fullmatch(label) for label in labels)

@@ -1,8 +1,8 @@
 """Heat, gas and wind are counted in kWh too, and none of them is electrical load."""
 
 import numpy as np
-import pandas as pd
 
+from lp_pipeline.ingest import shapes
 from lp_pipeline.ingest.columns import vocabulary as words
 from lp_pipeline.ingest.columns.profile import Column, Content
 from lp_pipeline.ingest.columns.table import Table
@@ -11,19 +11,15 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Floats
 
 LEAST_ROWS = 12
-LEAST_CORRELATION = 0.8
 LEAST_WATER_C = 30
 MOST_WORDS = 4
 MOST_LABELS = 12
 
 
 def _moves_with(values: Floats, other: Column) -> bool:
-    """By rank, since a turbine's output is far from proportional to the wind. A volume may be a register."""
-    for numbers in (other.numbers, np.diff(other.numbers, prepend=np.nan), np.diff(other.numbers, append=np.nan)):
-        ranks = pd.DataFrame({"values": values, "other": numbers}).dropna().rank()
-        if len(ranks) >= LEAST_ROWS and (ranks.nunique() > 1).all() and ranks.corr().iloc[0, 1] > LEAST_CORRELATION:
-            return True
-    return False
+    """A volume may be a register, which is read before or after the interval."""
+    forms = (other.numbers, np.diff(other.numbers, prepend=np.nan), np.diff(other.numbers, append=np.nan))
+    return len(values) >= LEAST_ROWS and any(shapes.move_together(values, numbers) for numbers in forms)
 
 
 def _telling_columns(others: list[Column], values: Floats) -> list[Column]:

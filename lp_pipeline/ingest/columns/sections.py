@@ -20,7 +20,8 @@ from lp_pipeline.messages import Message
 DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
 LABEL_AND_VALUE = re.compile(r"(\D+?)\s*[:=]\s*(.+)|(\D+?)[\s#]+(\S*\d.*)|([^\x00-\x7f\d]+)(\d.*)")
 # Dates, times and sums differ from one page of a meter's readings to the next.
-PASSING_DETAIL = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d|\d年|^[-+]?[\d.,' ]*\d[.,]\d+ ?\w{0,3}$")
+DATE_OR_CLOCK = re.compile(r"[(\[]?\b(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d|\d{4}年)\S*")
+AMOUNT = re.compile(r"[-+]?[\d.,' ]*\d[.,]\d+ ?\w{0,3}")
 MOST_HEADING_ROWS = 50
 ID_HEADER = "section"
 
@@ -54,8 +55,9 @@ def _labelled(cells: list[str]) -> Iterator[tuple[str, str]]:
 def _heading(rows: list[list[str]]) -> dict[str, str]:
     heading: dict[str, str] = {}
     for label, value in (pair for cells in rows for pair in _labelled(cells)):
-        is_passing = PASSING_DETAIL.search(value) or words.PAGE.are_in(f"{label} {value}") or is_total(label)
-        if not is_passing:
+        is_sum = is_total(label) or (AMOUNT.fullmatch(value) and label not in words.ID_NAMES)
+        value = "" if content_of(value) is Content.DATE else DATE_OR_CLOCK.sub("", value).strip(" ,-")
+        if value and not is_sum and not words.PAGE.are_in(f"{label} {value}"):
             heading[label] = f"{heading[label]} {value}" if label in heading else value
     return heading
 
@@ -95,10 +97,14 @@ def _is_header(row: list[str], header: list[str]) -> bool:
 def _is_heading(section: _Section, top: _Section, has_heading_under_header: bool) -> bool:
     """A row that is merely damaged has nothing in common with the top of the sheet."""
     shared = section.heading.keys() & top.heading.keys()
-    if section.repeats_header or shared - {""}:
-        return bool(section.heading)
-    are_codes = shared and all(CODE.fullmatch(each.heading[""]) for each in (section, top))
-    return bool(shared and (are_codes or section.is_set_apart or has_heading_under_header))
+    if shared - {""} or not section.heading.keys().isdisjoint(words.ID_NAMES):
+        return True
+    if not shared:
+        # With nothing at the top, what stands before each page's header is more likely a footer.
+        return section.repeats_header and bool(section.heading) and bool(top.heading)
+    values = [each.heading[""] for each in (section, top)]
+    are_alike = all(map(CODE.fullmatch, values)) or len({value.translate(DIGITS_AS_ZERO) for value in values}) == 1
+    return are_alike or section.is_set_apart or has_heading_under_header
 
 
 def _sections(table: Table, date: Column) -> list[_Section]:
@@ -106,7 +112,7 @@ def _sections(table: Table, date: Column) -> list[_Section]:
         return []
     found = _interruptions(table, date)
     top = next(found, None)
-    if top is None or not top.heading:
+    if top is None:
         return []
     first_rows = table.sheet.preview[table.request.first_row : top.heading_lines.stop - 1]
     return [top, *(section for section in found if _is_heading(section, top, bool(_heading(first_rows))))]

@@ -18,7 +18,9 @@ from lp_pipeline.ingest.readings.clock_changes import clock_changes
 from lp_pipeline.ingest.readings.collector import Collector
 from lp_pipeline.ingest.readings.rows import Channel
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import Ints, Mask
+from lp_pipeline.methods.slots import SLOT_MINUTES, Ints, Mask
+
+MIXED_SLOT_SHARE = 0.02  # a meter may be reprogrammed at any minute
 
 
 def timing_for(table: Table, timing: Timing, quantity: Quantity) -> Timing:
@@ -52,6 +54,18 @@ def durations_for(roles: Roles, timing: Timing) -> Durations | None:
     roles.duration = durations.column if durations else None
     roles.explain(roles.duration)
     return durations
+
+
+def _check_slots_unmixed(reader: BlockReader, minutes: Ints, lengths: Ints, is_usable: Mask) -> None:
+    """Each length is resampled by itself, so a quarter hour that has two would lose the energy of one."""
+    if not (lengths[is_usable] % SLOT_MINUTES).any() or len(np.unique(lengths[is_usable])) == 1:
+        return
+    meters = np.zeros_like(minutes) if reader.meter_of_row is None else reader.meter_of_row
+    rows = np.column_stack([meters, minutes // SLOT_MINUTES, lengths])[is_usable]
+    slots_and_lengths = np.unique(rows, axis=0)
+    slots = len(np.unique(slots_and_lengths[:, :2], axis=0))
+    if len(slots_and_lengths) - slots > MIXED_SLOT_SHARE * slots:
+        raise Refusal(Message("cause.lengths_mixed_in_slots"), Message("remedy.export_one_interval"))
 
 
 class TimedRows:
@@ -111,6 +125,7 @@ class TimedRows:
         else:
             yield channel, np.ones(len(starts), dtype=bool)
             return
+        _check_slots_unmixed(reader, starts, lengths, is_usable)
         for length in np.unique(lengths[is_usable]).tolist():
             yield replace(channel, interval_minutes=length), lengths == length
 

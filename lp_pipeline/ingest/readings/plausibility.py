@@ -53,17 +53,17 @@ def _check_no_sessions(days_by_meter: list[list[Floats]]) -> None:
     """A register that starts again at midnight loses one slot. One that does so in the day loses whole sessions."""
     moving = [days for days in days_by_meter if np.diff(np.concatenate(days)).any()]
     restarting = sum(any(at > 1 for day in days for at in restarts(day)) for days in moving)
-    if restarting and restarting >= len(moving) / 2:
+    if restarting and restarting >= len(moving) / 10:
         raise _running_totals_refusal()
 
 
 def _check_no_running_totals(days_by_meter: list[list[Floats]], moving: int) -> None:
-    """Refuse energy that is the total so far of a day or a session, in half of the meters that move."""
+    """Refuse energy that is the total so far of a day or a session, in a tenth of the meters that move."""
     totals = 0
     for values in map(np.concatenate, days_by_meter):
         known = np.flatnonzero(np.isfinite(values))
         totals += is_running_total(values[known], has_gaps=bool((np.diff(known) > 2).any()))
-    if totals and totals >= moving / 2:
+    if totals and totals >= moving / 10:
         raise _running_totals_refusal()
 
 
@@ -89,7 +89,7 @@ def check_measure(rows: DayRows, quantity: Quantity) -> None:
         _check_no_sessions(days_by_meter)
         return
     is_energy = quantity.measure == "energy"
-    moving = sum(np.diff(values).any() for values in meters)
+    moving = sum(bool(np.diff(values).any()) for values in meters)
     if is_energy:
         _check_no_running_totals(with_gaps, moving)
     counting = sum(_counts_up(days, is_energy) for days in days_by_meter)
