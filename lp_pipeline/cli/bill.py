@@ -68,6 +68,8 @@ def bill(
         _issue(opened, month, override)
 
     billed = BilledMonth(current_draft(opened.reopened(), month), language)
+    # Before any output, or a pipe that closes early would leave an older draft's workbook in place.
+    workbook = write_bill_workbook(billed)
     if billed.day.notice:
         say(Message("command.synthetic_data"), "yellow")
     if not issue:
@@ -81,4 +83,4 @@ def bill(
     for table in overview(billed):
         figures = [number for number in range(len(table.headers)) if table.is_figures(number)]
         print_table(table.headers, table.rows, table.title, figures)
-    print(f"\n{printable(str(write_bill_workbook(billed)))}")
+    print(f"\n{printable(str(workbook))}")

@@ -70,6 +70,15 @@ def test_showing_a_bill_records_nothing_and_writes_its_workbook(site, cli):
     assert book["Rules by group"]["Coincident peaks (CNY)"].sum() == pytest.approx(10_000)
 
 
+def test_the_workbook_is_written_even_if_the_output_s_pipe_closes(site, cli, monkeypatch):
+    def closed(*_):
+        raise SystemExit(1)
+
+    monkeypatch.setattr("lp_pipeline.cli.bill.print_table", closed)
+    cli("bill", MONTH)
+    assert (site.root / "reports" / f"bill-{MONTH}.xlsx").exists()
+
+
 def test_a_month_is_issued_once_and_then_only_its_differences(site, cli):
     assert cli("bill", MONTH, "--issue")[0] == 0
     first = bills(site)
