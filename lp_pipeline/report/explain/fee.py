@@ -76,7 +76,7 @@ def fee_section(day: Day, customer: Customer) -> Section | None:
         return None
     own = rows.iloc[0]
     summary = t(
-        "{fee}, which is {share} of the pool. One flat rate per kWh would give {flat}.",
+        "A daily indication, not a bill: {fee}, or {share} of the pool. One flat rate per kWh would give {flat}.",
         fee=day.money(own.fee),
         share=figure(own.share, ".4%"),
         flat=day.money(own.flat_fee),
