@@ -17,6 +17,10 @@ from lp_pipeline.methods.cleaning.day import COMPLETE, IMPUTED
 from lp_pipeline.methods.slots import SLOT_MINUTES, only_measured
 
 MISUSE_SHARES = (0.01, 0.07)
+# The simple rules, chosen on the tuning half: the one that best parts misuse from honest use, and the one that
+# finds most with under 1% false cases.
+BUSY_KW = 0.05
+BUSY_HOURS = {"busy_12h_case": 12, "busy_20h_case": 20}
 
 
 def screen(sample: Sample, days: int = DAYS) -> pd.DataFrame:
@@ -38,10 +42,13 @@ def screen(sample: Sample, days: int = DAYS) -> pd.DataFrame:
     window = slice(-rules.case_window_days, None)
     is_case = sum(verdict.flagged for verdict in verdicts[window]) >= rules.case_min_days
     is_rule_case = sum(rule_flags[window]) >= rules.case_min_days
+    week_kw = sample.kw[:, window]
+    busy_hours = 24 * (week_kw > BUSY_KW).sum(axis=2) / np.maximum(np.isfinite(week_kw).sum(axis=2), 1)
     return pd.DataFrame(
         {
             "case": is_case,
             "rule_case": is_rule_case,
+            **{name: (busy_hours >= hours).sum(axis=1) >= rules.case_min_days for name, hours in BUSY_HOURS.items()},
             "estimated_kwh": is_case * sum(verdict.foreign_kwh for verdict in verdicts[window]),
             "true_kwh": is_case * sample.foreign_kwh[:, window].sum(axis=1),
         }
@@ -66,7 +73,7 @@ def by_kind(fleet: pd.DataFrame) -> pd.DataFrame:
         fleet[fleet.is_always_on].assign(kind="all always-on loads"),
     ]
     groups = pd.concat([fleet, *totals]).groupby(["truth", "kind"], sort=False)
-    table = groups[["case", "rule_case"]].mean()
+    table = groups[["case", "rule_case", *BUSY_HOURS]].mean()
     table["energy_found"] = groups.estimated_kwh.sum() / groups.true_kwh.sum().replace(0, np.nan)
     return table.reset_index()
 
