@@ -83,4 +83,6 @@ def bill(
     for table in overview(billed):
         figures = [number for number in range(len(table.headers)) if table.is_figures(number)]
         print_table(table.headers, table.rows, table.title, figures)
+        if table.caption:
+            print(table.caption)
     print(f"\n{printable(str(workbook))}")

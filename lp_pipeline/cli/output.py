@@ -75,6 +75,12 @@ def _cell(value: Any) -> str:
     return "" if value is None else printable(str(value))
 
 
+def with_currency(table: pa.Table, form: Format, currency: str) -> pa.Table:
+    """On a screen, the headers of money name it. Scripts get the plain names."""
+    units = {"price": f"{currency}/kWh", "penalty": currency, "payment": currency} if form is Format.table else {}
+    return table.rename_columns([f"{name} ({units[name]})" if name in units else name for name in table.column_names])
+
+
 def print_table(
     headers: Sequence[Message | str],
     rows: Sequence[Sequence[Any]],

@@ -10,7 +10,7 @@ import typer
 from lp_pipeline.cli.console import printable, say, worded
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.cli.options import SiteOption, open_site
-from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, print_table
+from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, print_table, with_currency
 from lp_pipeline.cli.results import LanguageOption
 from lp_pipeline.errors import UserError
 from lp_pipeline.messages import Message, money_text
@@ -46,7 +46,7 @@ def pay(
     settled = stored_settlement(opened, event)
     day = Day(opened, event.day, language)
     if customer is None:
-        _print_payments(_payments(settled), form, escape_formulas)
+        _print_payments(with_currency(_payments(settled), form, day.currency), form, escape_formulas)
         say(Message("pay_command.workbook", path=write_statements(day, event, settled)))
     elif customer in settled["customer_id"].to_pylist():
         path, statement = write_statement(day, event, settled.filter(pc.equal(settled["customer_id"], customer)))

@@ -10,7 +10,7 @@ import typer
 
 from lp_pipeline.cli.console import say, worded
 from lp_pipeline.cli.options import SiteOption, day_option, open_site
-from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows
+from lp_pipeline.cli.output import EscapeFormulasOption, Format, print_rows, with_currency
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import SLOTS, clock, period_slots
 from lp_pipeline.site import Site
@@ -55,7 +55,8 @@ def plan(
         raise typer.BadParameter(worded(Message("plan_command.event_or_what_if")))
     else:
         found, remarks = _what_if(opened, day, _window(start, end), gap_kw, direction, region)
-    print_rows(_calls(found), form, escape_formulas)
+    currency = opened.on(found.event.day).settings.site.currency_code
+    print_rows(with_currency(_calls(found), form, currency), form, escape_formulas)
     for message in _summary(found):
         say(message)
     for message in remarks:

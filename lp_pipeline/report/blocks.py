@@ -33,11 +33,7 @@ def figure(value: Any, spec: str = ",.0f") -> Figure:
 
 def amount(value: Any) -> Figure:
     """kW or kWh, with a decimal only where it matters."""
-    return figure(value, ",.0f" if pd.isna(value) or abs(value) >= 100 else ",.1f")
-
-
-def money(value: Any) -> Figure:
-    return figure(value, ",.2f")
+    return figure(value, ",.0f" if pd.isna(value) or value == 0 or abs(value) >= 100 else ",.1f")
 
 
 def figures(values: Iterable[Any], spec: str = ",.0f") -> list[Figure]:
@@ -101,11 +97,12 @@ class TableBlock:
     title: str
     headers: list[str]
     rows: Sequence[Sequence[Any]]
+    caption: str = ""
 
     @classmethod
-    def of(cls, title: str, columns: dict[str, Iterable[Any]]) -> "TableBlock":
+    def of(cls, title: str, columns: dict[str, Iterable[Any]], caption: str = "") -> "TableBlock":
         """From each header's cells."""
-        return cls(title, list(columns), list(zip(*columns.values(), strict=True)))
+        return cls(title, list(columns), list(zip(*columns.values(), strict=True)), caption)
 
     def is_figures(self, column: int) -> bool:
         return any(isinstance(row[column], Figure) for row in self.rows)

@@ -91,6 +91,11 @@ class Day:
         details = self.site.references.customers[["name", "industry"]].reindex(rows.customer_id)
         return pd.concat([rows, details.fillna("").set_axis(rows.index)], axis=1)
 
+    def labels(self, customer_id: pd.Series) -> list[str]:
+        """Each id with its name, for rows that don't come from ``table``."""
+        names = self.site.references.describe(customer_id)["name"].fillna("")
+        return [f"{own_id} {name}".strip() for own_id, name in zip(customer_id, names, strict=True)]
+
     @cached_property
     def flexible_totals(self) -> pd.DataFrame:
         """The whole site's rows of ``flexibility_totals``, by potential."""

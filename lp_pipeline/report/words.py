@@ -19,6 +19,10 @@ class Words:
     def message(self, message: Message) -> str:
         return message.worded(self.language)
 
+    def sentences(self, *sentences: str) -> str:
+        """One after another. Chinese has no space between them."""
+        return ("" if self.language == "zh" else " ").join(sentences)
+
     def term(self, name: str) -> str:
         """A fixed name from the tables, such as a level or a category."""
         return self.message(term(name))

@@ -108,7 +108,7 @@ def _visits(day: Day) -> WorkList:
         (t("Since the last inspection"), t.terms(rows.history), TEXT),
         (t("Days flagged"), rows.days_flagged, WHOLE),
         (t("Other load (kWh)"), rows.foreign_kwh, ONE_PLACE),
-        (t("To recover (currency)"), rows.recoverable, MONEY),
+        (t("To recover ({currency})", currency=day.currency), rows.recoverable, MONEY),
         (t("Last flagged"), rows.last_flagged.astype(str), TEXT),
         (t("Evidence"), t.column(rows, "reason"), TEXT),
     ]

@@ -20,6 +20,8 @@ from lp_pipeline.orchestration.billing import issue_month
 from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.orchestration.retention import apply_retention
+from lp_pipeline.report.bill.tables import adjustment_table
+from lp_pipeline.report.day import Day
 from lp_pipeline.store import catalog, files
 from lp_pipeline_tests.support.bills import CUSTOMERS, LOADS_KW, POOL, BilledSite, july, money
 from lp_pipeline_tests.support.sites import ROOT
@@ -212,6 +214,10 @@ def test_an_erased_customer_s_issued_bill_stands_and_nobody_else_pays_it(tmp_pat
     assert (code, "Bills of 3,152.92 CNY were issued" in err, "forge" in out) == (0, True, False)
     # The other 6,847.08 goes by 80, 4,800 and 415 kWh.
     assert list(bills(site).groupby("customer_id").fee.sum()) == money("3152.92", "103.45", "6206.98", "536.65")
+
+    erase(site.site, "shop")
+    adjustments = adjustment_table(Day(site.site, july(31)), MONTH)
+    assert list(adjustments.rows) == [("mill", "-98.85"), ("home", "-1.65")]
 
 
 def test_a_draft_from_which_a_customer_was_erased_is_not_issued_short_of_the_pool(tmp_path):

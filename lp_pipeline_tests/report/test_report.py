@@ -50,6 +50,7 @@ def test_sections_without_data_say_what_to_supply(cambridge, browser):
     text = open_offline(browser, cambridge[0].reports / "2019-08-30.html")
     assert "supply dr_events.csv" in text
     assert "category is charger" in text
+    assert "Shift kW mean moving the day by" in text
 
 
 def test_the_reports_figures_are_the_tables(demo):
@@ -79,6 +80,24 @@ def test_the_reports_figures_are_the_tables(demo):
     assert pd.Series(event["series"][0]["values"]).loc[slice(*event["shaded"])].mean() == pytest.approx(
         settled, rel=1e-4
     )
+
+
+def test_the_report_tells_what_was_issued(demo):
+    page = (demo.reports / "2025-08-20.html").read_text()
+    moved = sql(demo, "FROM bills WHERE issue = 2 ORDER BY fee DESC").iloc[0]
+    paid = sql(demo, "FROM dr_payments").payment.sum()
+    adjustments = page.split("Largest adjustments in issue 2 of 2025-07")[1]
+    first_row = re.findall(r"<td.*?>(.*?)</td>", adjustments)[:2]
+    assert (first_row[0].split()[0], first_row[1]) == (moved.customer_id, f"{moved.fee:+,.2f}")
+    assert f"Payments of {paid:,.2f} CNY are final" in page
+
+
+def test_every_column_of_money_names_its_currency(demo):
+    book = openpyxl.load_workbook(demo.reports / "2025-08-20.xlsx")
+    sheets = [book[name] for name in ("Fees", "Visits")]
+    columns = [column for sheet in sheets for column in sheet.iter_cols(max_row=2)]
+    headers = [header.value for header, cell in columns if cell.number_format == workbook.MONEY]
+    assert headers == ["Fee (CNY)", "Against a flat rate (CNY)", "To recover (CNY)"]
 
 
 def test_the_workbooks_figures_are_the_tables(demo):
@@ -146,6 +165,7 @@ def test_explanations(demo, browser, cli):
             "The plan calls it",
         ],
         charger: ["Number 1 on the visit list"],
+        sql(demo, f"FROM meter_findings WHERE {LAST} AND finding = 'zeros'").meter_id[0]: ["reads zero all day"],
         "H0001": ["The arithmetic"],
     }
     for customer, phrases in wanted.items():

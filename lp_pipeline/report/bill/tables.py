@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from lp_pipeline.messages import money_text
 from lp_pipeline.methods.allocation.charges import RULES
@@ -10,6 +11,9 @@ from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.report.bill.month import BilledMonth, issue_totals
 from lp_pipeline.report.blocks import NO_VALUE, Figure, TableBlock, amount, figures
 from lp_pipeline.report.day import Day
+from lp_pipeline.site.billing.months import last_day_of
+from lp_pipeline.store import issued
+from lp_pipeline.store.registry.billing import BILLS
 from lp_pipeline.store.sql import select
 
 TOP = 8
@@ -30,7 +34,9 @@ def category_table(billed: BilledMonth) -> TableBlock:
             ratio(rows.fee.astype(float), rows.energy_kwh), ",.4f"
         ),
     }
-    return TableBlock.of(t("By category"), columns)
+    is_unfinished = billed.draft.day < last_day_of(billed.draft.month)
+    caveat = t("The whole pool is split over the days so far, so the rates will fall until the month ends.")
+    return TableBlock.of(t("By category"), columns, caveat if is_unfinished else "")
 
 
 def group_names(billed: BilledMonth, rows: pd.DataFrame) -> list[str]:
@@ -94,10 +100,27 @@ def moves_table(billed: BilledMonth) -> TableBlock:
     t = billed.words
     rows = select(LARGEST_MOVES, {"top": TOP}, changes=billed.draft.changes).to_pandas()
     columns = {
-        t("Customer"): rows.customer_id,
+        t("Customer"): billed.day.labels(rows.customer_id),
         t("Not yet issued"): [billed.money(fee, signed=True) for fee in rows.fee],
     }
     return TableBlock.of(t("Largest moves in {month}", month=billed.draft.month), columns)
+
+
+def adjustment_table(day: Day, month: str) -> TableBlock:
+    """The largest differences that a month's latest issue recorded. An erased customer is not named."""
+    t = day.words
+    store = day.site.store
+    number = issued.issue_count(store, BILLS, month)
+    currency = issued.first_row(store, BILLS, month, 1)["currency"]
+    changes = issued.one_issue(store, BILLS, month, number, ["customer_id", "fee"])
+    changes = changes.filter(pc.invert(store.load_erasures().is_customer(changes["customer_id"])))
+    rows = select(LARGEST_MOVES, {"top": TOP}, changes=changes).to_pandas()
+    columns = {
+        t("Customer"): day.labels(rows.customer_id),
+        t("Change ({currency})", currency=currency): figures(rows.fee, "+,.2f"),
+    }
+    title = t("Largest adjustments in issue {number} of {month}", number=number, month=month)
+    return TableBlock.of(title, columns, t("The pool is shared, so one customer's correction moves the others' fees."))
 
 
 def overview(billed: BilledMonth) -> list[TableBlock]:

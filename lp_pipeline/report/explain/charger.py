@@ -55,6 +55,14 @@ def _standing(day: Day, customer: Customer) -> list[str]:
         t("Number {rank} on the visit list: {why}.", rank=rank, why=reason)
         for rank, reason in zip(cases["rank"], t.column(cases, "reason"), strict=True)
     ]
+    if len(cases):
+        points.append(
+            t(
+                "Other load on its flagged days: about {kwh} kWh, with {money} to recover.",
+                kwh=amount(cases.foreign_kwh.sum()),
+                money=day.money(cases.recoverable.sum()),
+            )
+        )
     points += [t("Since its last inspection: {what}.", what=what) for what in t.terms(cases.history).dropna()]
     if not points:
         points.append(t("It is not on the visit list."))
@@ -70,17 +78,18 @@ def _standing(day: Day, customer: Customer) -> list[str]:
 
 
 def _what_was_learned(day: Day, latest: pd.Series) -> list[str]:
-    if pd.isna(latest.charging_kw):
+    """A value of 0 means that the meter's recent days didn't show it, as when other load hides its standby."""
+    t = day.words
+    learned = []
+    if latest.charging_kw > 0:
+        learned.append(t("It charges at up to {kw} kW.", kw=amount(latest.charging_kw)))
+    if latest.standby_kw > 0:
+        learned.append(t("It stands by at {watts} W.", watts=figure(1000 * latest.standby_kw)))
+    if latest.resolution_kw > 0:
+        learned.append(t("It reads in steps of {watts} W.", watts=figure(1000 * latest.resolution_kw)))
+    if not learned:
         return []
-    learned = day.words(
-        "From its own recent days, {meter} charges at up to {charging} kW, stands by at {standby} W, and reads in"
-        " steps of {step} W. A 0 means that none was seen.",
-        meter=latest.meter_id,
-        charging=amount(latest.charging_kw),
-        standby=figure(1000 * latest.standby_kw),
-        step=figure(1000 * latest.resolution_kw),
-    )
-    return [learned]
+    return [t.sentences(t("This was learned from the recent days of {meter}.", meter=latest.meter_id), *learned)]
 
 
 def _rule_pictures(day: Day, flags: pd.DataFrame) -> list[Block]:
@@ -99,6 +108,7 @@ def _rule_pictures(day: Day, flags: pd.DataFrame) -> list[Block]:
     # The first cost is often thousands of times the tolerance, so the roots are drawn.
     costs = least_costs(amps, rules.max_clusters)
     tolerance = np.full(len(costs), rules.cluster_tolerance_amps2)
+    levels = figure(shown.clusters)
     elbow = Chart(
         t("The k-means elbow: {meter} on {day}", meter=shown.meter_id, day=shown.day),
         t("Distance (A)"),
@@ -106,7 +116,7 @@ def _rule_pictures(day: Day, flags: pd.DataFrame) -> list[Block]:
         [f"k = {k}" for k in range(1, len(costs) + 1)],
         t(
             "Levels needed: {count}. More than {limit} are suspect.",
-            count=figure(shown.clusters),
+            count=levels if costs[-1] <= tolerance[-1] else t("{count} or more", count=levels),
             limit=rules.cluster_limit,
         ),
     )

@@ -16,6 +16,17 @@ SHOWN_DAYS = 7
 SHOWN_METERS = 10
 
 
+def _findings(day: Day, customer: Customer) -> list[str]:
+    """A suspect day still counts as usable, and every result below rests on it."""
+    t = day.words
+    rows = day.site.store.frame_of(customer.meter_ids, "meter_findings", [day.date], ["reason", "reason_message"])
+    rows = rows.head(SHOWN_METERS)
+    return [
+        t("Meter {meter} on this day: {why}", meter=meter_id, why=reason)
+        for meter_id, reason in zip(rows.meter_id, t.column(rows, "reason"), strict=True)
+    ]
+
+
 def curves_section(day: Day, customer: Customer) -> Section:
     t = day.words
     dates = days_back(day.date, SHOWN_DAYS)[::-1]
@@ -44,4 +55,5 @@ def curves_section(day: Day, customer: Customer) -> Section:
         filled=sum(int(is_imputed(quality).sum()) for quality in usable.quality),
     )
     section.attention.append(summary)
+    section.attention += _findings(day, customer)
     return section

@@ -81,7 +81,7 @@ def _peer_table(day: Day, scored: pd.DataFrame, own: pd.Series) -> TableBlock:
         title = t("all businesses")
     rows = []
     for name in (name for name in INDICES if pd.notna(own[name])):
-        label = t.term(name)
+        label = f"{t.term(name)} ({day.currency})" if name == "output_per_kwh" else t.term(name)
         if name in own.filled_indices:
             label += " " + t("(the industry's median, for want of data)")
         values = figures((own[name], peers[name].median()), ",.1f" if name.endswith("_kw") else ".3f")

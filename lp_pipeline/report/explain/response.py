@@ -71,7 +71,7 @@ def _forecast_summary(day: Day, customer: Customer, forecast: Any, title: str) -
             sentences.append(t("The plan calls it."))
         else:
             sentences.append(t("The plan calls it for {kw} kW.", kw=amount(call.order_kw)))
-    return " ".join(sentences)
+    return t.sentences(*sentences)
 
 
 def _record(day: Day, features: pd.Series) -> str:
@@ -117,7 +117,7 @@ def _add_settlement(day: Day, event: Event, rows: pd.DataFrame, section: Section
             t("{event} could not be settled: {why}.", event=title, why=t.column(rows, "reason").iloc[0])
         )
         return
-    section.attention.append(" ".join([_response_summary(day, event, own), *_verification(day, rows)]))
+    section.attention.append(day.words.sentences(_response_summary(day, event, own), *_verification(day, rows)))
     days = ", ".join(map(str, own.baseline_days))
     section.add(baseline_chart(day, event, rows), t("Baseline days: {days}.", days=days), _validity_rule(day, own))
     if pd.notna(own.payment):

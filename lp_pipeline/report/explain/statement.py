@@ -100,7 +100,7 @@ def _bill_blocks(t: Words, title: str, bill: dict) -> list[Block]:
         )
     if bill["peak_hours"]:
         sentences.append(t("The system's highest hours begin at {hours}.", hours=bill["peak_hours"]))
-    return [" ".join(sentences), _arithmetic(t, title, bill)]
+    return [t.sentences(*sentences), _arithmetic(t, title, bill)]
 
 
 def _basis(t: Words, usage: Usage, meter: int, day: int) -> str:
@@ -150,7 +150,7 @@ def _add_issues(section: Section, day: Day, issues: list[dict]) -> None:
         issued_on = local_date(day.site, issue["issued_at"])
         point = t("{title}, issued on {day}: {fee}.", title=title, day=issued_on, fee=fee)
         if issue["issue"] > 1:
-            point += " " + t("That makes {fee} for the month.", fee=money_text(whole_fee, currency))
+            point = t.sentences(point, t("That makes {fee} for the month.", fee=money_text(whole_fee, currency)))
         section.attention.append(point)
 
 

@@ -89,4 +89,5 @@ def allocation_section(day: Day) -> Section:
         largest = select(LARGEST_CHANGES, {"sign": sign, "top": TOP}, fees=fees).to_pandas()
         if len(largest):
             changes.append(_change_table(day, title, largest))
-    return section.add(summary, Row(charts, max(len(charts), 2)), _group_table(day, groups), Row(changes))
+    section.add(summary, t("These fees are a daily indication, from recent days. Customers pay the monthly bill."))
+    return section.add(Row(charts, max(len(charts), 2)), _group_table(day, groups), Row(changes))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.chargers.verdict import KINDS
-from lp_pipeline.report.blocks import Chart, Row, Section, TableBlock, amount, figure, figures
+from lp_pipeline.report.blocks import Chart, Figure, Row, Section, TableBlock, amount, figure, figures
 from lp_pipeline.report.charts import load_series
 from lp_pipeline.report.day import Day, curve_days
 from lp_pipeline.store.sql import select
@@ -73,9 +73,9 @@ def _hit_rates(day: Day) -> list[TableBlock]:
         if made and (inspected := int(made.metrics.get(f"inspected_{kind}", 0))):
             confirmed = int(made.metrics[f"confirmed_{kind}"])
             interval = binomtest(confirmed, inspected).proportion_ci(method="wilson")
-            rates = figures([confirmed / inspected, interval.low, interval.high], ".0%")
-            rows.append([t.term(kind), figure(inspected), figure(confirmed), *rates])
-    headers = [t("Kind"), t("Inspected"), t("Confirmed"), t("Hit rate"), t("95% interval from"), t("to")]
+            rate, low, high = figures([confirmed / inspected, interval.low, interval.high], ".0%")
+            rows.append([t.term(kind), figure(inspected), figure(confirmed), rate, Figure(f"{low}–{high}")])
+    headers = [t("Kind"), t("Inspected"), t("Confirmed"), t("Hit rate"), t("{share} interval", share="95%")]
     return [TableBlock(t("What inspections found"), headers, rows)] if rows else []
 
 
@@ -95,11 +95,13 @@ def charger_section(day: Day) -> Section:
         least=rules.case_min_days,
         window=rules.case_window_days,
     )
-    section.add(screening + " " + t("A flag is a reason for a visit, not a finding of guilt."))
+    section.add(t.sentences(screening, t("A flag is a reason for a visit, not a finding of guilt.")))
     if cases.empty:
         return section.add(t("No charger needs a visit."), *_hit_rates(day))
     visits = t(
-        "Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover.",
+        "Chargers worth a visit: {count}, with about {kwh} kWh of other load and {money} to recover for the last"
+        " {window} days.",
+        window=rules.case_window_days,
         count=figure(len(cases)),
         kwh=amount(cases.foreign_kwh.sum()),
         money=day.money(cases.recoverable.sum()),
@@ -107,5 +109,8 @@ def charger_section(day: Day) -> Section:
     section.attention.append(visits)
     section.add(_region_table(day), *_hit_rates(day))
     top = cases[cases.visit_today.ne(False)].nsmallest(TOP, "rank")
-    lead = t("These are today's visits with the most to recover. The workbook has the whole list.")
+    lead = t(
+        "These are today's visits with the most to recover, each with its days flagged, its other load on those days,"
+        " and its last flagged curve. The workbook has the whole list."
+    )
     return section.add(lead, Row(_case_charts(day, top), 3))

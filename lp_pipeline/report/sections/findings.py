@@ -11,6 +11,7 @@ from lp_pipeline.report.day import Day
 from lp_pipeline.report.spreadsheet import TEXT, WorkList
 
 TOP = 9
+LEAST_CHARTED_KWH = 0.1  # below this the two curves look the same
 MOST_LISTED_CURVES = 2000  # a bad file can make every meter suspect
 HOUR_SLOTS = 4
 ONE_PLACE = "#,##0.0"
@@ -49,7 +50,7 @@ def finding_blocks(day: Day) -> list[Block]:
     findings = _by_stake(day)
     if findings.empty:
         return [t("No meter is suspect.")]
-    top = findings.head(TOP)
+    top = findings[~(findings.kwh_at_stake < LEAST_CHARTED_KWH)].head(TOP)
     lead = t(
         "Suspect meters: {count}, of which {open} kept for review. Those with most at stake follow; the workbook has"
         " the whole list.",

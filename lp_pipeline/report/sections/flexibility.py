@@ -1,12 +1,14 @@
 """Flexible load: how many kW can be counted on, where and from whom, and what a plan does to the grid's curve."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import SLOTS, Floats, Ints, longest_run
+from lp_pipeline.methods.portrait.indices import longest_stretch
+from lp_pipeline.methods.slots import SLOT_HOURS, SLOTS, Floats, Ints, longest_run, period_mask
 from lp_pipeline.report.blocks import (
     Block,
     Chart,
@@ -25,6 +27,7 @@ from lp_pipeline.site.flexible_load import PROTECTED, FlexibleLoad
 
 TOP = 10
 SHOWN_GROUPS = 15
+MOST_EASY_SHIFT_HOURS = 4
 CURVE_POINTS = 40
 CURVE_SHARE = 0.99  # of the kW; the long tail of businesses beyond it would flatten the rest of the curve
 
@@ -71,12 +74,17 @@ def _total_table(day: Day, loads: dict[str, FlexibleLoad]) -> TableBlock:
     }
     for level in ("high", "medium", "low"):
         columns[t.term(level).capitalize()] = figures((load.rows.level == level).sum() for load in loads.values())
-    return TableBlock.of(t("The whole site, and businesses at each level"), columns)
+    medium_kw, high_kw = figures(day.site.settings.portrait.level_kw, ",g")
+    levels = t("A business is medium from {medium} kW, and high from {high} kW.", medium=medium_kw, high=high_kw)
+    return TableBlock.of(t("The whole site, and businesses at each level"), columns, levels)
 
 
 def _called_chart(day: Day, loads: dict[str, FlexibleLoad]) -> Chart:
     t = day.words
-    ranked = {name: load.rows[load.rows.left_out.isna()].sort_values("rank").kw for name, load in loads.items()}
+    ranked = {
+        name: load.rows.relief_kw[load.rows.left_out.isna()].sort_values(ascending=False, kind="stable")
+        for name, load in loads.items()
+    }
     most = max(int(np.searchsorted(kw.cumsum(), CURVE_SHARE * kw.sum())) + 1 for kw in ranked.values())
     # The points are closest where the curve bends.
     counts = np.unique(np.ceil(most * np.linspace(0, 1, CURVE_POINTS) ** 2).astype(int))
@@ -87,6 +95,13 @@ def _called_chart(day: Day, loads: dict[str, FlexibleLoad]) -> Chart:
         series.append(Series(t.term(name).capitalize(), list(zip(counts, firm_kw, strict=True))))
     title = t("Firm kW against businesses called")
     return Chart(title, "kW", series, caption=t("The largest are called first."), x_unit=t("Businesses called"))
+
+
+def _measure_label(day: Day, measure: str, shift_hours: float) -> str:
+    t = day.words
+    if shift_hours < 0:
+        return t("shift earlier")
+    return t("shift later") if shift_hours > 0 else t.term(measure)
 
 
 def _plan_blocks(day: Day, planned: Curtailment) -> list[Block]:
@@ -110,14 +125,14 @@ def _plan_blocks(day: Day, planned: Curtailment) -> list[Block]:
     calls = planned.calls.head(TOP).fillna({"name": ""})
     columns = {
         t("Customer"): customer_labels(calls),
-        t("Measure"): t.terms(calls.measure),
+        t("Measure"): map(partial(_measure_label, day), calls.measure, calls.shift_hours),
         t("Counted on (kW)"): map(amount, calls.kw),
     }
     title = (
         t("The plan's calls") if len(calls) == len(planned.calls) else t("The largest calls; the workbook has them all")
     )
     sentences = Message("curtail.example", sentences=[*planned.summary(), *planned.warnings()])
-    return [Row([chart, TableBlock.of(title, columns)]), t.message(sentences)]
+    return [t.message(sentences), Row([chart, TableBlock.of(title, columns)])]
 
 
 def _top_table(day: Day, potential: str) -> TableBlock:
@@ -136,6 +151,20 @@ def _top_table(day: Day, potential: str) -> TableBlock:
     return TableBlock.of(t("Most kW: {potential}", potential=t.term(potential)), columns)
 
 
+def _long_shift_notes(day: Day) -> list[str]:
+    """On a flat curve the peak is most of the working day, and its shift kW would mean a change to night work."""
+    peak = period_mask(list(day.flexible_totals.peak_hours.iloc[0]))
+    shift_hours = longest_stretch(peak) * SLOT_HOURS
+    if shift_hours <= MOST_EASY_SHIFT_HOURS:
+        return []
+    note = day.words(
+        "Shift kW mean moving the day by {hours} h, the length of the peak period. If a shorter period matters most,"
+        " set portrait.peak_hours.",
+        hours=figure(shift_hours, "g"),
+    )
+    return [note]
+
+
 def flexibility_section(day: Day) -> Section:
     t = day.words
     section = Section("flexibility", t("Flexible load"))
@@ -147,13 +176,15 @@ def flexibility_section(day: Day) -> Section:
     section.attention.append(_headline(day))
     section.add(
         t(
-            "Firm kW should be there on nine in ten coming workdays, and typical kW on about half. A business can shift"
-            " its day, rest on another day or avoid the peak, but only one of them, so the three don't add up."
+            "Firm kW should come off the peak on nine in ten coming workdays. Typical kW are an ordinary workday's, and"
+            " also count protected businesses and, for rest, load outside the peak. A business can shift its day, rest"
+            " on another day or avoid the peak, but only one of them, so the three don't add up."
         )
     )
     businesses = loads["avoid"].rows
     if protected := (businesses.left_out == PROTECTED).sum():
-        section.notes.append(t("Protected businesses have no firm kW, and are never called: {count}.", count=protected))
+        section.notes.append(t("Protected businesses, which no curtailment calls: {count}.", count=protected))
+    section.notes += _long_shift_notes(day)
 
     industries = day.site.references.describe(businesses.customer_id).industry.reset_index(drop=True)
     tables = [

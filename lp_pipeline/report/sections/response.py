@@ -1,6 +1,7 @@
 """Demand response: the coming plans, forecasts against bids, and the last event."""
 
 from dataclasses import replace
+from decimal import Decimal
 
 import pandas as pd
 
@@ -8,7 +9,8 @@ from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, a
 from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.events import Event
-from lp_pipeline.store.registry.response import OUTLOOK
+from lp_pipeline.store import issued
+from lp_pipeline.store.registry.response import DR_PAYMENTS, OUTLOOK
 
 TOP = 12
 
@@ -25,7 +27,7 @@ def _forecast_chart(day: Day, event_id: str, title: str) -> Chart:
     series.append(Series(interval, list(zip(top.lower_kw, top.upper_kw, strict=True)), "range"))
     caption = t("Expected from all: {kw} kW.", kw=amount(rows.mean_kw.sum()))
     if (rows.basis == "prior").any():
-        caption += " " + t("These are wide priors: there are too few past responses to learn from.")
+        caption = t.sentences(caption, t("These are wide priors: there are too few past responses to learn from."))
     return Chart(title, "kW", series, list(top.customer_id), caption, sideways=True)
 
 
@@ -39,8 +41,8 @@ def _plan_summary(day: Day, event: Event, plan: pd.Series, calls: pd.DataFrame) 
         gap=amount(plan.gap_kw),
     )
     if pd.isna(plan.probability):
-        return summary + " " + t("The plan counts on full delivery, and allows for no shortfall by customers.")
-    return summary + " " + t("The chance of closing it is {chance}.", chance=figure(plan.probability, ".1%"))
+        return t.sentences(summary, t("The plan counts on full delivery, and allows for no shortfall by customers."))
+    return t.sentences(summary, t("The chance of closing it is {chance}.", chance=figure(plan.probability, ".1%")))
 
 
 def _state_of_orders(day: Day, event: Event, calls: pd.DataFrame) -> str:
@@ -75,24 +77,40 @@ def _calls_table(day: Day, calls: pd.DataFrame) -> TableBlock:
         t("Lower (kW)"): map(amount, top.lower_kw),
         t("Upper (kW)"): map(amount, top.upper_kw),
     }
-    return TableBlock.of(t("The largest calls; the workbook has them all"), columns)
+    meaning = t(
+        "The order is what a customer is told, and planned is what is counted on. Lower and upper bound the {share}"
+        " interval of its response.",
+        share=figure(day.site.settings.response.interval, ".0%"),
+    )
+    return TableBlock.of(t("The largest calls; the workbook has them all"), columns, meaning)
 
 
 def _add_plan(day: Day, section: Section, event: Event, plan: pd.Series) -> None:
     """``plan`` is the event's last round."""
     t = day.words
     calls = day.calls[(day.calls.event_id == event.event_id) & day.calls.accepted.ne(False)]
-    summary = f"{_plan_summary(day, event, plan, calls)} {_state_of_orders(day, event, calls)}"
+    summary = t.sentences(_plan_summary(day, event, plan, calls), _state_of_orders(day, event, calls))
     section.attention.append(summary)
     section.add(summary)
     if event.direction == "fill":
         section.add(t("This is a valley-filling event: customers add load."))
     if plan.planned_on != day.date and len(event.answers):
         section.add(t("Customers have answered this plan, so it keeps the estimates of {day}.", day=plan.planned_on))
+    if refused := day.calls.accepted[day.calls.event_id == event.event_id].eq(False).sum():
+        section.add(t("Calls that were refused, and are not counted in the plan: {count}.", count=figure(refused)))
     forecasts = _forecast_chart(day, event.event_id, t("Forecasts against the largest bids"))
     section.add(Row([forecasts, _gap_chart(day, plan, calls)]))
     if len(calls):
         section.add(_calls_table(day, calls))
+
+
+def _payments(day: Day, event: Event, due: Decimal) -> str:
+    """They are never called a draft, since their first issue doesn't have the report written again."""
+    t = day.words
+    paid = issued.standing(day.site.store, DR_PAYMENTS, event.event_id).to_pandas().payment
+    if len(paid) and paid.sum() == due:
+        return t("Payments of {amount} are final.", amount=day.money(due))
+    return t("Payments: {amount}.", amount=day.money(due))
 
 
 def _outcome_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
@@ -100,11 +118,14 @@ def _outcome_chart(day: Day, event: Event, settled: pd.DataFrame) -> Chart:
     t = day.words
     chart = baseline_chart(day, event, settled)
     sentences = [chart.caption]
+    # More is called than is needed, so without the gap a success would read as a failure.
+    if event.gap_kw > 0:
+        sentences.append(t("The gap was {kw} kW.", kw=amount(event.gap_kw)))
     if settled.verified_kw.notna().all():
         sentences.append(t("Verified: {kw} kW.", kw=amount(settled.verified_kw.sum())))
     if settled.payment.notna().all():
-        sentences.append(t("Payments: {amount}.", amount=day.money(settled.payment.sum())))
-    return replace(chart, caption=" ".join(sentences))
+        sentences.append(_payments(day, event, settled.payment.sum()))
+    return replace(chart, caption=t.sentences(*sentences))
 
 
 def _review_table(day: Day, doubted: pd.DataFrame) -> TableBlock:
@@ -112,7 +133,7 @@ def _review_table(day: Day, doubted: pd.DataFrame) -> TableBlock:
     top = doubted.nlargest(TOP, "response_kw")
     columns = {
         t("Event"): top.event_id,
-        t("Customer"): top.customer_id,
+        t("Customer"): day.labels(top.customer_id),
         t("Response (kW)"): map(amount, top.response_kw),
         t("Verified (kW)"): map(amount, top.verified_kw),
         t("Payment"): map(day.money, top.payment),

@@ -33,7 +33,7 @@ function draw(canvas) {
   const chart = JSON.parse(canvas.dataset.chart);
   const isCurve = chart.labels.length >= 96;
   const every = chart.labels.length > 96 ? 96 * Math.ceil(chart.labels.length / 768) : 24;
-  const categories = { grid: { display: isCurve }, ticks: { autoSkip: !isCurve && !chart.sideways, maxRotation: 0 } };
+  const categories = { grid: { display: isCurve }, ticks: { autoSkip: !isCurve && !chart.sideways, autoSkipPadding: 12, maxRotation: 0 } };
   if (isCurve) categories.ticks.callback = (_, n) => (n % every ? null : chart.labels[n].split(" ")[0]);
   const values = { beginAtZero: chart.fromZero, title: { display: true, text: chart.unit }, ticks: { maxTicksLimit: 7 } };
   const reading = ({ raw, dataset }) =>
