@@ -38,7 +38,7 @@ def _thinned(rows: pd.DataFrame, most: int) -> pd.DataFrame:
 def _tags(day: Day, member: pd.Series) -> str:
     t = day.words
     tags = {name: member[f"{name}_tag"] for name in POTENTIALS}
-    return " · ".join(f"{t.term(name)} {t.term(tag)}" for name, tag in tags.items() if pd.notna(tag))
+    return "\n".join(f"{t.term(name)} {t.term(tag)}" for name, tag in tags.items() if pd.notna(tag))
 
 
 def _group_charts(day: Day, clusters: pd.DataFrame, names: pd.Series) -> list[Chart]:
@@ -68,7 +68,7 @@ def _group_charts(day: Day, clusters: pd.DataFrame, names: pd.Series) -> list[Ch
 def _industries(members: pd.DataFrame) -> str:
     """The commonest industries, with their shares of the members."""
     commonest = Counter(sorted(filter(None, members.industry.tolist()))).most_common(TOP_INDUSTRIES)
-    return " · ".join(f"{industry} {count / len(members):.0%}" for industry, count in commonest)
+    return "\n".join(f"{industry} {count / len(members):.0%}" for industry, count in commonest)
 
 
 def _group_table(day: Day, clusters: pd.DataFrame, names: pd.Series) -> TableBlock:
@@ -77,7 +77,7 @@ def _group_table(day: Day, clusters: pd.DataFrame, names: pd.Series) -> TableBlo
     first = groups.head(1).sort_values("cluster")
     columns = {
         t("Group"): figures(first.cluster),
-        t("Name"): names[first.cluster],
+        t("Group's name"): names[first.cluster],
         t("Members"): figures(groups.size()),
     }
     flexibility = day.table("flexibility")
