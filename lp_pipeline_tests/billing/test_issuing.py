@@ -217,7 +217,7 @@ def test_an_erased_customer_s_issued_bill_stands_and_nobody_else_pays_it(tmp_pat
 
     erase(site.site, "shop")
     adjustments = adjustment_table(Day(site.site, july(31)), MONTH)
-    assert list(adjustments.rows) == [("mill", "-98.85"), ("home", "-1.65")]
+    assert list(adjustments.rows) == [("mill =Mill", "-98.85"), ("home", "-1.65")]
 
 
 def test_a_draft_from_which_a_customer_was_erased_is_not_issued_short_of_the_pool(tmp_path):
