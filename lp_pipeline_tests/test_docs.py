@@ -16,8 +16,8 @@ from lp_pipeline_tests.support.sites import EXAMPLES, MONDAY, ROOT
 from lp_pipeline_tests.support.tables import sql
 
 DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These run this suite itself, take many minutes, or change the machine.
-NOT_RUN = ("make", "python -m benchmarks", "sudo")
+# These run this suite itself, take many minutes, or change the machine. The last is what the fixture runs.
+NOT_RUN = ("make", "python -m benchmarks", "sudo", "lp-pipeline demo --end 2025-08-20\n")
 
 
 def examples(language):
@@ -41,7 +41,7 @@ def test_sql_examples_find_rows(demo):
 
 
 def test_shell_examples_run(demo, tmp_path):
-    shutil.copytree(demo.root, tmp_path / "data" / "demo", ignore=shutil.ignore_patterns("dagster"))
+    shutil.copytree(demo.root, tmp_path / "data" / "demo")
     shutil.copytree(EXAMPLES, tmp_path / "data" / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for script in (block for block in examples("sh") if not block.startswith(NOT_RUN)):
