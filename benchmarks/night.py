@@ -1,92 +1,102 @@
-"""One night, as a whole process: from a new wide CSV file to every table and the report, through Dagster."""
+"""Three nights through the installed command: each from a new wide CSV file to every table and the report."""
 
 import argparse
-import json
 import tempfile
-import time
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.measure import bare_parse_seconds, peak_gb, reset_peak, run_python
-from lp_pipeline.progress import Progress
+from benchmarks.analyst import analyst_seconds
+from benchmarks.cluster import night_on_cluster
+from benchmarks.measure import Measurement, bare_parse_seconds, run_command
+from benchmarks.output import show
+from benchmarks.province import MIXES, Province
+from benchmarks.sites import build
+from lp_pipeline.assets.graph import STAGES
+from lp_pipeline.site import Site
 
-HISTORY_DAYS = 28
-CHARGER_DAYS = 7
-
-
-class _StageTimer(Progress):
-    def __init__(self) -> None:
-        self.stages: list[tuple[str, float, float]] = []
-        self.highest_gb = 0.0
-
-    def begin(self, step: str) -> None:
-        self.highest_gb = max(self.highest_gb, peak_gb())
-        reset_peak()
-        self._name = "reading the file" if step.endswith(".csv") else step.split()[0]
-        self._start = time.perf_counter()
-
-    def advance(self) -> None:
-        self.stages.append((self._name, time.perf_counter() - self._start, peak_gb()))
+DAYS = 29
+TIMED_NIGHTS = 3  # a Sunday, which also sums up its week, and two workdays
+CHARGER_DAYS = 14
 
 
-def _timed_night(root: Path) -> None:
-    """What ``lp-pipeline run --day`` does for the last day, with a stopwatch in place of the progress bar."""
-    from datetime import date
-
-    from lp_pipeline.orchestration.run import bring_up_to_date
-    from lp_pipeline.site import Site
-
-    timer = _StageTimer()
-    day = date.fromisoformat(max((root / "inbox" / "readings").iterdir()).stem)
-    if problems := bring_up_to_date(Site.open(root), (day, day), progress=timer).problems:
-        raise SystemExit("\n".join(map(str, problems)))
-    print(json.dumps([timer.stages, max(timer.highest_gb, peak_gb())]))
+def store_gb(root: Path) -> float:
+    """Less the cache, which holds three or four weeks and doesn't grow."""
+    files = (path for path in (root / "store").rglob("*") if path.is_file())
+    return sum(path.stat().st_size for path in files if not path.is_relative_to(root / "store" / "cache")) / 1e9
 
 
-def main(root: Path, meters: int) -> None:
-    # Imported here, so that the timed process pays only for what a real run loads.
-    from benchmarks.analyst import analyst_seconds
-    from benchmarks.output import show
-    from benchmarks.province import Province
-    from benchmarks.sites import build
-
-    print(f"Making {HISTORY_DAYS} days of synthetic history for {meters:,} meters.", flush=True)
-    province = Province.write(root, meters, HISTORY_DAYS + 1)
-    for number in range(HISTORY_DAYS):
-        path = province.deliver(number, with_chargers=number >= HISTORY_DAYS - CHARGER_DAYS)
-        build(root, ["customer_curves", "system_load", "dr_settlement", "charger_flags"], [province.days.dates[number]])
+def make_history(province: Province) -> None:
+    """The last of its nights goes through the command, so that Dagster's record is up to date too."""
+    last = DAYS - TIMED_NIGHTS - 1
+    for number in range(last + 1):
+        path = province.deliver(number, with_chargers=number >= DAYS - CHARGER_DAYS, as_parquet=True)
+        build(province.root, tables=[])
         path.unlink()
-    build(root, days=province.days.dates[HISTORY_DAYS - 2 : HISTORY_DAYS])
-    night_file = province.deliver(HISTORY_DAYS)
-    baseline = analyst_seconds(province, night_file)
-    floor_seconds = bare_parse_seconds(night_file)
-    del province
+    run_command("run", "--site", province.root, "--day", province.days.dates[last])
 
-    night = run_python("-m", "benchmarks.night", "--timed", root)
-    stages, highest_gb = json.loads(night.output)
-    table = pd.DataFrame(stages, columns=["stage", "seconds", "peak_gb"])
-    rest = [
-        ("start-up, planning and Dagster", night.seconds - table.seconds.sum(), None),
-        ("whole process", night.seconds, highest_gb),
-    ]
-    show(
-        f"The night, from a file of {night_file.stat().st_size / 1e6:,.0f} MB",
-        pd.concat([table, pd.DataFrame(rest, columns=table.columns)]),
-    )
+
+def stage_table(root: Path, day: date, night: Measurement) -> pd.DataFrame:
+    """Each step ends when its file is written, so the run needs no stopwatch of its own."""
+    store = Site.open(root).store
+    ends = {"start-up and reading the file": (store.root / "ledger.json").stat().st_mtime}
+    ends |= {table: store.partition(table, day).stat().st_mtime for table in STAGES}
+    ends["finishing"] = night.memory_gb[-1][0]
+    rows = []
+    start = night.memory_gb[0][0]
+    for step, end in sorted(ends.items(), key=lambda item: item[1]):
+        peak_gb = max((gb for moment, gb in night.memory_gb if start <= moment <= end), default=None)
+        rows.append({"step": step, "seconds": end - start, "peak_gb": peak_gb})
+        start = end
+    return pd.DataFrame(rows)
+
+
+def timed_night(province: Province, number: int) -> tuple[dict, Measurement]:
+    day = province.days.dates[number]
+    path = province.deliver(number)
+    before_gb = store_gb(province.root)
+    parse_seconds = bare_parse_seconds(path)
+    night = run_command("run", "--site", province.root, "--day", day)
+    figures = {
+        "night": f"{day:%A}",
+        "file_gb": path.stat().st_size / 1e9,
+        "bare_parse_seconds": parse_seconds,
+        "seconds": night.seconds,
+        "times_bare_parse": night.seconds / parse_seconds,
+        "cpu_seconds": night.cpu_seconds,
+        "peak_gb": night.peak_gb,
+        "store_growth_gb": store_gb(province.root) - before_gb,
+    }
+    return figures, night
+
+
+def main(root: Path, meters: int, mix: str, on_cluster: bool) -> None:
+    print(f"Making {DAYS - TIMED_NIGHTS} days of synthetic history for {meters:,} meters.", flush=True)
+    province = Province.write(root, meters, DAYS + on_cluster, mix=mix)
+    make_history(province)
+    nights = [timed_night(province, number) for number in range(DAYS - TIMED_NIGHTS, DAYS)]
+    day = province.days.dates[DAYS - 1]
+    show("The nights", pd.DataFrame([figures for figures, _ in nights]))
+    show("The last one's steps", stage_table(root, day, nights[-1][1]))
+    examples = {"a business": province.ids[0], "a home or charger": province.ids[len(province.business_kw)]}
+    commands = {f"explain {kind}": ("explain", each) for kind, each in examples.items()} | {"report": ("report",)}
+    runs = {name: run_command(*command, "--site", root) for name, command in commands.items()}
+    rows = [{"command": name, "seconds": run.seconds, "peak_gb": run.peak_gb} for name, run in runs.items()]
+    show("Commands", pd.DataFrame(rows))
+    baseline = analyst_seconds(province, root / "inbox" / "readings" / f"{day}.csv")
     show("The analyst's baseline, extrapolated from a sample", baseline.rename_axis("step").reset_index(name="seconds"))
-    print(f"\n{baseline.sum() / night.seconds:.0f} times faster than the baseline of {baseline.sum():,.0f} s.")
-    print(f"{night.seconds / floor_seconds:.1f} times the floor of {floor_seconds:.2f} s, PyArrow's bare parse.")
+    if on_cluster:
+        province.deliver(DAYS)
+        show("The next night, on a local cluster", night_on_cluster(root, province.days.dates[DAYS]))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, default=1_000_000)
+    parser.add_argument("--mix", choices=list(MIXES), default="homes")
+    parser.add_argument("--cluster", action="store_true", help="also run a night on a local Dask cluster")
     parser.add_argument("--keep", type=Path, help="make the site in this new folder, and keep it")
-    parser.add_argument("--timed", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.timed:
-        _timed_night(arguments.timed)
-    else:
-        with tempfile.TemporaryDirectory() as folder:
-            main(arguments.keep or Path(folder), arguments.meters)
+    with tempfile.TemporaryDirectory() as folder:
+        main(arguments.keep or Path(folder), arguments.meters, arguments.mix, arguments.cluster)

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from benchmarks.sites import write_reference, write_settings
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.demo.climate import Days, simulate_days
 from lp_pipeline.demo.customers import simulate_businesses, simulate_homes
 from lp_pipeline.demo.events import PlannedEvent, Responders, plant_events
-from lp_pipeline.demo.exports import write_wide
+from lp_pipeline.demo.exports import wide_table, write_wide
 from lp_pipeline.demo.province import MISUSED_SHARE
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 
@@ -87,7 +88,7 @@ class Province:
         kw = np.resize(kw, (self.chargers, SLOTS))
         return kw * (1 + 0.01 * self.random.standard_normal(kw.shape, dtype=np.float32))
 
-    def deliver(self, number: int, with_chargers: bool = True) -> Path:
+    def deliver(self, number: int, with_chargers: bool = True, as_parquet: bool = False) -> Path:
         """One day's wide file, in no order of ids, with 3% of slots missing: scattered, and in outages of hours."""
         kinds_kw = [self.business_kw[:, number], self._homes_kw(number)]
         kw = np.vstack([*kinds_kw, self._chargers_kw(number)] if with_chargers else kinds_kw)
@@ -96,5 +97,9 @@ class Province:
         kw[rows[:, None], self.random.integers(0, SLOTS - 12, (len(rows), 1)) + np.arange(12)] = np.nan
         day = self.days.dates[number]
         path = self.root / "inbox" / "readings" / f"{day}.csv"
-        write_wide(path, self.ids[: len(kw)], [day] * len(kw), kw)
+        if as_parquet:  # several times quicker to write and to read
+            path = path.with_suffix(".parquet")
+            pq.write_table(wide_table(self.ids[: len(kw)], [day] * len(kw), kw), path, 65536, use_dictionary=False)
+        else:
+            write_wide(path, self.ids[: len(kw)], [day] * len(kw), kw)
         return path

@@ -11,12 +11,16 @@ import pyarrow.csv
 from lp_pipeline.methods.slots import SLOTS, Floats
 
 
-def write_wide(path: Path, ids: np.ndarray | list[str], dates: list[date], kw: Floats) -> None:
-    """Canonical wide CSV, from a row of ``kw`` for each id and date."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+def wide_table(ids: np.ndarray | list[str], dates: list[date], kw: Floats) -> pa.Table:
+    """The canonical wide form, from a row of ``kw`` for each id and date."""
     slots = {f"p{slot + 1}": pa.array(kw[:, slot].round(3), from_pandas=True) for slot in range(SLOTS)}
+    return pa.table({"meter_id": ids, "date": dates, **slots})
+
+
+def write_wide(path: Path, ids: np.ndarray | list[str], dates: list[date], kw: Floats) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     options = pyarrow.csv.WriteOptions(quoting_style="none", quoting_header="none")
-    pyarrow.csv.write_csv(pa.table({"meter_id": ids, "date": dates, **slots}), path, options)
+    pyarrow.csv.write_csv(wide_table(ids, dates, kw), path, options)
 
 
 def with_faults(kw: Floats, random: np.random.Generator) -> Floats:
