@@ -1,8 +1,11 @@
 """Indices, weights, scores and groups of the load-control portrait."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lp_pipeline.assets.stage import EVENTS, Build, Read, stage
 from lp_pipeline.messages import Message, examples
@@ -19,9 +22,10 @@ from lp_pipeline.methods.portrait.indices import (
 from lp_pipeline.methods.portrait.scores import score_potentials, weigh_indices
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
-from lp_pipeline.site.window import daily_summaries, system_peak, window_back, window_days
-from lp_pipeline.store.columns import matrix, text_array
+from lp_pipeline.site.window import system_peak, window_back, window_days
+from lp_pipeline.store.columns import as_array, matrix, positions, text_array, to_numpy
 from lp_pipeline.store.message_columns import MessageColumn
+from lp_pipeline.store.sorted_files import read_all, read_ids
 
 BUSINESSES = ("commercial", "industrial")
 WHAT_TO_SUPPLY = {
@@ -31,12 +35,21 @@ WHAT_TO_SUPPLY = {
 }
 
 
+def _daily_maxima_kw(path: Path | None, ids: pa.Array) -> Floats:
+    max_kw = np.full(len(ids), np.nan)
+    if path is not None:
+        rows = read_ids(path, "customer_id", ids, ["max_kw"])
+        max_kw[positions(rows["customer_id"], ids)] = to_numpy(rows["max_kw"])
+    return max_kw
+
+
 def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
     """Over the window's workdays, leaving out those on which the customer was called."""
     references = build.references
     days = window_days(build.site, build.day)
-    (max_kw,) = daily_summaries(build.site, build.day, text_array(customers.index), ["max_kw"])
-    max_kw[:, ~references.are_workdays(days)] = np.nan
+    ids = text_array(customers.index)
+    paths = [build.store.existing("customer_curves", day) if references.is_workday(day) else None for day in days]
+    max_kw = np.column_stack(list(build.map_batches(_daily_maxima_kw, ((path, ids) for path in paths))))
     for number, day in enumerate(days):
         if called := references.events.called_on(day):
             max_kw[customers.index.isin(called), number] = np.nan
@@ -95,12 +108,18 @@ def potential_indices(build: Build) -> pd.DataFrame | None:
     A business with too few workdays gets a reason instead. The equations are ``load_indices`` and
     ``temperature_correlation`` in ``methods.portrait.indices``.
     """
-    listed = build.references.customers
-    typical = build.read("typical_days", ["customer_id", "workday_kw", "rest_day_kw", "workdays"])
+    listed = build.references.table("customers").select(["customer_id", "category"])
+    listed_businesses = listed.filter(pc.is_in(listed["category"], pa.array(BUSINESSES)))["customer_id"]
+    # Without a customer list, every meter is taken for a business.
+    path = build.path("typical_days")
+    columns = ["workday_kw", "rest_day_kw", "workdays"]
+    if build.references.has_customer_list:
+        typical = read_ids(path, "customer_id", as_array(listed_businesses), columns)
+    else:
+        typical = read_all(path, ["customer_id", *columns])
     customers = build.references.describe(typical["customer_id"]).assign(workdays=typical["workdays"].to_numpy())
     is_business = customers.category.isin(BUSINESSES).to_numpy()
-    listed_businesses = listed.index[listed.category.isin(BUSINESSES)]
-    businesses = customers.index[is_business].union(listed_businesses)
+    businesses = customers.index[is_business].union(pd.Index(listed_businesses.to_pandas(), name="customer_id"))
     if businesses.empty:
         build.note(Message("portrait.no_businesses"))
         return None

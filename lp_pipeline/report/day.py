@@ -88,7 +88,7 @@ class Day:
         return self._frames[name]
 
     def _named(self, rows: pd.DataFrame) -> pd.DataFrame:
-        details = self.site.references.customers[["name", "industry"]].reindex(rows.customer_id)
+        details = self.site.references.describe(rows.customer_id)[["name", "industry"]]
         return pd.concat([rows, details.fillna("").set_axis(rows.index)], axis=1)
 
     def labels(self, customer_id: pd.Series) -> list[str]:

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from lp_pipeline.assets.stage import EVENTS, Read
 from lp_pipeline.days import ONE_DAY
@@ -56,9 +57,11 @@ PAST_FEATURES = Read("dr_features", lambda settings: history_back(settings) + DA
 def enrolled_customers(site: Site, day: date) -> pd.Index:
     """Those marked ``dr_enrolled``, and those not marked either way who have been invited or have capacities."""
     references = site.references
-    marked = references.customers.dr_enrolled
+    listed = references.table("customers").select(["customer_id", "category", "dr_enrolled"])
+    listed = listed.filter(pc.field("dr_enrolled").is_valid() & (pc.field("category") != "charger"))
+    marked = listed.to_pandas().set_index("customer_id").dr_enrolled
     with_capacities = pd.Index(references.frame("dr_capacities").customer_id)
     invited = [event.bids.index for event in (*past_events(site, day), *coming_events(site, day))]
     taking_part = with_capacities.append(invited).unique()
-    unmarked = taking_part.difference(marked.dropna().index)
+    unmarked = taking_part.difference(marked.index)
     return unmarked.union(marked.index[marked.eq(True)]).sort_values()

@@ -23,6 +23,7 @@ from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.groups import group_names
 from lp_pipeline.store.columns import matrix, positions, text_array
+from lp_pipeline.store.sorted_files import read_ids
 
 TOP = 10
 TOP_INDUSTRIES = 3
@@ -44,8 +45,10 @@ def _tags(day: Day, member: pd.Series) -> str:
 def _group_charts(day: Day, clusters: pd.DataFrame, names: pd.Series) -> list[Chart]:
     """Each group's mean curves. Members are scaled to their own peaks first, so that the largest doesn't dominate."""
     t = day.words
-    typical = day.site.store.read("typical_days", day.date, ["customer_id", "workday_kw", "rest_day_kw"])
-    rows = positions(text_array(clusters.customer_id), typical["customer_id"])
+    ids = text_array(clusters.customer_id)
+    path = day.site.store.partition("typical_days", day.date)
+    typical = read_ids(path, "customer_id", ids, ["workday_kw", "rest_day_kw"])
+    rows = positions(ids, typical["customer_id"])
     workday_kw = matrix(typical["workday_kw"])
     rest_day_kw = matrix(typical["rest_day_kw"])
     charts = []
