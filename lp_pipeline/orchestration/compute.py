@@ -16,14 +16,17 @@ MOST_THREADS = 8
 Result = TypeVar("Result")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def batch_runner(compute: Compute) -> Iterator[MapBatches]:
     if compute.scheduler:
         with connected(compute.scheduler) as map_batches:
             yield map_batches
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = compute.threads or min(cores, MOST_THREADS)
+    threads = compute.threads or min(usable_cores(), MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         yield in_order(pool.submit, lambda future: future.result(), threads)
 

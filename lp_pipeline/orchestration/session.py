@@ -17,6 +17,7 @@ from lp_pipeline.ingest.intake import Spread
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.alerts import alert_on, send_alert
 from lp_pipeline.orchestration.builder import CheckFailed, blocked_by_references, refresh_partition
+from lp_pipeline.orchestration.compiling import watching_compilation
 from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.failures import clear_failure, record_failure
 from lp_pipeline.orchestration.planner import Partition, Planner, in_build_order
@@ -177,6 +178,7 @@ def open_session(site: Site, last_day: date, progress: Progress) -> Iterator[Ses
     try:
         with ExitStack() as cleanup:
             cleanup.enter_context(site.store.writing(lambda: progress.say(Message("run.waiting_for_lock"))))
+            cleanup.enter_context(watching_compilation(progress))
             start_workers = cache(lambda: cleanup.enter_context(batch_runner(site.settings.compute)))
             planner, intake = prepare(site, last_day, progress, _file_spread(site, start_workers))
             outcome = Outcome(planner, intake.taken_in, list(intake.messages), intake.new_doubts)
