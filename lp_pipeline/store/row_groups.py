@@ -89,7 +89,7 @@ def _opened(path: Path, id_column: str) -> Iterator[tuple[pq.ParquetFile, list[R
         status = os.fstat(source.fileno())
         key = (path, id_column, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         footer, groups = _FOOTERS.get(key, (None, None))
-        file = pq.ParquetFile(source, metadata=footer, page_checksum_verification=True)
+        file = pq.ParquetFile(source, metadata=footer, pre_buffer=False, page_checksum_verification=True)
         if groups is None:
             groups = row_groups(file, id_column)
             with _FOOTERS_LOCK:
