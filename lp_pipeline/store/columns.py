@@ -13,6 +13,8 @@ from lp_pipeline.methods.slots import SLOTS, Ints, Mask
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 Ids: TypeAlias = ArrowColumn | pd.Index | pd.Series | list[str]
 
+FEW_AMONG_MANY = 8
+
 
 def as_array(column: ArrowColumn) -> pa.Array:
     if isinstance(column, pa.ChunkedArray):
@@ -94,6 +96,11 @@ def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
     among = as_array(among)
     if ids.equals(among):  # the usual case from one day to the next, and far cheaper than hashing
         return np.arange(len(ids))
+    if len(among) > FEW_AMONG_MANY * len(ids):
+        # Hashing the few and scanning the many is several times quicker than the reverse.
+        matches = pc.indices_nonzero(pc.is_in(among, ids))
+        found = matches.take(pc.index_in(ids, among.take(matches)))
+        return to_numpy(found.cast(pa.int32()).fill_null(-1))
     return to_numpy(pc.index_in(ids, among).fill_null(-1))
 
 
