@@ -15,21 +15,16 @@ from lp_pipeline.report.words import Words
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.curtailment import Curtailment, example_curtailment
+from lp_pipeline.store.columns import look_up
 from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.sql import select, select_row
 
 TREND_DAYS = 14
 LAST_EVENT_DAYS = 28
 
-FEES = """
-    SELECT
-        shares.*,
-        coalesce(customers.name, '') AS name,
-        round(flat_share * $pool, 2)::DECIMAL(18, 2) AS flat_fee,
-        fee - flat_fee AS change
-    FROM shares LEFT JOIN customers USING (customer_id)
-    ORDER BY customer_id
-"""
+FEE_COLUMNS = ["customer_id", "category", "cluster", "pay_share", "deviation_share", "share", "flat_share", "fee"]
+# A plain projection keeps the order of its rows.
+FLAT_FEES = "SELECT round(flat_share * $pool, 2)::DECIMAL(18, 2) AS flat_fee, fee - flat_fee AS change FROM shares"
 FORECASTS_IN_FORCE = """
     SELECT forecasts.*, declared_kw
     FROM forecasts
@@ -113,11 +108,18 @@ class Day:
         fees = self.read("allocation_shares", ["fee"])
         return select_row("SELECT coalesce(sum(fee), 0) AS pool FROM fees", fees=fees)["pool"]
 
+    def with_flat_fees(self, shares: pa.Table) -> pa.Table:
+        """Rows of ``allocation_shares`` with each name, the fee at one flat rate per kWh, and the change from that."""
+        fees = select(FLAT_FEES, {"pool": float(self.pool)}, shares=shares)
+        listed = self.site.references.table("customers").select(["customer_id", "name"])
+        names = look_up(listed, "customer_id", shares["customer_id"])["name"]
+        added = {"name": names.fill_null(""), "flat_fee": fees["flat_fee"], "change": fees["change"]}
+        return pa.table({name: shares[name] for name in shares.column_names} | added)
+
     @cached_property
     def fees(self) -> pa.Table:
-        """``allocation_shares`` with each name, the fee at one flat rate per kWh, and the change from that."""
-        customers = self.site.references.table("customers")
-        return select(FEES, {"pool": float(self.pool)}, shares=self.read("allocation_shares"), customers=customers)
+        """``with_flat_fees`` of everyone, in the order of their ids."""
+        return self.with_flat_fees(self.read("allocation_shares", FEE_COLUMNS))
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:

@@ -75,6 +75,25 @@ def _plain_names(regions: pd.Series) -> pd.Series:
     return names.map({name: " ".join(normalize("NFKC", name).casefold().split()) for name in names.unique()})
 
 
+def _meter_list(meters: pa.Table, customers: pa.Table) -> pa.Table:
+    # A customer's id also stands for a meter of the same id.
+    meter_id = customers["customer_id"]
+    if len(meters):
+        meter_id = sorted_unique([meters["meter_id"], meter_id])
+    mapped = look_up(meters, "meter_id", meter_id)
+    customer_id = pc.coalesce(mapped["customer_id"], meter_id)
+    details = look_up(customers.select(["customer_id", "category", "contract_kw"]), "customer_id", customer_id)
+    columns = {
+        "meter_id": meter_id,
+        "customer_id": customer_id,
+        "multiplier": mapped["multiplier"],
+        "phases": mapped["phases"],
+        "category": details["category"],
+        "contract_kw": details["contract_kw"],
+    }
+    return pa.table(columns).combine_chunks()
+
+
 def _made_from(*names: str) -> Callable[[Callable[["References"], Value]], Callable[["References"], Value]]:
     """Work a value out once for all the days that share these files. Each view must still be allowed to read them."""
 
@@ -179,24 +198,14 @@ class References:
     @_made_from("meters", "customers")
     def meters(self) -> pa.Table:
         """Every meter that either file lists, sorted, with its customer's category and contract capacity."""
-        meters = self.table("meters")
-        customers = self.table("customers")
-        # A customer's id also stands for a meter of the same id.
-        meter_id = customers["customer_id"]
-        if len(meters):
-            meter_id = sorted_unique([meters["meter_id"], meter_id])
-        mapped = look_up(meters, "meter_id", meter_id)
-        customer_id = pc.coalesce(mapped["customer_id"], meter_id)
-        details = look_up(customers.select(["customer_id", "category", "contract_kw"]), "customer_id", customer_id)
-        columns = {
-            "meter_id": meter_id,
-            "customer_id": customer_id,
-            "multiplier": mapped["multiplier"],
-            "phases": mapped["phases"],
-            "category": details["category"],
-            "contract_kw": details["contract_kw"],
-        }
-        return pa.table(columns).combine_chunks()
+        return _meter_list(self.table("meters"), self.table("customers"))
+
+    def meters_around(self, given_id: str) -> pa.Table:
+        """Who owns the meter with this id, and which meters the customer with this id has, as in ``meters``."""
+        is_customer = pc.field("customer_id") == given_id
+        meters = self.table("meters").filter(is_customer | (pc.field("meter_id") == given_id))
+        customers = IdRange.through(given_id, given_id).cut(self.table("customers"), "customer_id")
+        return _meter_list(meters, customers).select(["meter_id", "customer_id"])
 
     @property
     @_made_from()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.errors import UserError
@@ -10,6 +11,9 @@ from lp_pipeline.messages import Message
 from lp_pipeline.report.day import Day
 from lp_pipeline.site.billing.drafts import was_billed
 from lp_pipeline.site.window import window_days
+from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.registry import TABLES
+from lp_pipeline.store.sorted_files import read_ids
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,15 @@ class Customer:
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table.customer_id == self.customer_id]
 
+    def stored(self, day: Day, table: str) -> pa.Table:
+        """Its rows of one of the day's tables. The rest of a large one is not read."""
+        schema = TABLES[table].schema
+        path = day.site.store.existing(table, day.date)
+        if path is None:
+            return schema.empty_table()
+        columns = [name for name in schema.names if name != "customer_id"]
+        return read_ids(path, "customer_id", text_array([self.customer_id]), columns)
+
 
 def _has_curves(day: Day, meter_id: str) -> bool:
     return len(day.site.store.frame_of([meter_id], "clean_curves", window_days(day.site, day.date), ["status"])) > 0
@@ -30,10 +43,9 @@ def _has_curves(day: Day, meter_id: str) -> bool:
 def find_customer(day: Day, given_id: str) -> Customer:
     """By a customer's id, or the id of one of its meters."""
     references = day.site.references
-    meters = day.site.references.meters
 
     def listed(where: str, given: str, column: str) -> list[str]:
-        return meters.filter(pc.field(where) == given)[column].to_pylist()
+        return references.meters_around(given).filter(pc.field(where) == given)[column].to_pylist()
 
     if listed("customer_id", given_id, "meter_id"):
         customer_id = given_id

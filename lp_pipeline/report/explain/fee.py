@@ -5,21 +5,15 @@ import pandas as pd
 from lp_pipeline.report.blocks import Figure, Section, TableBlock, figure
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.customer import Customer
-from lp_pipeline.store.sql import select, select_row
+from lp_pipeline.store.sql import select_row
 
-OWN_FEE = """
-    SELECT fees.*, description, description_message
-    FROM fees JOIN groups USING (customer_id)
-    WHERE customer_id = $customer_id
-"""
-CATEGORY_TOTALS = """
+CATEGORY_TOTALS = "SELECT fsum(peak_kwh) AS peak_kwh, fsum(output) AS output FROM shares WHERE category = $category"
+DECLARED_TOTALS = """
     SELECT
-        fsum(peak_kwh) AS peak_kwh,
-        fsum(output) AS output,
         coalesce(fsum(annual_output), 0) AS declared_output,
         fsum(deviation_share) FILTER (annual_output IS NOT NULL) AS share_with_output
-    FROM fees LEFT JOIN customers USING (customer_id)
-    WHERE fees.category = $category
+    FROM shares LEFT JOIN customers USING (customer_id)
+    WHERE shares.category = $category
 """
 
 
@@ -27,17 +21,20 @@ def _percent(share: float) -> Figure:
     return figure(share, ".6%")
 
 
-def _unassessed_working(day: Day, customer: Customer, totals: dict) -> str:
+def _unassessed_working(day: Day, customer: Customer, own: pd.Series) -> str:
     """For a day that the first release built, which assessed no output."""
     if pd.isna(customer.details.annual_output):
         return day.words("no output data, so the deviation share stands")
+    shares = day.read("allocation_shares", ["customer_id", "category", "deviation_share"])
+    customers = day.site.references.table("customers")
+    totals = select_row(DECLARED_TOTALS, {"category": own.category}, shares=shares, customers=customers)
     declared = f"{day.money(customer.details.annual_output)} ÷ {day.money(totals['declared_output'])}"
     return f"{declared} × {_percent(totals['share_with_output'])}"
 
 
 def _pay_working(day: Day, customer: Customer, own: pd.Series, totals: dict) -> str:
     if pd.isna(own.output):
-        return _unassessed_working(day, customer, totals)
+        return _unassessed_working(day, customer, own)
     working = f"{day.money(own.output)} ÷ {day.money(totals['output'])}"
     if own.output != customer.details.annual_output:
         return day.words("{working}, with its output assessed from its peak energy", working=working)
@@ -46,8 +43,8 @@ def _pay_working(day: Day, customer: Customer, own: pd.Series, totals: dict) -> 
 
 def _arithmetic(day: Day, customer: Customer, own: pd.Series) -> TableBlock:
     t = day.words
-    customers = day.site.references.table("customers")
-    totals = select_row(CATEGORY_TOTALS, {"category": own.category}, fees=day.fees, customers=customers)
+    shares = day.read("allocation_shares", ["category", "peak_kwh", "output"])
+    totals = select_row(CATEGORY_TOTALS, {"category": own.category}, shares=shares)
     deviation = _percent(own.deviation_share)
     pay = _percent(own.pay_share)
     share = _percent(own.share)
@@ -70,8 +67,7 @@ def _arithmetic(day: Day, customer: Customer, own: pd.Series) -> TableBlock:
 
 def fee_section(day: Day, customer: Customer) -> Section | None:
     t = day.words
-    groups = day.read("fuzzy_clusters")
-    rows = select(OWN_FEE, {"customer_id": customer.customer_id}, fees=day.fees, groups=groups).to_pandas()
+    rows = day.with_flat_fees(customer.stored(day, "allocation_shares")).to_pandas()
     if rows.empty:
         return None
     own = rows.iloc[0]
@@ -85,7 +81,7 @@ def fee_section(day: Day, customer: Customer) -> Section | None:
         "It is in group {number} of its category, {category}: {words}.",
         number=own.cluster,
         category=t.term(own.category),
-        words=t.column(rows, "description").iloc[0],
+        words=t.column(customer.stored(day, "fuzzy_clusters").to_pandas(), "description").iloc[0],
     )
     made = day.site.store.provenance("allocation_shares", day.date)
     warnings = [t.message(warning) for warning in made.warnings] if made else []

@@ -21,6 +21,7 @@ from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
 
 DRAWS = 100
+OTHERS_PER_DRAW = 2000
 LEAST_PEERS = 5
 
 
@@ -60,14 +61,19 @@ def _resampled_indices(day: Day, customer: Customer) -> tuple[pd.DataFrame, Char
 def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
     """The 5th and 95th percentile of the customer's rank over the draws, with everyone else held as they are."""
     names, more_is_better = criteria(scored, potential)
-    values = scored[names].to_numpy(float, copy=True)
-    ranks = []
+    values = scored[names].to_numpy(float)
+    rescale_mean = day.site.settings.portrait.rescale_mean
     # An index that is not drawn from the load, such as output per kWh, keeps its stored value.
-    complete_draws = draws.reindex(columns=names).fillna(scored[names].iloc[row])
-    for drawn in complete_draws.to_numpy():
-        values[row] = drawn
-        scores = rank_by_entropy_topsis(values, more_is_better, day.site.settings.portrait.rescale_mean).scores
-        ranks.append(1 + (scores > scores[row]).sum())
+    complete_draws = draws.reindex(columns=names).fillna(scored[names].iloc[row]).to_numpy()
+    others = np.delete(values, row, axis=0)
+    # Among very many businesses a few more rows hardly move the weights, so several draws share one ranking.
+    together = max(len(others) // OTHERS_PER_DRAW, 1)
+    ranks: list[int] = []
+    for first in range(0, DRAWS, together):
+        table = np.asfortranarray(np.vstack([others, complete_draws[first : first + together]]))
+        scores = rank_by_entropy_topsis(table, more_is_better, rescale_mean).scores
+        other_scores, own_scores = np.split(scores, [len(others)])
+        ranks += [1 + (other_scores > score).sum() for score in own_scores]
     return np.quantile(ranks, [0.05, 0.95], method="nearest")
 
 
