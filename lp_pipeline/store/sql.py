@@ -3,16 +3,27 @@
 import os
 from collections.abc import Mapping
 from functools import cache
+from tempfile import TemporaryDirectory
 
 import duckdb
 import pyarrow as pa
+
+MEMORY_LIMIT = "768MB"  # a join or sort that needs more goes through the disk
+
+
+@cache
+def _spill_folder(process_id: int) -> TemporaryDirectory[str]:
+    """Private to the user, and deleted when the process ends."""
+    return TemporaryDirectory(prefix="lp-pipeline-", ignore_cleanup_errors=True)
 
 
 @cache
 def _connection(process_id: int) -> duckdb.DuckDBPyConnection:
     """One for each process, since opening one costs milliseconds and a forked child can't use its parent's."""
     # On one thread, floats are added in the same order every time.
-    return duckdb.connect(config={"threads": 1, "enable_external_access": False})
+    connection = duckdb.connect(config={"threads": 1, "memory_limit": MEMORY_LIMIT})
+    connection.execute("SET temp_directory = ?", [_spill_folder(process_id).name])
+    return connection.execute("SET enable_external_access = false")
 
 
 def select(sql: str, parameters: Mapping[str, object] | None = None, /, **tables: pa.Table) -> pa.Table:
