@@ -1,6 +1,5 @@
 """The ``lp-pipeline`` program. Commands import the heavy libraries only when they need them."""
 
-import gc
 import io
 import os
 import sys
@@ -61,8 +60,6 @@ def _program(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
-    # Collect garbage rarely: the libraries hold millions of long-lived objects, and each collection walks them all.
-    gc.set_threshold(100_000)
     try:
         app(prog_name="lp-pipeline")
     except Exception as error:
