@@ -50,13 +50,8 @@ def system_peak(site: Site, day: date) -> Mask:
     return peak_period(typical_system_kw(site, day, workdays_only=True), rules.peak_share)
 
 
-def daily_summaries(site: Site, day: date, customer_id: pa.Array, columns: list[str]) -> list[Floats]:
-    """For each summary column of ``customer_curves``, a ``(customers, window days)`` array."""
-    return summaries_in(site.store.paths("customer_curves", window_days(site, day)), customer_id, columns)
-
-
 def summaries_in(days: list[Path | None], customer_id: pa.Array, columns: list[str]) -> list[Floats]:
-    """``daily_summaries`` from the days' files, of which only the part that spans these customers is read."""
+    """For each summary column of ``customer_curves``, a ``(customers, days)`` array from the days' files."""
     bounds = pc.min_max(customer_id).as_py()
     span = IdRange.through(bounds["min"], bounds["max"]) if len(customer_id) else IdRange("", "")
     summaries = np.full((len(columns), len(days), len(customer_id) + 1), np.nan)
