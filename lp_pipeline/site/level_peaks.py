@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.portrait.indices import peak_period
-from lp_pipeline.methods.portrait.levels import distorts_peak
+from lp_pipeline.methods.portrait.levels import Extremes, distorts_peak
 from lp_pipeline.methods.slots import Mask, period_mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
@@ -66,5 +66,8 @@ def _without_distorters(site: Site, curves: pd.DataFrame) -> pd.DataFrame:
 
 
 def _distorters(site: Site, day: date) -> pa.ChunkedArray:
+    made = site.store.provenance("customer_curves", day)
+    if made and Extremes(*(made.metrics.get(name, 0) for name in Extremes._fields)).rule_out_distortion:
+        return pa.chunked_array([], pa.string())
     rows = site.store.read("customer_curves", day, ["customer_id", "max_kw", "min_kw"])
     return rows["customer_id"].filter(distorts_peak(to_numpy(rows["max_kw"]), to_numpy(rows["min_kw"])))

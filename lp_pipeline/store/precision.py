@@ -24,6 +24,6 @@ class Precision:
         """Energies, loads and ratios of about 1. On a large day, to the nearest 0.00006."""
         return np.rint(values * STEPS_A_UNIT) / STEPS_A_UNIT if self.is_reduced else values
 
-    def comparisons(self, shares: Floats) -> Floats:
-        """Shares that nobody is charged by. On a large day, to seven digits."""
-        return shares.astype(np.float32) if self.is_reduced else shares
+    def comparisons(self, values: Floats) -> Floats:
+        """Shares and summaries that no bill rests on. On a large day, to seven digits."""
+        return values.astype(np.float32) if self.is_reduced else values

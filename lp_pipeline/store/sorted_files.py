@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from lp_pipeline.store.added_columns import select_columns
 from lp_pipeline.store.columns import to_numpy
+from lp_pipeline.store.parts.excerpts import read_excerpt
 from lp_pipeline.store.parts.folders import Folder, folder_behind
 from lp_pipeline.store.parts.reader import decode, rows_in_parts
 from lp_pipeline.store.parts.window import IS_DEFERRED, with_deferred_curves
@@ -34,13 +35,17 @@ def _read_parts(folder: Folder, wanted: Selection, columns: Sequence[str] | None
     id_column = table.key[0]
     names = list(columns or table.schema.names)
     schema = pa.schema(map(table.schema.field, dict.fromkeys([id_column, *names])))
+    cached: list[pa.Table] = []
+    if not isinstance(wanted, IdRange):
+        cached, wanted = read_excerpt(folder, wanted, schema)
     pieces = []
     for found in rows_in_parts(folder, id_column, wanted):
         rows = decode(folder, found, schema)
         if IS_DEFERRED in found.columns:
             rows = with_deferred_curves(folder, rows, to_numpy(found.read([IS_DEFERRED])[0]))
         pieces.append(rows)
-    return pa.concat_tables(pieces or [schema.empty_table()]).select(names)
+    rows = pa.concat_tables([*cached, *pieces] or [schema.empty_table()])
+    return (rows.sort_by(id_column) if cached and pieces else rows).select(names)
 
 
 def _read(path: Path, id_column: str, wanted: Selection, columns: Sequence[str] | None) -> pa.Table:

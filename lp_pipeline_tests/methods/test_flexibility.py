@@ -7,7 +7,7 @@ from lp_pipeline.methods.parameters import Portrait
 from lp_pipeline.methods.portrait.chance import shuffle_weather
 from lp_pipeline.methods.portrait.flexibility import KW_INDICES, Habits, daily_total_kw, firm_kw
 from lp_pipeline.methods.portrait.indices import INDICES, load_indices
-from lp_pipeline.methods.portrait.levels import distorts_peak, steady_levels
+from lp_pipeline.methods.portrait.levels import Extremes, distorts_peak, steady_levels
 from lp_pipeline.methods.portrait.names import name_groups
 from lp_pipeline.methods.slots import mask_periods, period_mask
 
@@ -119,3 +119,15 @@ def test_eighteen_random_groups_all_get_different_names():
     indices = pd.DataFrame(np.random.default_rng(0).random((180, len(INDICES))), columns=INDICES)
     names = name_groups(indices, pd.Series(np.arange(180) % 18))
     assert len(set(map(tuple, names.values()))) == 18
+
+
+def test_extremes_rule_out_distortion_only_where_there_is_none():
+    random = np.random.default_rng(0)
+    verdicts = set()
+    for _ in range(300):
+        max_kw = random.lognormal(0, random.uniform(0.1, 3), random.integers(2, 300))
+        min_kw = max_kw / 2
+        min_kw[0] = -random.lognormal(-5, 3)
+        extremes = Extremes.of(max_kw[:1], min_kw[:1]).joined(Extremes.of(max_kw[1:], min_kw[1:]))
+        verdicts.add((extremes.rule_out_distortion, distorts_peak(max_kw, min_kw).any()))
+    assert verdicts == {(True, False), (False, True), (False, False)}

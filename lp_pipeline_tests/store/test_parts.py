@@ -20,12 +20,14 @@ from lp_pipeline.store import catalog
 from lp_pipeline.store.added_columns import with_schema
 from lp_pipeline.store.columns import list_column, matrix
 from lp_pipeline.store.partitions import write_head
+from lp_pipeline.store.parts.cache import clear_cache
 from lp_pipeline.store.parts.cleanup import stored_folders
+from lp_pipeline.store.parts.excerpts import read_excerpt
 from lp_pipeline.store.parts.folders import DRAWS_ON, folder_behind, table_parts
-from lp_pipeline.store.parts.window import clear_cache
 from lp_pipeline.store.parts.writer import Staging
 from lp_pipeline.store.provenance import Provenance
 from lp_pipeline.store.registry import TABLES
+from lp_pipeline.store.sorted_files import read_ids
 from lp_pipeline.store.store import Store
 from lp_pipeline_tests.support.curves import awkward_curves
 from lp_pipeline_tests.support.kills import killed_after
@@ -125,6 +127,27 @@ def test_typical_days_are_the_same_to_the_bit_without_the_cache(site):
     assert site.store.read("typical_days", day(DAYS)).equals(with_cache)
 
 
+def test_businesses_read_the_same_from_their_excerpt_as_from_the_parts(site):
+    """One listed business sends nothing, and the home and the stranger are not in the excerpt."""
+    customers = pd.read_csv(site.inbox / "customers.csv")
+    absent = pd.DataFrame({"customer_id": ["kiln"], "category": "industrial"})
+    write_reference(site.root, customers=pd.concat([customers, absent]))
+    clear_cache(site.store.root)
+    deliver(site.root, DAYS + 1)
+    path = build(site.root, ["typical_days"]).store.partition("customer_curves", day(DAYS + 1))
+    ids = pa.array(["home01", "kiln", "mill", "shop", "stranger"])
+    schema = TABLES["customer_curves"].schema
+    cached, unknown = read_excerpt(folder_behind(path), ids, schema)
+    assert pa.concat_tables(cached)["customer_id"].to_pylist() == ["mill", "shop"]
+    assert unknown.to_pylist() == ["home01", "stranger"]
+
+    columns = [name for name in schema.names if name != "customer_id"]
+    with_cache = read_ids(path, "customer_id", ids, columns)
+    clear_cache(site.store.root)
+    assert len(with_cache) == 3
+    assert read_ids(path, "customer_id", ids, columns).equals(with_cache)
+
+
 def test_nightly_runs_and_a_correction_equal_one_backfill(built, tmp_path):
     root = street(tmp_path, IN_PARTS, [])
     for number in range(1, DAYS + 1):
@@ -166,13 +189,14 @@ def test_a_lost_part_is_built_again(built, site):
     assert_same_tables(contents(build(site.root, ["typical_days"]).root), contents(built[1].root))
 
 
-def test_erase_leaves_no_trace_and_changes_nobody_else(site):
+@pytest.mark.parametrize("customer", ["home00", "mill"])
+def test_erase_leaves_no_trace_and_changes_nobody_else(site, customer):
     before = contents(site.root)
-    erase(site, "home00")
+    erase(site, customer)
     for partition, rows in contents(site.root).items():
-        assert rows.equals(before[partition].filter(pa.compute.not_equal(before[partition][1], "home00")))
+        assert rows.equals(before[partition].filter(pa.compute.not_equal(before[partition][1], customer)))
     for path in [*(site.store.root / "parts").rglob("*.parquet"), *(site.store.root / "cache").rglob("*.parquet")]:
-        assert "home00" not in pd.read_parquet(path).to_csv()
+        assert customer not in pd.read_parquet(path).to_csv()
     assert not Planner(site.reopened()).is_pending(("typical_days", day(DAYS)))
 
 

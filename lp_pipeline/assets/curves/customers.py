@@ -15,11 +15,13 @@ from lp_pipeline.assets.spills import Spill, read_spills, spill
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message, examples
+from lp_pipeline.methods.portrait.levels import Extremes
 from lp_pipeline.methods.slots import Ints, is_imputed, is_suspect
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import as_array, list_column, matrix, sorted_unique, text_array, to_numpy
+from lp_pipeline.store.precision import Precision
 from lp_pipeline.store.sorted_files import IdRange, ranges_between, read_ids, read_range
 
 SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is taken to be out of service
@@ -29,6 +31,7 @@ SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is 
 class _CleanDay:
     path: Path
     only_listed: bool
+    precision: Precision
 
     def owned_meters(self, ids: IdRange, meters: pa.Table) -> pa.Table:
         """The usable meters in a range that are not chargers, with their customers."""
@@ -37,8 +40,7 @@ class _CleanDay:
         wanted = is_usable(rows) & ~to_numpy(known["is_charger"])
         if self.only_listed:
             wanted &= to_numpy(known["category"].is_valid())
-        is_home = pc.equal(known["category"], "residential").fill_null(False)
-        columns = {"customer_id": known["customer_id"], "meter_id": rows["meter_id"], "is_home": is_home}
+        columns = {"customer_id": known["customer_id"], "meter_id": rows["meter_id"]}
         return pa.table(columns).filter(wanted)
 
     def with_curves(self, owned: pa.Table) -> pa.Table:
@@ -85,7 +87,7 @@ def _first_rows(sorted_ids: pa.Array) -> Ints:
     return np.flatnonzero(is_first)
 
 
-def _sum_meters(meters: pa.Table, output: Output) -> Kept:
+def _sum_meters(day: _CleanDay, meters: pa.Table, output: Output) -> tuple[Kept, Extremes]:
     """A row for each customer, whose meters are together."""
     starts = _first_rows(as_array(meters["customer_id"]))
     kw = matrix(meters["kw"])
@@ -102,25 +104,28 @@ def _sum_meters(meters: pa.Table, output: Output) -> Kept:
         "kw": list_column(kw),
         "imputed": list_column(imputed, imputed.any(axis=1)),
         "suspect": list_column(suspect, suspect.any(axis=1)),
-        "mean_kw": kw.mean(axis=1, dtype=float),
+        "mean_kw": day.precision.comparisons(kw.mean(axis=1, dtype=float)),
         "max_kw": kw.max(axis=1),
         "min_kw": kw.min(axis=1),
-        "sd_kw": kw.std(axis=1, dtype=float),
+        "sd_kw": day.precision.comparisons(kw.std(axis=1, dtype=float)),
     }
     lent_kw = kw if is_own_meter.all() else np.where(is_own_meter[:, None], kw, np.float32(np.nan))
-    return output.keep("customer_curves", pa.table(columns), lent_kw, stays_whole=~to_numpy(meters["is_home"])[starts])
+    # With no list, everyone is a business and nobody's curves are cached.
+    stays_whole = np.full(len(kw), not day.only_listed)
+    kept = output.keep("customer_curves", pa.table(columns), lent_kw, stays_whole)
+    return kept, Extremes.of(columns["max_kw"], columns["min_kw"])
 
 
 def _customer_batch(
     day: _CleanDay, spills: list[Spill], incomplete: pa.Array, output: Output, ids: IdRange, meters: pa.Table
-) -> Kept:
+) -> tuple[Kept, Extremes]:
     owned = day.owned_meters(ids, meters)
     rows = day.with_curves(owned.filter(_has_own_id(owned)))
     if handed_over := read_spills(spills, "customer_id", ids):
         rows = pa.concat_tables([rows, *handed_over]).sort_by([("customer_id", "ascending"), ("meter_id", "ascending")])
     if len(incomplete):
         rows = rows.filter(pc.invert(pc.is_in(rows["customer_id"], incomplete)))
-    return _sum_meters(rows, output)
+    return _sum_meters(day, rows, output)
 
 
 @stage(
@@ -135,7 +140,8 @@ def customer_curves(build: Build) -> Iterator[Kept]:
     Chargers are left out. So is a customer with an unusable meter, since part of its load would pass for the whole.
     If there is a customer list, so is a meter that it doesn't cover on this day.
     """
-    day = _CleanDay(build.path("clean_curves"), build.references.has_customer_list)
+    precision = Precision.for_rows(build.row_count("clean_curves"))
+    day = _CleanDay(build.path("clean_curves"), build.references.has_customer_list, precision)
     build.write_like("clean_curves")
     output = build.output
     batches = meter_batches(build, [day.path])
@@ -149,4 +155,10 @@ def customer_curves(build: Build) -> Iterator[Kept]:
         size = build.settings.compute.batch_meters
         cuts = sorted_unique([owned["customer_id"]])[size::size].to_pylist()
         batches = meters_in(build, ranges_between(cuts))
-    yield from build.map_batches(_customer_batch, ((day, spills, incomplete, output, *batch) for batch in batches))
+    extremes = Extremes()
+    jobs = ((day, spills, incomplete, output, *batch) for batch in batches)
+    for rows, batch_extremes in build.map_batches(_customer_batch, jobs):
+        extremes = extremes.joined(batch_extremes)
+        yield rows
+    for metric, kw in extremes._asdict().items():
+        build.count(metric, round(kw, 3))

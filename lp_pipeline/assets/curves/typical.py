@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lp_pipeline.assets.curves.excerpts import refresh_excerpts
 from lp_pipeline.assets.curves.weekly_sums import refresh_weekly_sums, window_sources
 from lp_pipeline.assets.output import Kept, Output
 from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, Build, Read, stage
@@ -129,8 +130,10 @@ def typical_days(build: Build) -> Iterator[Kept]:
     ]
     workday_share = float(references.are_workdays(window).mean())
     batch_meters = build.settings.compute.batch_meters
-    # Without a list nobody is known to be a home.
-    sources = window_sources(build, window, workday_share) if references.has_customer_list else None
+    sources = None
+    if references.has_customer_list:  # without one, nobody is known to be a home
+        refresh_excerpts(build, window)
+        sources = window_sources(build, window, workday_share)
     if sources:
         refresh_weekly_sums(build, sources)
         build.write_in_parts(sources)

@@ -11,8 +11,9 @@ from lp_pipeline.assets.stage import Build
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS
 from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.files import digest
+from lp_pipeline.store.parts.cache import WEEKS, trim_cache
 from lp_pipeline.store.parts.folders import Part, Source, folder_behind
-from lp_pipeline.store.parts.window import block_rows, cached_block, clear_cache, sum_block
+from lp_pipeline.store.parts.window import block_rows, cached_block, sum_block
 from lp_pipeline.store.parts.writer import Staging
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
@@ -48,7 +49,7 @@ def _block_batch(root: Path, days: list[Source], paths: list[Path], staging: Sta
 def refresh_weekly_sums(build: Build, window: Sequence[Source]) -> None:
     """Add the window's weeks that the cache lacks, and drop all others."""
     root = build.store.root
-    clear_cache(root, [day.block for day in window])
+    trim_cache(root, WEEKS, [day.block for day in window])
     for block, group in groupby(window, key=lambda day: day.block):
         if block is None or (folder := cached_block(root, block)).is_whole():
             continue

@@ -1,5 +1,7 @@
 """Levels of flexible kW that hold steady from night to night, and don't depend on other customers. Ours."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lp_pipeline.methods.arrays import ratio
@@ -11,6 +13,32 @@ GIANT_SHARE = 0.1  # of all the smaller customers together
 GIANT_MULTIPLE = 2  # of the smaller customers' usual size
 LEAST_OTHERS_KW = 1.0
 EXPORT_SHARE = 1e-4  # of the others' load; less than this can't bend their curve
+
+
+class Extremes(NamedTuple):
+    """Of all the customers' loads on one day. In a province they show at a glance that nobody distorts the peak."""
+
+    summed_peaks_kw: float = 0.0
+    largest_peak_kw: float = 0.0
+    largest_export_kw: float = 0.0
+
+    @classmethod
+    def of(cls, max_kw: Floats, min_kw: Floats) -> "Extremes":
+        summed_kw = np.maximum(max_kw, 0).sum(dtype=float)
+        return cls(float(summed_kw), float(max_kw.max(initial=0)), -float(min_kw.min(initial=0)))
+
+    def joined(self, other: "Extremes") -> "Extremes":
+        return Extremes(
+            self.summed_peaks_kw + other.summed_peaks_kw,
+            max(self.largest_peak_kw, other.largest_peak_kw),
+            max(self.largest_export_kw, other.largest_export_kw),
+        )
+
+    @property
+    def rule_out_distortion(self) -> bool:
+        """Whether ``distorts_peak`` would find nobody, with a margin of two for rounding."""
+        others_kw = (self.summed_peaks_kw - self.largest_peak_kw) / 2
+        return self.largest_peak_kw < GIANT_SHARE * others_kw and self.largest_export_kw < EXPORT_SHARE * others_kw
 
 
 def distorts_peak(max_kw: Floats, min_kw: Floats) -> Mask:

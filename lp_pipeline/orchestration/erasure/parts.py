@@ -4,9 +4,9 @@ import pyarrow.parquet as pq
 
 from lp_pipeline.store.erasures import Erasures
 from lp_pipeline.store.files import replacing
+from lp_pipeline.store.parts.cache import clear_cache
 from lp_pipeline.store.parts.cleanup import remove_unused_parts, stored_folders
 from lp_pipeline.store.parts.folders import DRAWS_ON, INDEX, INDEX_SCHEMA, Folder, Part, remove_folder, write_list
-from lp_pipeline.store.parts.window import clear_cache
 from lp_pipeline.store.parts.writer import write_part_file
 from lp_pipeline.store.store import Store
 

@@ -4,7 +4,6 @@ So that a night need not decode the whole window again, the sums of each whole w
 ``store/cache``. A sum is the same to the bit whether it comes from there or from its days.
 """
 
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -14,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints
 from lp_pipeline.store.columns import cell_column, cell_matrix, list_column, matrix, positions, sorted_unique, to_numpy
-from lp_pipeline.store.parts.folders import INDEX, Folder, Source, table_parts
+from lp_pipeline.store.parts.cache import WEEKS, cached
+from lp_pipeline.store.parts.folders import Folder, Source, table_parts
 from lp_pipeline.store.parts.reader import curves_of, rows_in_parts
 from lp_pipeline.store.row_groups import IdRange
 
@@ -47,15 +46,7 @@ def mean_day_kw(rest_day_kw: Floats, workday_kw: Floats, workday_share: float) -
 
 
 def cached_block(store_root: Path, block: str) -> Folder:
-    return Folder(store_root / "cache" / "weeks" / block)
-
-
-def clear_cache(store_root: Path, kept_blocks: Sequence[str | None] = ()) -> None:
-    """The index goes first, so that a half-deleted block is not trusted."""
-    for path in (store_root / "cache" / "weeks").glob("*"):
-        if path.name not in kept_blocks:
-            (path / INDEX).unlink(missing_ok=True)
-            shutil.rmtree(path)
+    return cached(store_root, WEEKS, block)
 
 
 def _day_folder(store_root: Path, day: Source) -> Folder:
@@ -65,7 +56,8 @@ def _day_folder(store_root: Path, day: Source) -> Folder:
 def _add_days(sums: Sums, store_root: Path, days: Sequence[Source], ids: pa.Array) -> None:
     for day in days:
         kw, has_row = curves_of(_day_folder(store_root, day), ids)
-        kw[~has_row] = 0
+        if not has_row.all():
+            kw[~has_row] = 0
         kind = int(bool(day.is_workday))
         sums.kw[kind] += kw
         sums.days[kind] += has_row
@@ -89,7 +81,9 @@ def block_rows(ids: pa.Array, sums: Sums) -> pa.Table:
 def _read_block(block: Folder, ids: pa.Array) -> Sums:
     sums = Sums.zero(len(ids), np.float32)
     for found in rows_in_parts(block, "customer_id", ids):
-        rows = positions(found.ids, ids)
+        places = positions(found.ids, ids)
+        is_one_run = places[-1] - places[0] + 1 == len(places)
+        rows = slice(places[0], places[-1] + 1) if is_one_run else places
         for number, kind in enumerate(KINDS):
             cells, days = found.read([f"{kind}_kw", f"{kind}_days"]).columns
             sums.kw[number, rows] = cell_matrix(cells, np.float32)
@@ -138,7 +132,8 @@ def typical_curves(store_root: Path, window: Sequence[Source], ids: pa.Array) ->
             sums = _block_sums(store_root, block, list(days), ids)
             np.add(total.kw, sums.kw, out=total.kw)
             np.add(total.days, sums.days, out=total.days)
-    rest_day_kw, workday_kw = ratio(total.kw, total.days[:, :, None])
+    with np.errstate(invalid="ignore"):  # 0 / 0 gives the NaN that is wanted
+        rest_day_kw, workday_kw = np.divide(total.kw, total.days[:, :, None], out=total.kw)
     mean_kw = mean_day_kw(rest_day_kw, workday_kw, window[0].workday_share or 0)
     return dict(zip(TYPICAL_CURVES, (rest_day_kw, workday_kw, mean_kw), strict=True))
 
