@@ -99,7 +99,7 @@ def moves_table(billed: BilledMonth) -> TableBlock:
     """The largest differences between the draft and what stands issued."""
     t = billed.words
     rows = select(LARGEST_MOVES, {"top": TOP}, changes=billed.draft.changes).to_pandas()
-    columns = {
+    columns: dict[str, Iterable[str]] = {
         t("Customer"): billed.day.labels(rows.customer_id),
         t("Not yet issued"): [billed.money(fee, signed=True) for fee in rows.fee],
     }
@@ -115,7 +115,7 @@ def adjustment_table(day: Day, month: str) -> TableBlock:
     changes = issued.one_issue(store, BILLS, month, number, ["customer_id", "fee"])
     changes = changes.filter(pc.invert(store.load_erasures().is_customer(changes["customer_id"])))
     rows = select(LARGEST_MOVES, {"top": TOP}, changes=changes).to_pandas()
-    columns = {
+    columns: dict[str, Iterable[str]] = {
         t("Customer"): day.labels(rows.customer_id),
         t("Change ({currency})", currency=currency): figures(rows.fee, "+,.2f"),
     }
