@@ -62,7 +62,8 @@ class Buildings:
         if rule == "time_of_use":
             return kwh @ (SUMMER_FACTORS if self.days[-1].month in (7, 8) else OTHER_FACTORS)
         if rule == "blend":  # there is no output, so peak energy stands alone
-            usual_kw = pd.DataFrame(self.system_kw).rolling(7).median().to_numpy()[EARLIER_DAYS:][days]
+            above_own_mean_kw = self.system_kw - self.system_kw.mean(axis=1, keepdims=True)
+            usual_kw = pd.DataFrame(above_own_mean_kw).rolling(7).median().to_numpy()[EARLIER_DAYS:][days]
             return (kwh * (usual_kw > usual_kw.mean(axis=1, keepdims=True))).sum(axis=2)
         top_days = np.argsort(-system_kw.max(axis=1))[:5]
         peak_kw = kwh[:, top_days, system_kw[top_days].argmax(axis=1)].mean(axis=1)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lp_pipeline.methods.allocation.charges import RULES, blend_charges, single_charge, total_shares
-from lp_pipeline.methods.allocation.determinants import coincident_kw, time_of_use_factors
+from lp_pipeline.methods.allocation.determinants import coincident_kw, time_of_use_factors, usual_peak_slots
 from lp_pipeline.methods.allocation.estimation import describe_peers, estimate_days
 from lp_pipeline.methods.allocation.shares import split_cents
 from lp_pipeline.methods.parameters import Allocation, Billing, Tariff
@@ -95,3 +95,17 @@ def test_a_meter_never_read_takes_the_median_peer_or_as_much_per_kw_of_contract(
     peers_kwh = np.outer([1, 2, 30], OFFICE)
     assert estimated(np.full(28, np.nan), peers_kwh) == pytest.approx(2 * OFFICE)
     assert estimated(np.full(28, np.nan), peers_kwh, np.array([500.0])) == pytest.approx(20 * OFFICE)
+
+
+def test_an_odd_day_doesn_t_set_the_peak_slots_because_its_level_is_the_middle_one():
+    hour = np.arange(96) // 4
+    is_daytime = (hour >= 8) & (hour < 18)
+    whole_kw = 100 + 20 * is_daytime
+    half_absent_kw = whole_kw / 2
+    odd_kw = 75 + 10 * (hour >= 16)
+    assert list(usual_peak_slots(np.stack([whole_kw, odd_kw, half_absent_kw]))) == list(is_daytime)
+
+
+def test_every_slot_is_a_peak_slot_if_the_days_are_flat_but_for_rounding():
+    rounding_kw = 1e-12 * (np.arange(96) % 2)
+    assert usual_peak_slots(np.array([[30.0], [70.0], [110.0]]) + rounding_kw).all()

@@ -15,6 +15,7 @@ from lp_pipeline.store.sorted_files import id_ranges
     Read("system_load", lambda _: PEAK_SLOT_DAYS - 1),
     Read("raw_readings", lambda _: SILENT_DAYS, only=recent_days),
     files=["meters", "customers"],
+    version=2,
 )
 def bill_determinants(build: Build) -> Iterator[pa.Table]:
     """Each meter's imports, as each of the four rules counts them, with whose meter it is on this day.

@@ -193,6 +193,7 @@ def _price(build: Build, sums: MonthSums, pool: Decimal) -> tuple[dict[str, pa.A
     Read(MASTER_DATA, lambda _: MONTH_DAYS_BACK),
     POOLS,
     files=["meters", "customers", "calendar"],
+    version=2,
 )
 def bill_drafts(build: Build) -> Iterator[pa.Table]:
     """Each customer's bill for the month so far: its daily determinants, with unread days estimated, as a share of

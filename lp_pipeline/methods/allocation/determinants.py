@@ -38,13 +38,24 @@ def time_of_use_factors(month: int, rules: Billing, tariff: Tariff) -> Floats:
     return factors
 
 
+def usual_peak_slots(week_kw: Floats) -> Mask:
+    """The slots in which the median of the system's last few days is above its mean, with the days at one level.
+
+    With a median, one large meter that is late doesn't move the slots for everyone. Absent meters lower a whole day
+    of a summed curve, so without levelling they would decide which day is the median.
+    """
+    day_mean_kw = week_kw.mean(axis=1, keepdims=True, dtype=float)
+    # The week's level stays in, because above_mean tells a flat curve from rounding by the size of the load.
+    levelled_kw = week_kw - day_mean_kw + day_mean_kw.mean()
+    return above_mean(np.median(levelled_kw, axis=0))
+
+
 def slot_weights(system_kw: Floats, week_kw: Floats, peak_hours: tuple[str, ...], factors: Floats) -> Floats:
     """``(DETERMINANTS, 96)``: what one kW in each slot of a day adds to each determinant.
 
-    ``week_kw`` holds the system's last few days. Their median gives the peak slots, so that one large meter that is
-    late doesn't move them for everyone.
+    ``week_kw`` holds the system's last few days, which give the peak slots unless ``peak_hours`` does.
     """
-    is_peak = period_mask(peak_hours) if peak_hours else above_mean(np.median(week_kw, axis=0))
+    is_peak = period_mask(peak_hours) if peak_hours else usual_peak_slots(week_kw)
     in_peak_hour = np.arange(SLOTS) // HOUR_SLOTS == peak_hour(system_kw).hour
     return SLOT_HOURS * np.stack([np.ones(SLOTS), is_peak, factors, in_peak_hour])
 
