@@ -17,7 +17,7 @@ from benchmarks.output import show
 from lp_pipeline.methods.parameters import Baseline, Verification
 from lp_pipeline.methods.response.baselines import adjust_baseline, adjustment_slots, select_baseline
 from lp_pipeline.methods.response.counterfactual import Days, kernel_ridge
-from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_all_day, verify_saving
+from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_all_day, never_comes_back, verify_saving
 
 WINDOW = slice(56, 68)
 FIRST_DAY = 28  # before it, there is little to look back on
@@ -53,7 +53,9 @@ def _trial(campus: Campus, day: int, most_controls: int | None) -> pd.DataFrame:
     days = Days(load_kw[called], load_kw[controls[:most_controls]], day - numbers, temp_max_c)
     adjustment = adjustment_slots(WINDOW, Baseline())
     idle = _verified(days)
-    has_moved = has_moved_all_day(_unadjusted_kw(days, Baseline()), days.load_kw[:, 0])
+    baseline_kw = _unadjusted_kw(days, Baseline())
+    has_moved = has_moved_all_day(baseline_kw, days.load_kw[:, 0])
+    has_moved |= never_comes_back(baseline_kw, days.load_kw[:, 0], WINDOW)
     columns = {
         "day": day,
         "actual": days.load_kw[:, 0, WINDOW].mean(axis=1),

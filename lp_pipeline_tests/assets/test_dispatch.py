@@ -304,6 +304,19 @@ def test_a_settlement_on_suspect_readings_goes_to_review_and_teaches_nothing(tmp
     assert list(past_responses(site, DAYS[17]).customer_id) == ["F03", "F04"]
 
 
+def test_load_that_never_comes_back_after_the_window_goes_to_review(tmp_path):
+    factories = Factories(tmp_path, 4)
+    factories.announce("E", 7)
+    factories.load_kw[0, 7, AFTERNOON.start :] /= 10  # a meter that fails as the event begins
+    factories.load_kw[1, 7, AFTERNOON] = 0
+    factories.load_kw[2, 7, AFTERNOON.start : AFTERNOON.stop + 16] /= 10  # a restart that takes four hours
+    factories.load_kw[3, 7, AFTERNOON.stop + 4 :] /= 10  # a fall that earns nothing
+    factories.night(7, "dr_settlement")
+    settled = factories.rows("dr_settlement", 7)
+    assert list(settled.is_suspect) == list(settled.review.notna()) == [True, False, False, False]
+    assert "until midnight" in settled.review[0]
+
+
 def test_zeros_in_the_window_go_to_review_if_the_customer_has_a_safety_load(tmp_path):
     factories = Factories(tmp_path, 3)
     write_reference(

@@ -13,7 +13,7 @@ from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.response.baselines import adjust_baseline, adjustment_slots, select_baseline
 from lp_pipeline.methods.response.counterfactual import Days
 from lp_pipeline.methods.response.settlement import Direction, Settlement, satisfaction, settle, sign_of
-from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_all_day, verify_saving
+from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_all_day, never_comes_back, verify_saving
 from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask, clock
 from lp_pipeline.settings import Settings
@@ -107,6 +107,8 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
     is_imputed = curves.is_imputed[:, 0, window].any(axis=1)
     suspect_today, suspect_baseline = _suspect(occasion, curves, chosen.days_used)
     has_moved = has_moved_all_day(chosen.kw, actual_kw, occasion.direction) & ~suspect_today
+    stays_away = never_comes_back(chosen.kw, actual_kw, window, is_ordinary) & (occasion.direction == "shed")
+    stays_away &= ~suspect_today & ~has_moved
     # The tests of meters take a called customer's zeros for a shutdown, which one with a safety load can't make.
     reads_nothing = (actual_kw[:, window] == 0) & (chosen.kw[:, window] > 0)
     has_false_zeros = reads_nothing.any(axis=1) & (called.terms.safety_kw > 0).to_numpy()
@@ -126,6 +128,7 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
         MessageColumn.where(suspect_today, lambda: Message("review.suspect_readings")),
         MessageColumn.where(suspect_baseline, lambda: Message("review.suspect_baseline")),
         MessageColumn.where(has_moved, lambda: Message("review.moved_all_day")),
+        MessageColumn.where(stays_away, lambda: Message("review.never_back")),
         MessageColumn.where(has_false_zeros, lambda: Message("review.zeros")),
         MessageColumn.where(is_imputed & ~suspect_today, lambda: Message("review.filled_readings")),
         _inflation_notes(occasion, saving),
@@ -136,7 +139,7 @@ def measure(occasion: Occasion, controls_kw: Floats, called: Called) -> pa.Table
             **{name: pa.array(values, from_pandas=True) for name, values in numbers.items()},
             "is_valid": pa.array(result.is_valid, mask=is_unsettled),
             "is_imputed": is_imputed,
-            "is_suspect": suspect_today | suspect_baseline | has_moved | has_false_zeros,
+            "is_suspect": suspect_today | suspect_baseline | has_moved | stays_away | has_false_zeros,
             "is_significant": pa.array(saving.is_significant, mask=np.isnan(verified_kw)),
             "controls": pa.array(np.full(len(ids), saving.controls), mask=np.isnan(verified_kw)),
             "baseline_days": ragged_column(oldest_first, chosen.days_used[:, ::-1]),

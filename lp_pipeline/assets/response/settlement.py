@@ -139,7 +139,7 @@ def _tell(build: Build, event: Event, rows: pa.Table) -> None:
     Read(MASTER_DATA, _look_back),
     PAYMENTS,
     files=["customers", "meters", "calendar", "weather", "dr_capacities"],
-    version=2,
+    version=3,
 )
 def dr_settlement(build: Build) -> Iterator[pa.Table]:
     """What each called customer delivered in the day's events, by the contract and as verified, and what it is paid.

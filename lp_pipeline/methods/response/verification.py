@@ -20,6 +20,9 @@ ONE_SIDED_STRICTNESS = 1.5
 DAY_PARTS = 4
 WHOLE_DAY_FACTOR = 0.75  # a meter that has lost one phase of three reads about 0.67
 SAME_FACTOR = 0.15  # a holiday lowers the day's load far more than the night's, and a fault lowers both alike
+AWAY_FACTOR = 0.5  # load under this share of its baseline has not come back
+AWAY_SHARE = 0.9  # of the slots after the window, which allows for a few noisy ones
+RETURN_SLOTS = 2 * HOUR  # with less of the day left, a slow restart cannot be told from a fault
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,19 @@ def has_moved_all_day(baseline_kw: Floats, actual_kw: Floats, direction: Directi
     lowest = factors[:, 0]
     highest = factors[:, -1]
     return (highest < WHOLE_DAY_FACTOR) & (highest - lowest <= SAME_FACTOR * np.abs(highest))
+
+
+def never_comes_back(baseline_kw: Floats, actual_kw: Floats, window: slice, is_ordinary: Mask | bool = True) -> Mask:
+    """Which ``(customers, 96)`` days are far under the baseline from the window's last slot until midnight.
+
+    A customer returns, or goes home and leaves its night load. A meter that failed that afternoon shows neither.
+    Only the slots that are ``is_ordinary`` count, since another event may ask for the others.
+    """
+    is_low = actual_kw < AWAY_FACTOR * baseline_kw
+    is_telling = _slots(window.stop, SLOTS) & is_ordinary & (baseline_kw > 0) & ~np.isnan(actual_kw)
+    telling_slots = np.count_nonzero(is_telling, axis=1)
+    stays_low = np.count_nonzero(is_low & is_telling, axis=1) >= AWAY_SHARE * telling_slots
+    return is_low[:, window.stop - 1] & stays_low & (telling_slots >= RETURN_SLOTS)
 
 
 def _inflation(days: Days, adjustment: slice, window: slice, rules: Verification, sign: int) -> Floats:
