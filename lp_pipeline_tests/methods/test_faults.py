@@ -85,12 +85,33 @@ def test_a_lasting_doubt_stays_listed(fault, change):
         assert set(fleet(kw).check(day).fault) == {fault}, day
 
 
-def test_after_a_quarter_a_fault_is_listed_but_no_longer_estimated_unless_the_contract_proves_it():
-    kw = offices_kw(2, 200)
-    kw[:, 84:] *= 1000
-    repairs = fleet(kw, contract_kw=np.array([np.nan, 200])).check(199)
-    assert list(repairs.fault) == [Fault.SCALE] * 2
-    assert [ACTIONS[action] for action in repairs.action] == [KEPT, "estimated"]
+def test_after_a_quarter_only_a_change_that_growth_could_explain_is_no_longer_estimated():
+    kw = offices_kw(6, 200)
+    kw[:, 84:] *= np.array([6, 6, 1000, 40, 0.001, -1])[:, None, None]
+    repairs = fleet(kw, contract_kw=np.array([np.nan, 150, *[np.nan] * 4])).check(199)
+    assert list(repairs.fault) == [Fault.SCALE] * 5 + [Fault.SIGN]
+    assert [ACTIONS[action] for action in repairs.action] == [KEPT] + ["estimated"] * 5
+
+
+def test_weeks_of_another_doubt_do_not_count_towards_a_faults_age():
+    kw = offices_kw(1, 200)
+    kw[:, 84:] *= 2 / 3
+    kw[:, 179:] *= 9
+    assert ACTIONS[fleet(kw).check(199).action[0]] == "estimated"
+
+
+def test_a_flat_loads_wrong_ratio_stays_sure_when_it_later_has_working_hours():
+    true_kw = np.random.default_rng(1).normal(30, 0.5, (1, 45, 96))
+    true_kw[:, 42:] = offices_kw(1, 45)[:, 42:]
+    kw = np.where(np.arange(45)[:, None] < 14, true_kw, 40 * true_kw)
+    assert fleet(kw).check(44).kw == pytest.approx(true_kw[:, 44], rel=0.05)
+
+
+def test_what_was_surely_wrong_yesterday_stays_so_on_a_day_without_the_usual_rhythm():
+    true_kw = offices_kw(1, 17)
+    true_kw[:, 16] = np.random.default_rng(1).normal(30, 1, 96)
+    kw = np.where(np.arange(17)[:, None] < 15, true_kw, true_kw / 1000)
+    assert fleet(kw).check(16).kw == pytest.approx(true_kw[:, 16], rel=1e-4)
 
 
 def test_a_new_fault_is_estimated_however_long_another_has_been_in_doubt():

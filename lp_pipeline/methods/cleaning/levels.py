@@ -16,7 +16,7 @@ from lp_pipeline.methods.cleaning.departures import (
 )
 from lp_pipeline.methods.cleaning.evidence import Calendar, Meters, Past, Suspicions
 from lp_pipeline.methods.cleaning.findings import Fault
-from lp_pipeline.methods.cleaning.normal import SETTLING_WEEKS, Normal, goes_on
+from lp_pipeline.methods.cleaning.normal import LARGEST_GROWTH, SETTLING_WEEKS, Normal, goes_on, is_same_factor
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, as_curves
 from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask
 
@@ -29,7 +29,7 @@ ROUND_FACTORS = (10.0, 100.0, WH_FACTOR, WH_FACTOR**2)
 ROUNDING = 1.25  # a factor this near to a round one is taken to be it
 WH_ROUNDING = 2.0  # Wh for kWh is by far the commonest
 MIRROR_TOLERANCE = 0.3
-ESTIMATED_WEEKS = 13  # an estimate from an older normal would be a guess, so the readings are then kept and listed
+ESTIMATED_WEEKS = 13  # a change that growth could explain is then kept and listed
 STANDBY_RISE = 1.1  # a day whose mean is this near to its base load is flat
 WORKING_RISE = 1.5  # and one this far above it has working hours
 REPEAT_FACTOR = 1.3
@@ -68,10 +68,7 @@ def find_level_faults(
     rows = np.flatnonzero(is_open & is_low & meters.is_business)
     _mark(verdicts, slots, rows, _low_hours(kw[rows], as_curves(usual_kw[rows]), lowest_kw[rows], meters[rows]))
 
-    is_beyond_contract = _is_beyond_contract(today, meters)
-    is_old_fault = (normal.faulty_weeks > ESTIMATED_WEEKS) & (verdicts.fault == normal.last_week.fault)
-    verdicts.is_sure[is_old_fault & _is_same_factor(verdicts, normal.last_week) & ~is_beyond_contract] = False
-
+    verdicts.is_sure[_may_have_grown(verdicts, normal) & ~_is_beyond_contract(today, meters)] = False
     verdicts.is_sure[_may_have_started_up(verdicts, today, past, normal, meters)] = False
 
     was_cleared = verdicts.fault == Fault.NONE
@@ -101,13 +98,24 @@ def _is_beyond_contract(today: Summary, meters: Meters) -> Mask:
     return (meters.contract_kw > 0) & (today.peak_kw > HIGH_FACTOR * meters.contract_kw)
 
 
+def _may_have_grown(verdicts: Departures, normal: Normal) -> Mask:
+    """A modest change of scale, either way, that has lasted for a quarter."""
+    is_old = (normal.same_fault_weeks > ESTIMATED_WEEKS) & (normal.last_week.fault == Fault.SCALE)
+    is_modest = (verdicts.size < LARGEST_GROWTH) & (LARGEST_GROWTH * verdicts.size > 1)
+    return is_old & is_modest & (verdicts.fault == Fault.SCALE) & is_same_factor(verdicts.size, normal.last_week.size)
+
+
 def _may_have_started_up(verdicts: Departures, today: Summary, past: Past, normal: Normal, meters: Meters) -> Mask:
     """A business with no contract that has only shown a flat standby load, and now has working days.
 
     A wrong ratio would have left it flat.
     """
     is_high = (verdicts.fault == Fault.SCALE) & (verdicts.size > 1) & (verdicts.size < WH_FACTOR / WH_ROUNDING)
-    rows = np.flatnonzero(is_high & meters.is_business & ~(meters.contract_kw > 0))
+    # Working hours that come after a week of the same flat load, multiplied, do not explain that week.
+    last_week = normal.last_week
+    was_proven = (last_week.fault == Fault.SCALE) & last_week.is_sure & last_week.is_close_copy
+    was_proven &= normal.same_fault_weeks >= SETTLING_WEEKS
+    rows = np.flatnonzero(is_high & ~was_proven & meters.is_business & ~(meters.contract_kw > 0))
     standby = normal.week[rows]
     days = Summary.stack([today[rows], *(past.days[age, rows] for age in range(WEEK_DAYS))])
     has_risen = days.base_kw > HIGH_FACTOR * standby.peak_kw
@@ -140,14 +148,20 @@ def _judge_whole_days(today: Summary, past: Past, normal: Normal, meters: Meters
     # A week's median gives a lasting fault's factor better than one day does, and tells it on a rest day too.
     last_week = normal.last_week
     lasts = goes_on(today, normal.week, last_week) & (verdicts.fault != Fault.SIGN)
-    is_reliable = last_week.is_sure & (last_week.is_close_copy | (normal.faulty_weeks >= SETTLING_WEEKS))
-    lasts &= ~verdicts.is_sure | (_is_same_factor(verdicts, last_week) & is_reliable)
+    is_reliable = last_week.is_sure & (last_week.is_close_copy | (normal.same_fault_weeks >= SETTLING_WEEKS))
+    lasts &= ~verdicts.is_sure | (is_same_factor(verdicts.size, last_week.size) & is_reliable)
     verdicts.name_again(last_week, lasts)
+
+    # What was surely wrong stays so on a day whose own shape proves less, until a week has borne it out.
+    is_doubt = (verdicts.fault == Fault.SCALE) & ~verdicts.is_sure & ~_is_new(past)
+    is_unchanged = (verdicts.size < HIGH_FACTOR * normal.sure_factor) & (
+        normal.sure_factor < HIGH_FACTOR * verdicts.size
+    )
+    is_large = (normal.sure_factor > LARGEST_GROWTH) | (GROSS_FACTOR * normal.sure_factor < 1)
+    stays_sure = is_doubt & is_unchanged & is_large & (normal.same_fault_weeks < SETTLING_WEEKS)
+    verdicts.is_sure[stays_sure] = True
+    verdicts.size[stays_sure] = normal.sure_factor[stays_sure]
     return verdicts
-
-
-def _is_same_factor(verdicts: Departures, earlier: Departures) -> Mask:
-    return np.abs(np.log(np.abs(verdicts.size / earlier.size))) < np.log(FAR_FACTOR)
 
 
 def _is_weekly_habit(today: Summary, past: Past, normal: Normal) -> Mask:

@@ -13,7 +13,7 @@ from lp_pipeline.methods.cleaning.departures import FAR_FACTOR, HIGH_FACTOR, Dep
 from lp_pipeline.methods.cleaning.evidence import Meters, Past
 from lp_pipeline.methods.cleaning.findings import Fault
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, median_of_known, summarise_week
-from lp_pipeline.methods.slots import Ints, Mask
+from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 ZERO_FREE_SHARE = 1 / 3  # a meter with no zero in this share of its weeks does not rest at zero
 LARGEST_GROWTH = 8.0
@@ -36,6 +36,10 @@ class Normal:
     """The verdict on the latest week that is known."""
     faulty_weeks: Ints
     """How many weeks in a row, up to those days, were passed over."""
+    same_fault_weeks: Ints
+    """How many of the last of them had the latest one's fault."""
+    sure_factor: Floats
+    """The factor of a wrong scale that has lasted until yesterday, and was sure on one of its days. Otherwise NaN."""
 
 
 def _weeks_oldest_first(past: Past) -> tuple[list[Summary], list[Mask]]:
@@ -81,6 +85,11 @@ def _is_same_scale(verdicts: Departures, before: Departures) -> Mask:
     return are_sure & (verdicts.size < HIGH_FACTOR * before.size) & (before.size < HIGH_FACTOR * verdicts.size)
 
 
+def is_same_factor(size: Floats, earlier_size: Floats) -> Mask:
+    """Whether two factors are near enough to be one fault's, seen on different kinds of day."""
+    return np.abs(np.log(np.abs(size / earlier_size))) < np.log(FAR_FACTOR)
+
+
 def _never_rests_at_zero(weeks: list[Summary], days: Summary, normal: Summary, meters: Meters) -> Mask:
     zero_slots = np.stack([week.zero_slots for week in weeks])
     zero_free_weeks = np.count_nonzero(zero_slots == 0, axis=0)
@@ -101,6 +110,7 @@ def find_normal(past: Past, meters: Meters) -> Normal:
     waiting = Summary.unknown(count)
     is_waiting = np.zeros(count, dtype=bool)
     faulty_weeks = np.zeros(count, dtype=int)
+    same_fault_weeks = np.zeros(count, dtype=int)
     verdicts = Departures.none(count)
     for position, week in enumerate(weeks):
         is_due = (position >= start) & (week.level_kw > 0) & (sound_range.highest_level_kw > 0)
@@ -111,7 +121,7 @@ def find_normal(past: Past, meters: Meters) -> Normal:
         verdicts = find_departures(week, normal, sound_range, meters)
         # The seasons change a load's shape and level while its fault lasts. That changes neither fault nor factor.
         lasts = before.is_sure & goes_on(week, normal, before) & ~verdicts.is_sure
-        lasts |= (faulty_weeks >= SETTLING_WEEKS) & _is_same_scale(verdicts, before)
+        lasts |= (same_fault_weeks >= SETTLING_WEEKS) & _is_same_scale(verdicts, before)
         verdicts.name_again(before, lasts)
         is_accepted = is_due & ~lasts & _is_accepted(verdicts, week, meters)
         is_borne_out = is_accepted & is_waiting
@@ -122,17 +132,22 @@ def find_normal(past: Past, meters: Meters) -> Normal:
         is_waiting = np.where(is_due, is_accepted, is_waiting) & ~is_vouched
         is_faulty = is_due & ~is_accepted & ~is_vouched
         faulty_weeks = np.where(is_accepted | is_vouched, 0, faulty_weeks + is_faulty)
+        is_same_fault = (verdicts.fault == before.fault) & is_same_factor(verdicts.size, before.size)
+        same_fault_weeks[is_faulty & ~is_same_fault] = 0
+        same_fault_weeks = np.minimum(same_fault_weeks + is_faulty, faulty_weeks)
         verdicts.name_again(before, ~is_due)
         verdicts.name_again(Departures.none(count), is_accepted | is_vouched)
 
     never_rests_at_zero = _never_rests_at_zero(weeks, past.days, normal, meters)
-    is_sound_day = _sound_days(past, normal, sound_range, verdicts, meters)
+    is_sound_day, sure_factor = _judge_recent_days(past, normal, sound_range, verdicts, meters)
     is_sound_day &= ~(never_rests_at_zero & (past.days.zero_slots > 0))
     is_sound_day |= past.day_is_genuine & ~np.isnan(past.days.level_kw)
     for age, is_sound in enumerate(is_sound_day):
         is_live = is_sound & (past.days.level_kw[age] > 0)
         sound_range = sound_range.widened(past.days.level_kw[age], past.days.base_kw[age], is_live)
-    return Normal(normal, sound_range, is_sound_day, never_rests_at_zero, verdicts, faulty_weeks)
+    return Normal(
+        normal, sound_range, is_sound_day, never_rests_at_zero, verdicts, faulty_weeks, same_fault_weeks, sure_factor
+    )
 
 
 def goes_on(day: Summary, normal: Summary, last_week: Departures) -> Mask:
@@ -148,8 +163,18 @@ def goes_on(day: Summary, normal: Summary, last_week: Departures) -> Mask:
     return is_scaled & np.where(factor > 1, now_kw > halfway_kw, now_kw < halfway_kw)
 
 
-def _sound_days(past: Past, normal: Summary, weekly_range: Range, last_week: Departures, meters: Meters) -> Mask:
-    """The recent days that today may be compared with, or estimated from."""
+def _sure_factor(days: Departures, shape: tuple[int, ...]) -> Floats:
+    """Of the newest sure day in the run of wrongly scaled days that ends yesterday."""
+    is_in_run = np.logical_and.accumulate((days.fault == Fault.SCALE).reshape(shape), axis=0)
+    is_sure = is_in_run & days.is_sure.reshape(shape)
+    factor = np.take_along_axis(days.size.reshape(shape), is_sure.argmax(axis=0)[None], axis=0)[0]
+    return np.where(is_sure.any(axis=0), factor, np.nan)
+
+
+def _judge_recent_days(
+    past: Past, normal: Summary, weekly_range: Range, last_week: Departures, meters: Meters
+) -> tuple[Mask, Floats]:
+    """The recent days that today may be compared with, or estimated from; and ``Normal.sure_factor``."""
     # Every day of every meter is judged in one call, as a meter of its own.
     shape = past.days.min_kw.shape
     age, row = np.indices(shape).reshape(2, -1)
@@ -157,7 +182,8 @@ def _sound_days(past: Past, normal: Summary, weekly_range: Range, last_week: Dep
     normal = normal[row]
     weekly_range = weekly_range[row]
     meters = meters[row]
-    is_faulty = find_departures(day, normal, weekly_range, meters).fault != Fault.NONE
+    verdicts = find_departures(day, normal, weekly_range, meters)
+    is_faulty = verdicts.fault != Fault.NONE
     is_faulty |= goes_on(day, normal, last_week[row])
     # A fault that began or ended during the day is a copy of nothing.
     is_too_high = weekly_range.is_above(day) | (day.peak_kw > FAR_FACTOR * normal.peak_kw)
@@ -166,4 +192,4 @@ def _sound_days(past: Past, normal: Summary, weekly_range: Range, last_week: Dep
     exports_at_midnight = (day.profile_kw[:, 0] < 0) | (day.profile_kw[:, -1] < 0)
     has_low_hours = (day.base_kw > 0) & (FAR_FACTOR * day.base_kw < weekly_range.lowest_base_kw)
     is_faulty |= (normal.min_kw > 0) & (exports_at_midnight | has_low_hours)
-    return ~np.isnan(past.days.level_kw) & ~is_faulty.reshape(shape)
+    return ~np.isnan(past.days.level_kw) & ~is_faulty.reshape(shape), _sure_factor(verdicts, shape)
