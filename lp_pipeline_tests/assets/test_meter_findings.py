@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -17,6 +18,7 @@ from lp_pipeline.orchestration.planner import Planner
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.sections.findings import finding_blocks, finding_list
 from lp_pipeline.site import Site
+from lp_pipeline.site.billing.drafts import open_findings
 from lp_pipeline.store.provenance import FOOTER_KEY
 from lp_pipeline.store.registry.faults import DAY_SUMMARY
 from lp_pipeline_tests.support.loads import offices_kw
@@ -184,6 +186,27 @@ def test_an_open_review_stops_rescaling_a_meter_that_is_put_right_and_an_unknown
     outlived, unknown = map(str, site.store.provenance("meter_repairs", LAST).warnings)
     assert "not used: 4 (m00, m01, m02, ...)" in outlived
     assert "change nothing: 1 (m8)" in unknown
+
+
+def test_a_lasting_fault_is_announced_before_it_is_forgotten_and_is_open_in_the_bill_until_reviewed(tmp_path):
+    """The first meter sends Wh for 23 days of August, and the second for the last three."""
+    dates = [MONDAY + timedelta(days=number) for number in range(14, 48)]
+    kw = offices_kw(3, len(dates))
+    kw[0, 11:] *= 1000
+    kw[1, -3:] *= 1000
+    write_settings(tmp_path, dates[0], "[cleaning]\nmemory_weeks = 8")
+    write_load(tmp_path, IDS[:3], dates, kw)
+    site = build(tmp_path, ["meter_findings"], dates[11:])
+    assert not site.store.provenance("meter_repairs", dates[20]).warnings
+    (warning,) = site.store.provenance("meter_repairs", dates[-1]).warnings
+    assert "over 2 weeks with no review: 1 (m00)" in str(warning)
+    assert open_findings(site, dates[20], pa.array(IDS)).num_rows == 0
+    assert open_findings(site, dates[-1], pa.array(IDS))["meter_id"].to_pylist() == ["m00"]
+
+    review(tmp_path, ("m00", dates[-3], None, "faulty", 0.001))
+    site = build(tmp_path, ["meter_findings"], dates[-3:])
+    assert not site.store.provenance("meter_repairs", dates[-1]).warnings
+    assert open_findings(site, dates[-1], pa.array(IDS)).num_rows == 0
 
 
 def as_released(site):

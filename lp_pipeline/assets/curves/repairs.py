@@ -44,6 +44,8 @@ class _Suspects:
     businesses: Businesses
     """Of the whole batch."""
     has_outlived_scale: Mask
+    unreviewed_weeks: Ints
+    """For how long today's suspects have departed from their normal. 0 for the others, and for those reviewed."""
 
 
 def _last_file(files: list[list[Path]], ids: IdRange, meter_id: pa.Array) -> Ints:
@@ -70,6 +72,7 @@ def _examine_batch(
     is_wanted = reviews.is_genuine | reviews.is_faulty | sizes.may_be_outsized(businesses)
     rows = np.union1d(suspicions.rows, np.flatnonzero(is_wanted))
     file = _last_file(files, ids, meter_id)
+    is_unreviewed = np.isin(rows, suspicions.rows) & ~(reviews.is_genuine | reviews.is_faulty)[rows]
     return _Suspects(
         meter_id.take(rows),
         replace(suspicions, rows=np.searchsorted(rows, suspicions.rows)),
@@ -82,6 +85,7 @@ def _examine_batch(
         sizes[rows],
         businesses,
         evidence.outlived_scales(found.today, past, meter_id)[rows] & is_testing,
+        found.faulty_weeks[rows] * is_unreviewed,
     )
 
 
@@ -148,6 +152,15 @@ def _unknown_reviewed(build: Build, evidence: DayEvidence) -> list[str]:
     return meter_id.to_pylist()
 
 
+def _warn_before_faults_are_forgotten(build: Build, batches: list[_Suspects]) -> None:
+    """A fault can become the normal once it fills half of the memory, so the warnings begin at a third."""
+    memory_weeks = build.settings.cleaning.memory_weeks
+    weeks = memory_weeks // 3
+    ids = [meter for batch in batches for meter in batch.meter_id.filter(batch.unreviewed_weeks > weeks).to_pylist()]
+    if ids:
+        build.warn(Message("fault.long_unreviewed", ids=examples(ids), weeks=weeks, soonest=memory_weeks // 2))
+
+
 def _memory_days(settings: Settings) -> int:
     return settings.cleaning.memory_weeks * WEEK_DAYS
 
@@ -163,7 +176,7 @@ def _sundays(site: Site, day: date) -> list[date]:
     READINGS,
     EVENTS,
     files=["meters", "customers", "calendar", "meter_reviews"],
-    version=2,
+    version=3,
 )
 def meter_repairs(build: Build) -> Iterator[pa.Table]:
     """Test each meter's day against its own past, its contract and the meters in its file, and estimate what is wrong.
@@ -190,5 +203,6 @@ def meter_repairs(build: Build) -> Iterator[pa.Table]:
     outlived = [meter for batch in examined for meter in batch.meter_id.filter(batch.has_outlived_scale).to_pylist()]
     if outlived:
         build.warn(Message("fault.scale_outlived", ids=examples(outlived)))
+    _warn_before_faults_are_forgotten(build, examined)
     if unknown := _unknown_reviewed(build, evidence):
         build.warn(Message("fault.unknown_reviewed", ids=examples(unknown)))

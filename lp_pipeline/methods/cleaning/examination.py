@@ -12,7 +12,7 @@ from lp_pipeline.methods.cleaning.levels import find_level_faults, sound_peak_kw
 from lp_pipeline.methods.cleaning.normal import Normal, find_normal
 from lp_pipeline.methods.cleaning.summaries import Summary, median_of_known, summarise_day
 from lp_pipeline.methods.cleaning.zeros import OVER_PEAK, find_catch_ups, find_zeros, is_in_present_gap
-from lp_pipeline.methods.slots import Floats, Mask
+from lp_pipeline.methods.slots import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Examination:
     is_model_day: Mask
     """``(14, meters)``: the recent days that were sound and of today's kind."""
     today: Summary
+    faulty_weeks: Ints
+    """For how many weeks in a row each meter has departed from its normal."""
 
 
 def _usual_profile_kw(past: Past, normal: Normal, is_model_day: Mask) -> Floats:
@@ -54,7 +56,10 @@ def examine(kw: Floats, past: Past, meters: Meters, calendar: Calendar, is_wante
     usual_kw[rows] = found.usual_kw
     is_model_day = np.zeros_like(past.day_is_genuine)
     is_model_day[:, rows] = found.is_model_day
-    return Examination(replace(found.suspicions, rows=rows[found.suspicions.rows]), usual_kw, is_model_day, today)
+    faulty_weeks = np.zeros(len(kw), dtype=int)
+    faulty_weeks[rows] = found.faulty_weeks
+    suspicions = replace(found.suspicions, rows=rows[found.suspicions.rows])
+    return Examination(suspicions, usual_kw, is_model_day, today, faulty_weeks)
 
 
 def _look_closely(kw: Floats, today: Summary, past: Past, meters: Meters, calendar: Calendar) -> Examination:
@@ -76,4 +81,4 @@ def _look_closely(kw: Floats, today: Summary, past: Past, meters: Meters, calend
     # And zeros explain one that looked shifted, or perhaps too low.
     may_be_low = (levels.fault == Fault.SCALE) & (levels.size < 1) & ~levels.is_sure
     levels = levels[~(has_zeros & (may_be_low | (levels.fault == Fault.CLOCK_SHIFT)))]
-    return Examination(Suspicions.join([levels, catch_ups, zeros]), usual_kw, is_model_day, today)
+    return Examination(Suspicions.join([levels, catch_ups, zeros]), usual_kw, is_model_day, today, normal.faulty_weeks)

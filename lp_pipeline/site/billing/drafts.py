@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.messages import Message, money_text
-from lp_pipeline.methods.cleaning.findings import KEPT
+from lp_pipeline.methods.cleaning.findings import ESTIMATED, KEPT
 from lp_pipeline.site import Site
 from lp_pipeline.site.billing.months import first_day_of, last_day_of, month_days, month_of, named_pool
 from lp_pipeline.site.billing.terms import unapplied_settings
@@ -36,11 +36,16 @@ FEES_ONLY = BILLS.without_details()
 NO_FEES = BILLS.schema.empty_table().select(["customer_id", "fee"])
 ERASED_CENTS = "erased_cents"
 """A draft's metric: how much of the month's pool it left to ``erased_bills``."""
-OPEN_FINDINGS = """
+LASTING_DAYS = 21  # of a month. So much of a bill should not rest on a ratio that nobody has confirmed
+OPEN_FINDINGS = f"""
+    WITH open AS (
+        FROM findings
+        QUALIFY action = '{KEPT}' OR count(*) OVER (PARTITION BY meter_id) >= {LASTING_DAYS}
+    )
     SELECT
         meter_id, customer_id, count(*) AS days, max(day) AS last_day,
         coalesce(fsum(kwh_at_stake), 0) AS kwh_at_stake
-    FROM findings SEMI JOIN customers USING (customer_id)
+    FROM open SEMI JOIN customers USING (customer_id)
     GROUP BY ALL
     ORDER BY kwh_at_stake DESC, meter_id, customer_id
 """
@@ -53,11 +58,20 @@ MOVES = """
 """
 
 
+def _kept_or_rescaled(findings: pa.Table) -> pa.Table:
+    has_wrong_ratio = pc.is_in(findings["finding"], pa.array(["scale", "sign"]))
+    is_rescaled = pc.and_(has_wrong_ratio, pc.equal(findings["action"], ESTIMATED))
+    return findings.filter(pc.or_(pc.equal(findings["action"], KEPT), is_rescaled))
+
+
 def open_findings(site: Site, day: date, customer_id: pa.Array) -> pa.Table:
-    """Some customers' meters whose doubtful readings stand in the month so far, with the most at stake first."""
-    columns = ["day", "meter_id", "customer_id", "action", "kwh_at_stake"]
+    """Some customers' meters that need a review in the month so far, with the most at stake first.
+
+    Their doubtful readings stand, or their scale or sign has been estimated for most of the month.
+    """
+    columns = ["day", "meter_id", "customer_id", "finding", "action", "kwh_at_stake"]
     days = (site.store.read("meter_findings", other, columns) for other in month_days(site, day))
-    findings = pa.concat_tables(rows.filter(pc.equal(rows["action"], KEPT)) for rows in days)
+    findings = pa.concat_tables(map(_kept_or_rescaled, days))
     return select(OPEN_FINDINGS, findings=findings, customers=pa.table({"customer_id": customer_id}))
 
 
