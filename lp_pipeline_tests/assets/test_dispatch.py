@@ -19,6 +19,7 @@ from lp_pipeline.orchestration.erasure.erase import erase
 from lp_pipeline.orchestration.erasure.mentions import mentions
 from lp_pipeline.orchestration.planner import CURVE_TABLES, Planner
 from lp_pipeline.orchestration.settled import store_state
+from lp_pipeline.report.blocks import Row, amount
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.site import Site
@@ -199,6 +200,11 @@ def test_bars_regions_and_limits(tmp_path, policy):
     assert list(calls.order_kw) == pytest.approx([50, 120], abs=2)
     notes = factories.notes("dr_plans", 5)
     assert all(why in notes for why in ("not enrolled", "capacity is 0", "no room", "another region", "not in service"))
+
+    section = response_section(Day(Site.open(tmp_path), DAYS[5], "en"))
+    chart = next(block for block in section.blocks if isinstance(block, Row)).items[0]
+    forecasts_kw = factories.rows("dr_potential", 5).query("event_id == 'E'").set_index("customer_id").mean_kw
+    assert f": {amount(forecasts_kw['F04'] + forecasts_kw['F05'])} kW" in chart.caption
 
 
 @pytest.mark.parametrize("policy", ["ranked", "reliable"])

@@ -3,8 +3,10 @@
 from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 
+from lp_pipeline.assets.response.candidates import master_data_bars
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, amount, customer_labels, figure, figures
 from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day
@@ -15,9 +17,20 @@ from lp_pipeline.store.registry.response import DR_PAYMENTS, OUTLOOK
 TOP = 12
 
 
+def _callable_forecasts(day: Day, event_id: str) -> pd.DataFrame:
+    """An event's forecasts, less those of barred customers. One without load or room has a forecast of 0 already."""
+    rows = day.forecasts[day.forecasts.event_id == event_id].dropna(subset="mean_kw")
+    references = day.site.references
+    event = references.events.named(event_id)
+    if event is None:
+        return rows
+    bars = master_data_bars(references, event, pd.Index(rows.customer_id))
+    return rows[~np.any([applies for _, applies in bars], axis=0)]
+
+
 def _forecast_chart(day: Day, event_id: str, title: str) -> Chart:
     t = day.words
-    rows = day.forecasts[day.forecasts.event_id == event_id].dropna(subset="mean_kw")
+    rows = _callable_forecasts(day, event_id)
     bidders = rows.dropna(subset="declared_kw")
     top = bidders.nlargest(TOP, "declared_kw") if len(bidders) else rows.nlargest(TOP, "mean_kw")
     series = [Series(t("Expected"), top.mean_kw, "dots")]
@@ -25,7 +38,7 @@ def _forecast_chart(day: Day, event_id: str, title: str) -> Chart:
         series.append(Series(t("Bid"), top.declared_kw, "dots"))
     interval = t("{share} interval", share=figure(day.site.settings.response.interval, ".0%"))
     series.append(Series(interval, list(zip(top.lower_kw, top.upper_kw, strict=True)), "range"))
-    caption = t("Expected from all: {kw} kW.", kw=amount(rows.mean_kw.sum()))
+    caption = t("Expected from all who may be called: {kw} kW.", kw=amount(rows.mean_kw.sum()))
     if (rows.basis == "prior").any():
         caption = t.sentences(caption, t("These are wide priors: there are too few past responses to learn from."))
     return Chart(title, "kW", series, list(top.customer_id), caption, sideways=True)
