@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.response.money import cleared_prices, payments_due
+from lp_pipeline.assets.response.renamed import issued_under_another_id, orders_under_another_id
 from lp_pipeline.assets.response.scope import DAYS_AHEAD
 from lp_pipeline.assets.response.selection import calls_of
 from lp_pipeline.errors import UserError
@@ -118,6 +119,8 @@ def issue_orders(site: Site, event_id: str) -> tuple[EventPlan, pa.Table | None]
     with site.store.writing():
         site = site.reopened()
         event = find_event(site, event_id)
+        if renamed := orders_under_another_id(site, event):
+            raise UserError(renamed)
         planner = Planner(site)
         if planner.is_closed(event.day - timedelta(days=1)):
             raise UserError(Message("dispatch.closed", event=event_id))
@@ -144,6 +147,8 @@ def issue_payments(site: Site, event_id: str) -> pa.Table | None:
     with site.store.writing():
         site = site.reopened()
         event = find_event(site, event_id)
+        if renamed := issued_under_another_id(site, event):
+            raise UserError(renamed)
         # Readings that are waiting may be corrections of the event's.
         _bring_up_to_date(Planner(site), ("dr_settlement", event.day), site.files_waiting())
         settled = stored_settlement(site, event)
@@ -153,7 +158,7 @@ def issue_payments(site: Site, event_id: str) -> pa.Table | None:
             lacks_price = settled["price"].null_count > 0
             no_price = Message("payment.no_price", event=event_id)
             raise UserError(no_price if lacks_price else Message("dispatch.nobody_to_pay", event=event_id))
-        return issued.issue(site.store, DR_PAYMENTS, event_id, due, currency=currency)
+        return issued.issue(site.store, DR_PAYMENTS, event_id, due, currency=currency, paid_for=event.occasion)
 
 
 def _bring_up_to_date(planner: Planner, partition: Partition, waiting: list[InboxFile]) -> None:

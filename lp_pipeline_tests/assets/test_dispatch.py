@@ -23,6 +23,7 @@ from lp_pipeline.report.blocks import Row, amount
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.sections.response import response_section
 from lp_pipeline.site import Site
+from lp_pipeline.site.history.changes import confirm
 from lp_pipeline_tests.support.sites import MONDAY
 from lp_pipeline_tests.support.tables import file_times, sql
 
@@ -59,6 +60,12 @@ class Factories:
         """Deliver the readings up to a day, and build some of its tables."""
         write_load(self.root, self.ids, DAYS[: day + 1], self.load_kw[:, : day + 1])
         return build(self.root, tables or ["dr_selection"], [DAYS[day]])
+
+    def confirm_lost_events(self):
+        """Files that drop a past event wait for this."""
+        site = build(self.root, [])
+        for name in site.history.doubts:
+            confirm(site, f"{name}.csv")
 
     def rows(self, table, day):
         return Site.open(self.root).store.frame(table, [DAYS[day]])
@@ -409,6 +416,51 @@ def test_an_event_that_moves_after_its_orders_is_settled_with_a_warning_until_th
     assert recorded["kw"].to_pylist() == [0, 0]
     factories.night(9, "dr_settlement")
     assert "issued for" not in factories.notes("dr_settlement", 9)
+
+
+@pytest.mark.parametrize(("start", "old_id_moves"), [("14:00", False), ("15:00", True)])
+def test_a_paid_event_is_not_paid_again_under_another_id(tmp_path, start, old_id_moves):
+    factories = Factories(tmp_path, 1)
+    factories.announce("E", 3)
+    factories.announce("evening", 3, hours="16:00-24:00")
+    factories.move(factories.ids, 3, -200, slice(56, 96))
+    issue_payments(factories.night(3, "dr_settlement"), "E")
+
+    del factories.events[0], factories.bids[0]
+    factories.announce("renamed", 3, hours=f"{start}-16:00")
+    if old_id_moves:
+        factories.announce("E", 4)
+    factories.confirm_lost_events()
+    site = factories.night(3, "dr_settlement")
+    words = f"Payments were made final for {DAYS[3]} 14:00-16:00 shed under the id E"
+    with pytest.raises(UserError, match=words):
+        issue_payments(site, "renamed")
+    assert factories.notes("dr_settlement", 3).count(words) == 1
+    assert len(issue_payments(site, "evening")) == 1
+
+
+def test_a_renamed_event_is_neither_ordered_again_nor_paid_without_its_orders(tmp_path):
+    factories = Factories(tmp_path, 2)
+    factories.announce("E", 3, 200)
+    factories.move(factories.ids, 3, -200)
+    issue_orders(factories.night(2), "E")
+
+    def name_it(event_id):
+        factories.events, factories.bids = [], []
+        factories.announce(event_id, 3, 200)
+        factories.confirm_lost_events()
+        factories.night(2)
+        return factories.night(3, "dr_settlement")
+
+    site = name_it("renamed")
+    words = f"Orders were issued for {DAYS[3]} 14:00-16:00 shed under the id E"
+    for issue in (issue_orders, issue_payments):
+        with pytest.raises(UserError, match=words):
+            issue(site, "renamed")
+    assert words in factories.notes("dr_plans", 2)
+    assert words in factories.notes("dr_settlement", 3)
+    assert len(issue_payments(name_it("E"), "E")) == 1
+    assert words not in factories.notes("dr_settlement", 3)
 
 
 def test_a_withdrawn_order_and_a_reversed_payment_keep_their_currency(tmp_path):

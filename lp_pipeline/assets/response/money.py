@@ -87,7 +87,8 @@ def corrections_due(store: Store, event_id: str, settled: pa.Table, currency: st
     """What issuing an event's payments again would record. None if they were never issued."""
     if not issued.issue_count(store, DR_PAYMENTS, event_id):
         return None
-    return issued.differences(store, DR_PAYMENTS, event_id, payments_due(store, event_id, settled, currency))
+    due = payments_due(store, event_id, settled, currency)
+    return issued.differences(store, DR_PAYMENTS, event_id, due.append_column("paid_for", pa.nulls(len(due))))
 
 
 def moved_payments(event_id: str, corrections: pa.Table, currency: str) -> Message:

@@ -8,6 +8,7 @@ from lp_pipeline.assets.response.candidates import Estimates, candidates
 from lp_pipeline.assets.response.forecast import variant_name
 from lp_pipeline.assets.response.overlaps import overlapping_groups, plan_together
 from lp_pipeline.assets.response.planning import Rounds, Task, called_in, shortfall_kw
+from lp_pipeline.assets.response.renamed import orders_under_another_id
 from lp_pipeline.assets.response.scope import (
     ALL_EVENTS,
     DAYS_AHEAD,
@@ -101,6 +102,8 @@ def dr_plans(build: Build) -> pd.DataFrame | None:
         build.note(Message("plan.too_far_ahead", event=event.event_id, day=event.day, first_day=event.day - ahead))
     with_gaps = []
     for event in coming_events(build.site, build.day):
+        if renamed := orders_under_another_id(build.site, event):
+            build.warn(renamed)
         if event.gap_kw > 0:
             with_gaps.append(event)
         else:

@@ -17,6 +17,7 @@ from lp_pipeline.assets.response.money import (
     settlement_prices,
     with_payments,
 )
+from lp_pipeline.assets.response.renamed import issued_under_another_id
 from lp_pipeline.assets.response.scope import BATCH_CUSTOMERS, DAYS_AHEAD
 from lp_pipeline.assets.stage import EVENTS, MASTER_DATA, PAYMENTS, Build, Read, stage
 from lp_pipeline.days import days_back
@@ -152,6 +153,8 @@ def dr_settlement(build: Build) -> Iterator[pa.Table]:
     if events.unknown_ids:
         build.warn(Message("settlement.unknown_events", ids=examples(events.unknown_ids)))
     for event in sorted(events.on(build.day), key=lambda event: event.event_id):
+        if renamed := issued_under_another_id(build.site, event):
+            build.warn(renamed)
         if event.awards_kw.empty:
             rows = TABLES["dr_settlement"].schema.empty_table()
             build.warn(_why_nobody(build, event))

@@ -291,6 +291,7 @@ DR_PAYMENTS = record(
         number("response_kw", "The response as it was settled at this issue."),
         PRICE,
         Column("penalty", "DECIMAL(18,2)", "The whole penalty as it was settled at this issue."),
+        text("paid_for", "The event's date, hours and direction at this issue."),
     ),
 )
 RECORDS = (DR_ORDERS, DR_PAYMENTS)
