@@ -89,7 +89,7 @@ def test_a_confirmed_meter_leaves_the_list_until_it_is_put_right_and_is_then_wat
     page = (root / "reports" / f"{days[-1]}.html").read_text()
     hit_rate = re.search(r"(?s)What inspections found.*?</table>", page)[0]
     # The second visit to "checked" was no answer to a case.
-    assert re.findall(r"<td[^>]*>([^<]*)", hit_rate) == ["a load that is always on", "7", "6", "86%", "49%", "97%"]
+    assert re.findall(r"<td[^>]*>([^<]*)", hit_rate) == ["a load that is always on", "7", "6", "86%", "49%–97%"]
     assert "have no effect: 1 (typo)" in page
     page = Path(cli("explain", "relapses", "--site", root)[1].splitlines()[-1]).read_text()
     assert "The k-means elbow" in page
