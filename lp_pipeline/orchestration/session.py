@@ -139,8 +139,9 @@ class Session:
             self.outcome.failures.append(failure)
             self.outcome.unbuilt.add(partition)
             self._failures_by_table[table] += 1
+            if day not in self._failed_days:  # the first is the nearest to the cause
+                record_failure(store, day, failure)
             self._failed_days.add(day)
-            record_failure(store, day, failure)
             return Attempt(partition, error.findings if isinstance(error, CheckFailed) else None, error)
         if findings is not None:
             self.outcome.built.append(partition)
