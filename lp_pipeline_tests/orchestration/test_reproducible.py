@@ -24,7 +24,8 @@ def test_night_by_night_equals_the_backfill(built_province, tmp_path):
         province.announce(tmp_path, days_from(day, 2)[-1])
         build(tmp_path)
     assert_same_tables(contents(tmp_path), contents(backfilled))
-    assert [table for table in STAGES if sql(backfilled, f"FROM {table} LIMIT 1").empty] == []
+    # No meter here fails by the day. The tests of the findings compare nights with a backfill on some that do.
+    assert [table for table in STAGES if sql(backfilled, f"FROM {table} LIMIT 1").empty] == ["meter_repairs"]
 
 
 def test_a_forced_rerun_changes_nothing(province_copy):
