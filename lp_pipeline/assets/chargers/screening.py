@@ -86,7 +86,7 @@ def _screen_batch(path: Path, rules: Chargers, ids: IdRange, meters: pa.Table) -
             "slope_changes": pa.array(rule.slope_changes, mask=is_coarse),
             "rule_flag": pa.array(rule.flag, mask=is_coarse),
             "points": evidence.points,
-            **{name: getattr(evidence, name) for name in JUDGED_COLUMNS},
+            **{name: pa.array(getattr(evidence, name), from_pandas=True) for name in JUDGED_COLUMNS},
             **_findings(evidence, rules).named("finding"),
         }
     )
