@@ -5,11 +5,11 @@ step upstream, at the same day, and would take a new customer list to spoil all 
 the planner's verdict: an input is marked as changed only if the planner says that it has, or is about to.
 """
 
+import json
 from datetime import date
 from typing import Any
 
 import dagster as dg
-from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
 from lp_pipeline.assets.checks import Finding
 from lp_pipeline.assets.graph import STAGES
@@ -128,22 +128,28 @@ def observation(planner: Planner, source: str, day: date, names: Names) -> dg.As
     return dg.AssetObservation(names.path(source), partition=str(day), metadata=metadata, tags=tags)
 
 
+def _pointer_to(checked: dg.EventLogRecord) -> Any:
+    """Dagster doesn't export this class. Its stored form is what every later release must still read."""
+    stored = {
+        "__class__": "AssetCheckEvaluationTargetMaterializationData",
+        "storage_id": checked.storage_id,
+        "run_id": checked.run_id,
+        "timestamp": checked.timestamp,
+    }
+    return dg.deserialize_value(json.dumps(stored))
+
+
 def check_evaluation(
     partition: Partition, finding: Finding, names: Names, checked: dg.EventLogRecord | None
 ) -> dg.AssetCheckEvaluation:
     """``checked`` is the day's newest materialization. Dagster shows no result for the day unless it is named."""
     table, day = partition
-    target = None
-    if checked:
-        target = AssetCheckEvaluationTargetMaterializationData(
-            storage_id=checked.storage_id, run_id=checked.run_id, timestamp=checked.timestamp
-        )
     is_warning = finding.check.effect == "warn"
     return dg.AssetCheckEvaluation(
         dg.AssetKey(names.path(table)),
         finding.check.name,
         finding.passed,
-        target_materialization_data=target,
+        target_materialization_data=_pointer_to(checked) if checked else None,
         severity=dg.AssetCheckSeverity.WARN if is_warning else dg.AssetCheckSeverity.ERROR,
         description=str(finding.found),
         partition=str(day),
