@@ -4,7 +4,7 @@ import shutil
 
 import duckdb
 
-from benchmarks.sites import build, write_reference
+from benchmarks.sites import build, write_load, write_reference
 from lp_pipeline.assets.graph import STAGES
 from lp_pipeline.days import days_from
 from lp_pipeline.orchestration.planner import Planner
@@ -121,12 +121,15 @@ def test_an_open_warehouse_a_move_and_a_lost_catalog_do_no_harm(province_copy, t
 
 def test_retention_deletes_old_curves_and_keeps_open_days_rebuildable(province_copy, cli):
     province, root = province_copy
-    before = contents(root)
+    # A bill reads 44 days back, so the site needs more days before any can go.
+    later = days_from(province.dates[-1], 9)[1:]
+    write_load(root, province.ids, later, province.load_kw[:, 26:34], "later.csv")
+    before = contents(build(root).root)
     province.write(root, [], "[operations]\nkeep_days = 3")
     assert cli("run", "--site", root)[0] == 0
-    assert Site.open(root).store.days("raw_readings")[0] == province.dates[7]
+    assert Site.open(root).store.days("raw_readings")[0] == province.dates[1]
     assert cli("run", "--site", root, "--force")[0] == 0
     after = contents(root)
     assert_same_tables(after, {partition: before[partition] for partition in after})
-    assert Site.open(root).store.days("allocation_shares") == province.dates
+    assert Site.open(root).store.days("allocation_shares") == [*province.dates, *later]
     assert "closed" in cli("status", "--site", root)[1]
