@@ -86,7 +86,8 @@ def valid_calls(seed):
         "ranked_rounds": selection | {"tolerance_step": 0.005},
         "reliable_rounds": {"offers": methods.Offers(**offers), **selection, "confidence": 0.9},
         "satisfaction": curves
-        | {"comfort_kw": whole(ROWS), "comfort_weight": some_rows * 1.0, "rules": methods.Response()},
+        | {"comfort_kw": whole(ROWS), "comfort_weight": some_rows * 1.0, "rules": methods.Response()}
+        | {"direction": "shed"},
         "score_potentials": {
             "indices": indices,
             "parameters": methods.Portrait(),
@@ -103,7 +104,13 @@ def valid_calls(seed):
             "is_workday": True,
             "rule": methods.Baseline(preset="high_4_of_5"),
         },
-        "settle": curves | {"award_kw": whole(ROWS), "valid_share": 0.5},
+        "settle": curves
+        | {
+            "award_kw": whole(ROWS),
+            "valid_share": 0.5,
+            "direction": "shed",
+            "credited": whole(ROWS, 96, low=0, high=2),
+        },
         "split_pool": {"pool": Decimal("100.10"), "shares": whole(ROWS)},
         "stl_decomposition": {"load_kw": whole(3, 96), "rules": methods.Response()},
         "temperature_correlation": {"max_kw": whole(ROWS, 9), "temp_c": whole(ROWS, 9, high=40)},
