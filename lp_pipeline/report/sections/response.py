@@ -6,10 +6,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from lp_pipeline.assets.response.candidates import master_data_bars
 from lp_pipeline.report.blocks import Chart, Row, Section, Series, TableBlock, amount, customer_labels, figure, figures
 from lp_pipeline.report.charts import baseline_chart, event_title
 from lp_pipeline.report.day import Day
+from lp_pipeline.site.bars import master_data_bars
 from lp_pipeline.site.events import Event
 from lp_pipeline.store import issued
 from lp_pipeline.store.registry.response import DR_PAYMENTS, OUTLOOK
