@@ -60,7 +60,7 @@ def encode_curves(kw: Floats, lent_kw: Floats | None = None, stays_whole: Mask |
     if np.count_nonzero(is_packed) * WORDS > len(kw):
         is_exception |= _differs(kw, unpack(packed)) & is_packed[:, None]
         columns |= dict(
-            zip(PACKED_COLUMNS, map(pa.array, (packed.decimals, packed.offsets, *packed.words)), strict=True)
+            zip(PACKED_COLUMNS, map(pa.array, (packed.decimals, packed.offsets, *packed.words.T)), strict=True)
         )
     else:
         is_packed[:] = False
@@ -71,7 +71,7 @@ def encode_curves(kw: Floats, lent_kw: Floats | None = None, stays_whole: Mask |
 
 def unpacked_curves(stored: pa.Table) -> Floats:
     decimals, offsets, *words = (to_numpy(stored[name]) for name in PACKED_COLUMNS)
-    return unpack(Packed(decimals, offsets, np.stack(words)))
+    return unpack(Packed(decimals, offsets, np.column_stack(words)))
 
 
 def finish_curves(base_kw: Floats, stored: pa.Table) -> Floats:
