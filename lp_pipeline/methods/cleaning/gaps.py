@@ -20,23 +20,28 @@ def fill_by_spline(kw: Floats, kind: int) -> None:
     y = np.empty(SLOTS)
     slopes = np.empty(SLOTS)
     scratch = np.empty(SLOTS)
+    before_gaps = np.empty(SLOTS, dtype=np.int64)
     for row in kw:
         count = 0
-        for at in range(SLOTS):
-            if not np.isnan(row[at]):
-                x[count] = at
-                y[count] = row[at]
-                count += 1
+        gaps = 0
+        was_known = False
+        for at in range(SLOTS):  # a branch here would be mispredicted at every gap, so each slot writes and few count
+            is_known = not np.isnan(row[at])
+            x[np.uint64(count)] = at
+            y[np.uint64(count)] = row[at]
+            before_gaps[np.uint64(gaps)] = count - 1
+            gaps += was_known & (not is_known)
+            count += is_known
+            was_known = is_known
         if count == 0 or count == SLOTS:
             continue
         if kind == NATURAL_CUBIC and count > 2:
             _natural_slopes(x, y, count, slopes, scratch)
         row[: int(x[0])] = y[0]
         row[int(x[count - 1]) + 1 :] = y[count - 1]
-        for i in range(count - 1):
+        for gap in range(gaps - (not was_known)):
+            i = before_gaps[gap]
             width = x[i + 1] - x[i]
-            if width == 1:
-                continue
             rise = y[i + 1] - y[i]
             if kind == LINEAR or count == 2:
                 start_slope = rise / width

@@ -86,7 +86,7 @@ def _suspect(
     smallest_sentinel = np.inf
     for sentinel in sentinels:
         smallest_sentinel = min(smallest_sentinel, abs(sentinel))
-    for row in range(len(kw)):
+    for row in _rows_with_signs(kw, reading_slots, smallest_sentinel, limits):
         step = reading_slots[row]
         count = SLOTS // step
         lowest = np.inf
@@ -117,6 +117,36 @@ def _suspect(
             for at in range(count):
                 if in_run[at]:
                     faults[row, at * step : (at + 1) * step] = STUCK
+
+
+@kernel
+def _rows_with_signs(kw: Floats, reading_slots: Ints, smallest_sentinel: float, limits: _Limits) -> Ints:
+    """Those with a huge value, a steep jump or a long run. No other can have a fault, and this is far quicker."""
+    rows = np.empty(len(kw), dtype=np.int64)
+    found = 0
+    for row in range(len(kw)):
+        step = reading_slots[row]
+        last_value = np.float32(np.nan)
+        run_start = 0
+        known = 0
+        has_sign = False
+        for at in range(SLOTS // step):
+            value = kw[row, at * step]
+            if np.isnan(value):
+                continue
+            size_kw = abs(value)
+            last_size_kw = abs(last_value)
+            run_start = run_start if value == last_value else at
+            has_sign |= size_kw >= smallest_sentinel
+            has_sign |= (size_kw > limits.spike_ratio * last_size_kw) | (last_size_kw > limits.spike_ratio * size_kw)
+            has_sign |= (at - run_start + 1 >= limits.stuck_readings) & (size_kw > limits.idle_kw)
+            last_value = value
+            known += 1
+        # One or two readings alone have no neighbour to jump from.
+        if has_sign or known <= 2:
+            rows[found] = row
+            found += 1
+    return rows[:found]
 
 
 @kernel
