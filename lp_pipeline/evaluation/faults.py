@@ -45,7 +45,7 @@ def _trials(site: Site, day: date, random: np.random.Generator) -> list[pd.DataF
     intervals = to_numpy(raw["interval_minutes"])
     evidence = DayEvidence.of(site, day)
     meters = evidence.meters(meter_id, intervals, site.references.meters)
-    past = evidence.past(IdRange(), meter_id)
+    past = evidence.past(evidence.stored_past(IdRange(), meter_id), meter_id)
     history_kw = load_history(evidence.recent_paths, "meter_id", meter_id)
     has_a_week = np.count_nonzero(past.days.level_kw > 0, axis=0) >= WEEK_DAYS
     is_tried = has_a_week & (np.count_nonzero(~(np.abs(true_kw) > 0), axis=1) <= MOST_MISSING_SLOTS)

@@ -12,18 +12,18 @@ from lp_pipeline.days import ONE_DAY, days_back
 from lp_pipeline.ingest.reference.specs import UNKNOWN_MULTIPLIER
 from lp_pipeline.methods.cleaning.evidence import CALENDAR_DAYS, DAYS_AHEAD, RECENT_DAYS, Calendar, Meters, Past
 from lp_pipeline.methods.cleaning.outlived import has_outlived_its_scale
-from lp_pipeline.methods.cleaning.summaries import BLOCKS, WEEK_DAYS, Summary, closing_gap_slots, summarise_day
-from lp_pipeline.methods.slots import SLOTS, Ints, Mask, slots_per_reading
+from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary
+from lp_pipeline.methods.slots import SLOTS, Floats, Ints, Mask, slots_per_reading
 from lp_pipeline.site import Site
 from lp_pipeline.site.references import SATURDAY, look_up_meters
 from lp_pipeline.site.reviews import MeterReviews
-from lp_pipeline.store.columns import list_column, matrix, positions, text_array, to_numpy
-from lp_pipeline.store.sorted_files import IdRange, read_range
+from lp_pipeline.site.summaries import StoredSummaries
+from lp_pipeline.store.columns import text_array, to_numpy
+from lp_pipeline.store.sorted_files import IdRange
 
 SUNDAY = 6
 NEWEST_WEEK_AGE_DAYS = 12  # a calendar week may overlap the recent days, but by less than half
 EVENT_MARGIN_SLOTS = 8  # a called customer may wind down and start up over two hours
-SUMMARY_COLUMNS = ("profile_kw", "min_kw", "max_kw", "zero_slots")
 
 
 def remembered_sundays(day: date, weeks: int) -> list[date]:
@@ -32,40 +32,19 @@ def remembered_sundays(day: date, weeks: int) -> list[date]:
     return [other for other in days_back(newest, weeks * WEEK_DAYS - NEWEST_WEEK_AGE_DAYS) if other.weekday() == SUNDAY]
 
 
-def summary_columns(summary: Summary) -> dict[str, pa.Array]:
-    """A day's or a week's summary, to be stored."""
-    profile_kw, *figures = summary.arrays
-    columns = [list_column(profile_kw, ~np.isnan(summary.level_kw)), *(pa.array(f, from_pandas=True) for f in figures)]
-    return dict(zip(SUMMARY_COLUMNS, columns, strict=True))
+@dataclass(frozen=True)
+class StoredPast:
+    """Some meters' earlier days and weeks, newest first, before any review has corrected them."""
 
+    days: list[StoredSummaries]
+    weeks: list[StoredSummaries]
 
-def read_summaries(path: Path | None, ids: IdRange, meter_id: pa.Array) -> tuple[Summary, Ints]:
-    """The meters' summaries and closing gaps from a day of ``raw_readings`` or ``meter_weeks``.
+    def __getitem__(self, meters: Ints) -> "StoredPast":
+        return StoredPast([day[meters] for day in self.days], [week[meters] for week in self.weeks])
 
-    A meter with no row was silent all day.
-    """
-    summary = Summary.unknown(len(meter_id))
-    closing_slots = np.full(len(meter_id), SLOTS, dtype=np.int32)
-    if path is None:
-        return summary, closing_slots
-    is_daily = path.parent.name == "raw_readings"
-    rows = read_range(path, "meter_id", ids, [*SUMMARY_COLUMNS, *["closing_gap_slots"] * is_daily])
-    if is_daily and rows["closing_gap_slots"].null_count:
-        # An earlier release stored the curves alone.
-        kw = matrix(read_range(path, "meter_id", ids, ["kw"])["kw"])
-        stored = summarise_day(kw)
-        stored_closing_slots = closing_gap_slots(kw)
-    else:
-        figures = (to_numpy(rows[name]).astype(np.float32) for name in SUMMARY_COLUMNS[1:])
-        stored = Summary(matrix(rows["profile_kw"], BLOCKS), *figures)
-        stored_closing_slots = to_numpy(rows["closing_gap_slots"]) if is_daily else np.zeros(len(rows), np.int32)
-    places = positions(rows["meter_id"], meter_id)
-    is_wanted = places >= 0
-    if len(places) == len(meter_id) and is_wanted.all():
-        return stored, stored_closing_slots
-    summary[places[is_wanted]] = stored[is_wanted]
-    closing_slots[places[is_wanted]] = stored_closing_slots[is_wanted]
-    return summary, closing_slots
+    def maxima_kw(self) -> tuple[Floats, Floats]:
+        """``(days, meters)`` and ``(weeks, meters)``."""
+        return np.stack([day.max_kw() for day in self.days]), np.stack([week.max_kw() for week in self.weeks])
 
 
 @dataclass(frozen=True)
@@ -135,14 +114,19 @@ class DayEvidence:
             is_outlived[rows] = has_outlived_its_scale(today[rows], earlier[::-1], scales[::-1], scale[rows])
         return is_outlived
 
-    def past(self, ids: IdRange, meter_id: pa.Array) -> Past:
-        """The earlier days and weeks of sorted meters that lie in the range."""
-        recent = [read_summaries(path, ids, meter_id) for path in self.recent_paths]
-        days = Summary.stack([summary for summary, _ in recent])
+    def stored_past(self, ids: IdRange, meter_id: pa.Array) -> StoredPast:
+        """Of sorted meters that lie in the range."""
+        days = [StoredSummaries.read(path, ids, meter_id) for path in self.recent_paths]
         # Weeks before the site's first are left in, as a meter's age is told by its place among them.
-        weeks = Summary.stack([read_summaries(path, ids, meter_id)[0] for path in self.week_paths.values()])
+        return StoredPast(days, [StoredSummaries.read(path, ids, meter_id) for path in self.week_paths.values()])
+
+    def past(self, stored: StoredPast, meter_id: pa.Array) -> Past:
+        """The same meters' past, as the reviews correct it."""
+        days = Summary.stack([day.summary() for day in stored.days])
+        weeks = Summary.stack([week.summary() for week in stored.weeks])
+        closing_gap_slots = np.stack([day.closing_gap_slots() for day in stored.days])
         recent_days = [[day] for day in days_back(self.day - ONE_DAY, RECENT_DAYS)]
         day_is_genuine = self.reviews.correct(days, recent_days, meter_id)
         week_days = [days_back(sunday, WEEK_DAYS) for sunday in self.week_paths]
         week_is_genuine = self.reviews.correct(weeks, week_days, meter_id)
-        return Past(days, np.stack([slots for _, slots in recent]), weeks, day_is_genuine, week_is_genuine)
+        return Past(days, closing_gap_slots, weeks, day_is_genuine, week_is_genuine)

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.slots import Floats, Ints, Mask
-from lp_pipeline.site.meter_past import read_summaries
 from lp_pipeline.site.references import look_up_meters
+from lp_pipeline.site.summaries import StoredSummaries
 from lp_pipeline.store.columns import as_array, positions, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, read_range
 
@@ -51,7 +51,7 @@ def tally_batch(
         usable[day] = np.bincount(to_numpy(known["is_charger"])[was_usable], minlength=2)
         level_kw = to_numpy(rows["level_kw"])
         if rows["level_kw"].null_count == len(rows):  # an earlier release stored the curves alone
-            level_kw = read_summaries(path, ids, meter_id)[0].level_kw
+            level_kw = StoredSummaries.read(path, ids, meter_id).summary().level_kw
         # The load of a meter that the customer list no longer covers is not missed.
         is_expected = was_usable & (to_numpy(known["category"].is_valid()) | (not only_listed))
         level_kw = np.where(is_expected, np.nan_to_num(level_kw), 0).astype(float)

@@ -12,7 +12,7 @@ from lp_pipeline.ingest.readings.merge import Part, merge_parts
 from lp_pipeline.messages import Message
 from lp_pipeline.methods.cleaning.summaries import closing_gap_slots, summarise_day
 from lp_pipeline.methods.slots import Floats
-from lp_pipeline.site.meter_past import summary_columns
+from lp_pipeline.site.summaries import summary_columns
 from lp_pipeline.store.columns import list_column
 from lp_pipeline.store.sorted_files import IdRange, count_rows
 

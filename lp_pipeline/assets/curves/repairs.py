@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches
 from lp_pipeline.assets.stage import EVENTS, READINGS, REVIEWS, Build, Read, stage
 from lp_pipeline.messages import Message, examples
-from lp_pipeline.methods.cleaning.evidence import RECENT_DAYS, Suspicions
-from lp_pipeline.methods.cleaning.examination import examine
+from lp_pipeline.methods.cleaning.evidence import RECENT_DAYS, Meters, Suspicions
+from lp_pipeline.methods.cleaning.examination import examine, needs_a_close_look
 from lp_pipeline.methods.cleaning.findings import ACTIONS, FINDINGS, Fault
 from lp_pipeline.methods.cleaning.neighbours import Businesses, Sizes, doubt_outsized, measure_sizes
 from lp_pipeline.methods.cleaning.repairs import repair, usual_curves_kw
@@ -22,7 +23,8 @@ from lp_pipeline.methods.slots import Floats, Ints, Mask
 from lp_pipeline.settings import Settings
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import load_history
-from lp_pipeline.site.meter_past import DayEvidence, remembered_sundays
+from lp_pipeline.site.meter_past import DayEvidence, StoredPast, remembered_sundays
+from lp_pipeline.site.summaries import StoredSummaries
 from lp_pipeline.store.columns import as_array, list_column, matrix, positions, sorted_unique, to_numpy
 from lp_pipeline.store.sorted_files import IdRange, read_ids, read_range
 
@@ -57,21 +59,35 @@ def _last_file(files: list[list[Path]], ids: IdRange, meter_id: pa.Array) -> Int
     return numbers[:-1]
 
 
+def _odd_meters(
+    path: Path, evidence: DayEvidence, stored: StoredPast, ids: IdRange, meters: Meters, meter_id: pa.Array
+) -> Ints:
+    """Those that the tests could find anything in, by their summaries alone; and all that were ever reviewed."""
+    today = StoredSummaries.read(path, ids, meter_id).summary()
+    is_reviewed = to_numpy(pc.is_in(meter_id, evidence.reviews.rows["meter_id"]))
+    return np.flatnonzero(needs_a_close_look(today, *stored.maxima_kw(), meters) | is_reviewed)
+
+
 def _examine_batch(
     path: Path, evidence: DayEvidence, files: list[list[Path]], is_testing: bool, ids: IdRange, listed: pa.Table
 ) -> _Suspects:
-    raw = read_range(path, "meter_id", ids, ["kw", "interval_minutes"])
-    meter_id = as_array(raw["meter_id"])
-    meters = evidence.meters(meter_id, to_numpy(raw["interval_minutes"]), listed)
+    raw = read_range(path, "meter_id", ids, ["interval_minutes"])
+    all_ids = as_array(raw["meter_id"])
+    all_meters = evidence.meters(all_ids, to_numpy(raw["interval_minutes"]), listed)
+    stored = evidence.stored_past(ids, all_ids)
+    file = _last_file(files, ids, all_ids)
+    odd = _odd_meters(path, evidence, stored, ids, all_meters, all_ids)
+
+    meter_id = all_ids.take(odd)
+    meters = all_meters[odd]
     reviews = evidence.reviews.on(evidence.day, meter_id)
-    kw = matrix(raw["kw"])
-    past = evidence.past(ids, meter_id)
+    kw = matrix(read_ids(path, "meter_id", meter_id, ["kw"])["kw"])
+    past = evidence.past(stored[odd], meter_id)
     found = examine(kw, past, meters, evidence.calendar, reviews.is_faulty)
     suspicions = found.suspicions if is_testing else found.suspicions[:0]
     sizes, businesses = measure_sizes(found.today.level_kw, found.usual_kw, past, meters)
     is_wanted = reviews.is_genuine | reviews.is_faulty | sizes.may_be_outsized(businesses)
     rows = np.union1d(suspicions.rows, np.flatnonzero(is_wanted))
-    file = _last_file(files, ids, meter_id)
     is_unreviewed = np.isin(rows, suspicions.rows) & ~(reviews.is_genuine | reviews.is_faulty)[rows]
     return _Suspects(
         meter_id.take(rows),
@@ -79,8 +95,8 @@ def _examine_batch(
         found.usual_kw[rows],
         found.is_model_day[:, rows],
         meters.is_home[rows],
-        file[rows],
-        np.bincount(file[~meters.is_charger], minlength=len(files)),
+        file[odd][rows],
+        np.bincount(file[~all_meters.is_charger], minlength=len(files)),
         ~np.isnan(kw[rows]),
         sizes[rows],
         businesses,

@@ -11,7 +11,8 @@ from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.methods.cleaning.summaries import WEEK_DAYS, Summary, summarise_week
 from lp_pipeline.site import Site
-from lp_pipeline.site.meter_past import SUNDAY, read_summaries, summary_columns
+from lp_pipeline.site.meter_past import SUNDAY
+from lp_pipeline.site.summaries import StoredSummaries, summary_columns
 from lp_pipeline.store.columns import sorted_unique
 from lp_pipeline.store.sorted_files import IdRange, id_ranges, read_range
 
@@ -22,7 +23,7 @@ def _week_ending(site: Site, day: date) -> list[date]:
 
 def _week_batch(paths: list[Path], ids: IdRange) -> pa.Table:
     meter_id = sorted_unique([read_range(path, "meter_id", ids, ["slots_read"])["meter_id"] for path in paths])
-    week = summarise_week(Summary.stack([read_summaries(path, ids, meter_id)[0] for path in paths]))
+    week = summarise_week(Summary.stack([StoredSummaries.read(path, ids, meter_id).summary() for path in paths]))
     return pa.table({"meter_id": meter_id, **summary_columns(week)}).filter(~np.isnan(week.level_kw))
 
 

@@ -35,12 +35,15 @@ def _usual_profile_kw(past: Past, normal: Normal, is_model_day: Mask) -> Floats:
     return np.where(np.isnan(recent_kw), normal.week.profile_kw, recent_kw)
 
 
-def _needs_a_close_look(today: Summary, past: Past, meters: Meters) -> Mask:
-    """Every business, but only the homes and chargers with something odd about their day. That spares most meters."""
+def needs_a_close_look(today: Summary, days_max_kw: Floats, weeks_max_kw: Floats, meters: Meters) -> Mask:
+    """Every business, but only the homes and chargers with something odd about their day. That spares most meters.
+
+    The maxima are ``(days, meters)`` and ``(weeks, meters)``.
+    """
     is_odd = (today.min_kw < 0) | (today.max_kw > meters.plausible_kw)
-    highest_kw = np.fmax(np.fmax.reduce(past.days.max_kw), np.fmax.reduce(past.weeks.max_kw))
+    highest_kw = np.fmax(np.fmax.reduce(days_max_kw), np.fmax.reduce(weeks_max_kw))
     is_odd_home = (today.zero_slots > 0) | (today.level_kw > HOME_LEVEL_KW) | (FAR_FACTOR * today.max_kw < highest_kw)
-    is_odd_home |= today.max_kw > OVER_PEAK * median_of_known(past.days.max_kw)
+    is_odd_home |= today.max_kw > OVER_PEAK * median_of_known(days_max_kw)
     return meters.is_business | is_odd | (meters.is_home & is_odd_home)
 
 
@@ -50,7 +53,7 @@ def examine(kw: Floats, past: Past, meters: Meters, calendar: Calendar, is_wante
     A meter with nothing odd about its day gets no usual profile, unless it ``is_wanted``.
     """
     today = summarise_day(kw)
-    rows = np.flatnonzero(_needs_a_close_look(today, past, meters) | is_wanted)
+    rows = np.flatnonzero(needs_a_close_look(today, past.days.max_kw, past.weeks.max_kw, meters) | is_wanted)
     found = _look_closely(kw[rows], today[rows], past[rows], meters[rows], calendar)
     usual_kw = np.full_like(today.profile_kw, np.nan)
     usual_kw[rows] = found.usual_kw
