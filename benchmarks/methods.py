@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from scipy.interpolate import PchipInterpolator
 from sklearn.cluster import KMeans
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
@@ -13,6 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from benchmarks.libraries import library_exemplars
 from benchmarks.measure import seconds_of
 from benchmarks.output import show
+from benchmarks.province import meter_ids
 from lp_pipeline.demo.chargers import HonestFleet
 from lp_pipeline.methods.cleaning import gaps
 from lp_pipeline.methods.kmeans_1d import clusters_needed
@@ -24,6 +26,7 @@ from lp_pipeline.methods.response.ranked import ranked_rounds
 from lp_pipeline.methods.response.reliable import reliable_rounds
 from lp_pipeline.methods.response.stl import decompose, stl_decomposition
 from lp_pipeline.methods.slots import KW_PER_AMP, SLOTS, Floats
+from lp_pipeline.store.columns import positions, text_array
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -44,7 +47,10 @@ def _kernels(random: np.random.Generator) -> pd.DataFrame:
     process = GaussianProcessRegressor(
         kernels.ConstantKernel() * kernels.RBF(np.ones(18)) + kernels.WhiteKernel(), optimizer=None
     ).fit(x, data.targets)
+    ids = text_array(meter_ids(np.arange(32768)).tolist())
+    most_ids = ids.filter(random.random(len(ids)) < 0.95)
     cases = {
+        "finding a batch's sorted ids": (lambda: positions(most_ids, ids), 1, lambda: pc.index_in(most_ids, ids)),
         "PCHIP, a meter": (
             lambda: gaps.fill_by_spline(gappy.copy(), gaps.PCHIP),
             len(amps),

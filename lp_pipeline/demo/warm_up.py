@@ -9,11 +9,15 @@ from lp_pipeline.methods.slots import SLOTS
 
 
 def _meter_kernels() -> None:
+    import pyarrow as pa
+
     from lp_pipeline.methods.cleaning.day import clean_day
     from lp_pipeline.store.parts.encoding import encode_curves
+    from lp_pipeline.store.sorted_ids import walk_positions
 
     history_kw = np.ones((2, 3, SLOTS), dtype=np.float32)
     encode_curves(history_kw[:, 0])
+    walk_positions(pa.array(["a"]), pa.array(["a"]))
     clean_day(np.where(np.arange(SLOTS) < 9, np.nan, history_kw[:, 0]), history=history_kw)
 
 

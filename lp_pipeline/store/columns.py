@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import DTypeLike
 
 from lp_pipeline.methods.slots import SLOTS, Ints, Mask
+from lp_pipeline.store.sorted_ids import FEWEST_IDS, is_sorted, walk_positions
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 Ids: TypeAlias = ArrowColumn | pd.Index | pd.Series | list[str]
@@ -30,17 +31,21 @@ def _offsets(lengths: Ints) -> pa.Array:
     return pa.array(np.append(0, lengths.cumsum()), pa.int32())
 
 
+def _validity_bits(values: np.ndarray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little"))
+
+
 def list_column(matrix: np.ndarray, present: Mask | np.bool_ | None = None) -> pa.Array:
     """Each row as a list, with NaN as null. Rows that are not ``present`` are null themselves."""
     lengths = np.full(len(matrix), matrix.shape[1], dtype=np.int32)
-    if present is not None:
+    if present is not None and not (np.ndim(present) and present.all()):
         matrix = matrix[present]
         lengths = lengths * present
     flat = np.ascontiguousarray(matrix).ravel()
     if flat.dtype.kind == "f":
         # Arrow's validity bitmap is built here, so that the values need no copy.
-        known = pa.py_buffer(np.packbits(~np.isnan(flat), bitorder="little"))
-        values = pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), [known, pa.py_buffer(flat)])
+        buffers = [_validity_bits(flat), pa.py_buffer(flat)]
+        values = pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), buffers)
     else:
         values = pa.array(flat)
     absent = None if present is None else pa.array(~present)
@@ -53,10 +58,20 @@ def ragged_column(values: np.ndarray, keep: Mask) -> pa.Array:
     return pa.ListArray.from_arrays(_offsets(keep.sum(axis=1)), pa.array(kept))
 
 
+def _with_nan_for_null(values: pa.Array) -> np.ndarray:
+    """Curves from ``list_column`` still have their NaN under each null, and need only a plain copy."""
+    if values.null_count and values.type == pa.float32() and values.offset == 0:
+        validity, content = values.buffers()
+        stored = np.frombuffer(content, np.float32, len(values))
+        if _validity_bits(stored).equals(validity):
+            return stored.copy()
+    return to_numpy(values)
+
+
 def matrix(column: ArrowColumn, width: int = SLOTS) -> np.ndarray:
     """A column of equally long lists as ``(rows, width)``. Nulls become NaN, or 0 for types that have no NaN."""
     lists = as_array(column)
-    values = to_numpy(lists.flatten()).reshape(-1, width)
+    values = _with_nan_for_null(lists.flatten()).reshape(-1, width)
     if lists.null_count == 0:
         return values if values.flags.writeable else values.copy()
     full = np.full((len(lists), width), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
@@ -90,12 +105,19 @@ def text_array(ids: Ids) -> pa.Array:
     return as_array(column).cast(pa.string())
 
 
+def is_among(ids: Ids, others: Ids) -> Mask:
+    """For each id. With ids that Arrow holds, pandas' own ``isin`` goes through Python one by one."""
+    return to_numpy(pc.is_in(text_array(ids), text_array(others)))
+
+
 def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
     """Where each id stands among the others, or -1."""
     ids = as_array(ids)
     among = as_array(among)
     if ids.equals(among):  # the usual case from one day to the next, and far cheaper than hashing
         return np.arange(len(ids))
+    if len(ids) >= FEWEST_IDS and is_sorted(ids) and is_sorted(among):
+        return walk_positions(ids, among)
     if len(among) > FEW_AMONG_MANY * len(ids):
         # Hashing the few and scanning the many is several times quicker than the reverse.
         matches = pc.indices_nonzero(pc.is_in(among, ids))
@@ -106,14 +128,23 @@ def positions(ids: ArrowColumn, among: ArrowColumn) -> Ints:
 
 def look_up(table: pa.Table, id_column: str, ids: ArrowColumn) -> pa.Table:
     """The table's row for each id, all null where it has none."""
+    if len(ids) == len(table) and as_array(ids).equals(as_array(table[id_column])):
+        return table
     rows = positions(ids, table[id_column])
     return table.take(pa.array(rows, mask=rows < 0))
 
 
 def sorted_unique(columns: list[ArrowColumn]) -> pa.Array:
-    """Every id of the columns, once and in order. A column that repeats the one before it is not hashed."""
+    """Every id of the columns, once and in order. Usually one column is that already, and nothing is hashed."""
     distinct: list[pa.Array] = []
     for column in map(as_array, columns):
         if not distinct or not column.equals(distinct[-1]):
             distinct.append(column)
-    return pc.unique(pa.chunked_array(distinct, pa.string())).sort()
+    filled = [column for column in distinct if len(column)]
+    longest = max(filled, key=len, default=None)
+    if longest is not None and is_sorted(longest, may_repeat=False):
+        filled = [column.filter(positions(column, longest) < 0) for column in filled if column is not longest]
+        if not any(map(len, filled)):
+            return longest
+        filled.append(longest)
+    return pc.unique(pa.chunked_array(filled, pa.string())).sort()

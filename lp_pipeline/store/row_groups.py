@@ -11,15 +11,25 @@ from pathlib import Path
 from threading import Lock
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lp_pipeline.store.columns import ArrowColumn, as_array
 from lp_pipeline.store.small_files import read_if_small
+from lp_pipeline.store.sorted_ids import is_among_sorted
 
-KEPT_FOOTERS = 128  # every batch of a bill reads a month and the two weeks before it, and may span two parts of each
+KEPT_FOOTERS = 256  # a batch may read six weeks of days and span two parts of each, beside another stage's batch
 LAST_CHARACTER = "\U0010ffff"
+
+
+def _count_before(sorted_ids: ArrowColumn, limit: str) -> int:
+    # Most ranges hold whole row groups, so the ends are tried first.
+    if len(sorted_ids) == 0 or limit <= sorted_ids[0].as_py():
+        return 0
+    if limit > sorted_ids[-1].as_py():
+        return len(sorted_ids)
+    return bisect_left(sorted_ids, limit, key=lambda value: value.as_py())
 
 
 @dataclass(frozen=True)
@@ -38,9 +48,7 @@ class IdRange:
 
     def among(self, ids: ArrowColumn) -> slice:
         """Where the range lies among sorted ids."""
-        start = bisect_left(ids, self.first, key=lambda value: value.as_py()) if self.first else 0
-        stop = len(ids) if self.end is None else bisect_left(ids, self.end, key=lambda value: value.as_py())
-        return slice(start, stop)
+        return slice(_count_before(ids, self.first), len(ids) if self.end is None else _count_before(ids, self.end))
 
     def cut(self, table: pa.Table, id_column: str) -> pa.Table:
         """The rows of a sorted table that are in the range, without a copy."""
@@ -108,7 +116,7 @@ def _choose(ids: ArrowColumn, wanted: Selection) -> slice | pa.Array:
     nearby = wanted[span_of(candidates).among(wanted)]
     if candidates.equals(nearby):
         return inside
-    return pc.add(pc.indices_nonzero(pc.is_in(candidates, nearby)), inside.start)
+    return pa.array(inside.start + np.flatnonzero(is_among_sorted(candidates, nearby)))
 
 
 def _chosen(rows: pa.Table, choice: slice | pa.Array) -> pa.Table:
@@ -172,9 +180,16 @@ FoundRows: TypeAlias = _RowsInMemory | _RowsOnDisk
 
 
 @contextmanager
+def rows_on_disk(path: Path, id_column: str, wanted: Selection) -> Iterator[FoundRows]:
+    """For one of so many files that remembering the small ones would be of no use."""
+    with _opened(path, id_column) as (file, groups):
+        yield _RowsOnDisk(file, groups, id_column, wanted)
+
+
+@contextmanager
 def found_rows(path: Path, id_column: str, wanted: Selection) -> Iterator[FoundRows]:
     if (whole := read_if_small(path)) is not None:
         yield _RowsInMemory(whole, id_column, wanted)
         return
-    with _opened(path, id_column) as (file, groups):
-        yield _RowsOnDisk(file, groups, id_column, wanted)
+    with rows_on_disk(path, id_column, wanted) as found:
+        yield found

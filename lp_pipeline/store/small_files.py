@@ -9,12 +9,17 @@ import pyarrow.parquet as pq
 SMALL_FILE_BYTES = 600_000
 SMALL_FILE_ROWS = 4096
 KEPT_FILES = 192
+TINY_FILE_BYTES = 16_000  # such as the heads and indexes of days in parts, which every batch opens
+KEPT_TINY_FILES = 512
 
 
-@lru_cache(maxsize=KEPT_FILES)
 def _load(path: Path, _identity: tuple[int, ...]) -> pa.Table | None:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         return file.read(use_threads=False) if file.metadata.num_rows <= SMALL_FILE_ROWS else None
+
+
+_load_small = lru_cache(maxsize=KEPT_FILES)(_load)
+_load_tiny = lru_cache(maxsize=KEPT_TINY_FILES)(_load)
 
 
 def read_if_small(path: Path) -> pa.Table | None:
@@ -22,4 +27,5 @@ def read_if_small(path: Path) -> pa.Table | None:
     status = path.stat()
     if status.st_size > SMALL_FILE_BYTES:
         return None
-    return _load(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    load = _load_small if status.st_size > TINY_FILE_BYTES else _load_tiny
+    return load(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,9 +66,10 @@ SOURCES_SCHEMA = pa.schema(
 )
 
 
-def _read_list(path: Path) -> list[dict]:
+def _read_list(path: Path) -> Iterable[tuple]:
     rows = read_if_small(path)
-    return (pq.read_table(path) if rows is None else rows).to_pylist()
+    columns = (pq.read_table(path) if rows is None else rows).to_pydict()
+    return zip(*columns.values(), strict=True)
 
 
 def write_list(path: Path, entries: Iterable[NamedTuple], schema: pa.Schema) -> None:
@@ -90,11 +92,11 @@ class Folder:
 
     @cached_property
     def parts(self) -> list[Part]:
-        return [Part(**row) for row in _read_list(self.path / INDEX)]
+        return list(starmap(Part, _read_list(self.path / INDEX)))
 
     @cached_property
     def sources(self) -> list[Source]:
-        return [Source(**row) for row in _read_list(self.path / SOURCES)]
+        return list(starmap(Source, _read_list(self.path / SOURCES)))
 
     def folder_of(self, source: Source) -> "Folder":
         return Folder(self.path.parents[1] / str(DRAWS_ON[self.table.name]) / source.folder)

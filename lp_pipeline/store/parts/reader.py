@@ -18,7 +18,7 @@ from lp_pipeline.store.parts.encoding import (
     unpacked_curves,
 )
 from lp_pipeline.store.parts.folders import Folder, Part
-from lp_pipeline.store.row_groups import FoundRows, Selection, found_rows, span_of
+from lp_pipeline.store.row_groups import FoundRows, Selection, rows_on_disk, span_of
 
 
 def rows_in_parts(folder: Folder, id_column: str, wanted: Selection) -> Iterator[FoundRows]:
@@ -26,7 +26,7 @@ def rows_in_parts(folder: Folder, id_column: str, wanted: Selection) -> Iterator
     span = span_of(wanted)
     parts: list[Part] = [part for part in folder.parts if span.overlaps(part.lowest_id, part.highest_id)]
     for part in parts:
-        with found_rows(folder.path / part.file, id_column, wanted) as found:
+        with rows_on_disk(folder.path / part.file, id_column, wanted) as found:
             if len(found.ids):
                 yield found
 
