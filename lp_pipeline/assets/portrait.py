@@ -23,7 +23,7 @@ from lp_pipeline.methods.portrait.scores import score_potentials, weigh_indices
 from lp_pipeline.methods.ranking import ranks
 from lp_pipeline.methods.slots import Floats
 from lp_pipeline.site.window import system_peak, window_back, window_days
-from lp_pipeline.store.columns import as_array, matrix, positions, text_array, to_numpy
+from lp_pipeline.store.columns import as_array, is_among, matrix, positions, text_array, to_numpy
 from lp_pipeline.store.message_columns import MessageColumn
 from lp_pipeline.store.sorted_files import read_all, read_ids
 
@@ -52,7 +52,7 @@ def _temperature_corr(build: Build, customers: pd.DataFrame) -> Floats:
     max_kw = np.column_stack(list(build.map_batches(_daily_maxima_kw, ((path, ids) for path in paths))))
     for number, day in enumerate(days):
         if called := references.events.called_on(day):
-            max_kw[customers.index.isin(called), number] = np.nan
+            max_kw[is_among(customers.index, called), number] = np.nan
     temp_c = references.temperatures_c(customers.region, days)
     correlation = temperature_correlation(max_kw, temp_c)
     has_weight = pd.Series(correlation).round(9).nunique() > 1

@@ -11,7 +11,7 @@ from lp_pipeline.messages import Message
 from lp_pipeline.methods.slots import Mask
 from lp_pipeline.site.events import Event
 from lp_pipeline.site.references import References
-from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.columns import is_among, text_array
 
 
 def _details_on(references: References, customers: pd.Index, day: date) -> pd.DataFrame:
@@ -19,8 +19,8 @@ def _details_on(references: References, customers: pd.Index, day: date) -> pd.Da
     periods = references.every_period("customers")
     periods = periods.filter(pc.is_in(periods["customer_id"], text_array(customers)))
     details = in_force(periods, day).to_pandas().set_index("customer_id")
-    is_listed = customers.isin(periods["customer_id"].to_pandas())
-    is_in_service = np.where(is_listed, customers.isin(details.index), references.covers(customers))
+    is_listed = is_among(customers, periods["customer_id"])
+    is_in_service = np.where(is_listed, is_among(customers, details.index), references.covers(customers))
     return details[["region", "dr_enrolled"]].reindex(customers).assign(is_in_service=is_in_service)
 
 

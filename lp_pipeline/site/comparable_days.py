@@ -11,6 +11,7 @@ from lp_pipeline.methods.slots import Mask
 from lp_pipeline.site.references import References
 from lp_pipeline.site.service import with_other_meters
 from lp_pipeline.site.site import Site
+from lp_pipeline.store.columns import is_among
 
 CALENDAR_NOTICE = timedelta(days=14)
 
@@ -38,7 +39,7 @@ def days_to_pass_over(site: Site, day: date, customers: pd.Index, days: list[dat
     is_passed_over = site.references.events.were_called(customers, days)
     for number, other in enumerate(days):
         if len(changed := with_other_meters(site, other, day)):
-            is_passed_over[:, number] |= customers.isin(changed.to_pylist())
+            is_passed_over[:, number] |= is_among(customers, changed)
     return is_passed_over
 
 

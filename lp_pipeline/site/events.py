@@ -13,6 +13,7 @@ import pandas as pd
 from lp_pipeline.methods.response.settlement import Direction
 from lp_pipeline.methods.slots import SLOT_MINUTES, Mask, clock
 from lp_pipeline.site.orders import IssuedOrders, Orders
+from lp_pipeline.store.columns import is_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Event:
             awards = self.bids.awarded_kw
         else:
             awards = self.bids.declared_kw if self.orders is None else self.orders.kw
-        return awards[(awards > 0) & ~awards.index.isin(self.refusers)]
+        return awards[(awards > 0) & ~is_among(awards.index, self.refusers)]
 
     def overlaps(self, other: "Event") -> bool:
         """Whether the two share a slot."""
@@ -136,7 +137,7 @@ class Events:
         was_called = np.zeros((len(customers), len(days)), dtype=bool)
         for number, day in enumerate(days):
             for event in self.on(day):
-                was_called[:, number] |= customers.isin(event.awards_kw.index)
+                was_called[:, number] |= is_among(customers, event.awards_kw.index)
         return was_called
 
     @property

@@ -13,6 +13,7 @@ from lp_pipeline.methods.response.rounds import LEVEL_COLUMNS
 from lp_pipeline.methods.response.willingness import call_history
 from lp_pipeline.site.bars import master_data_bars
 from lp_pipeline.site.events import Event
+from lp_pipeline.store.columns import is_among
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def candidates(build: Build, event: Event, estimates: Estimates) -> pd.DataFrame
     features = estimates.features[estimates.features.event_id == event.event_id]
     rows = features.merge(estimates.forecasts, on=["event_id", "customer_id"]).set_index("customer_id").sort_index()
     if len(event.bidders):
-        rows = rows[rows.index.isin(event.bidders)]
+        rows = rows[is_among(rows.index, event.bidders)]
     given = given_levels(build, rows.index)
     rows[LEVEL_COLUMNS] = levels_kw(rows, given)
     rows["order_kw"] = full_order_kw(rows, given)

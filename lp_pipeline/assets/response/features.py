@@ -40,7 +40,7 @@ from lp_pipeline.site.comparable_days import baseline_candidates, days_to_pass_o
 from lp_pipeline.site.curves import load_history
 from lp_pipeline.site.events import Event
 from lp_pipeline.site.window import system_peak, window_back
-from lp_pipeline.store.columns import text_array
+from lp_pipeline.store.columns import is_among, text_array
 from lp_pipeline.store.registry.response import OUTLOOK
 
 
@@ -127,7 +127,7 @@ def _load_features(
             **dict(zip(STEP_COLUMNS, levels_kw.T, strict=True)),
             "load_factor_kw": typical_kw.max(axis=1) - typical_kw.mean(axis=1),
         }
-        tables.append(pd.DataFrame(columns)[customers.isin(occasion.customers)])
+        tables.append(pd.DataFrame(columns)[is_among(customers, occasion.customers)])
     return pd.concat(tables)
 
 
@@ -174,7 +174,7 @@ def _record(build: Build, settlements: pd.DataFrame, direction: str) -> pd.DataF
     invitations = [build.references.events.no_bids.assign(event_id="", was_passed_over=False)]
     for event in past_events(build.site, build.day):
         if event.direction == direction:
-            was_asked = event.bids.index.isin(event.awards_kw.index.union(event.refusers))
+            was_asked = is_among(event.bids.index, event.awards_kw.index.union(event.refusers))
             was_passed_over = (event.bids.declared_kw > 0) & ~was_asked
             invitations.append(event.bids.assign(event_id=event.event_id, was_passed_over=was_passed_over))
     record = track_record(pd.concat(invitations).reset_index(), settlements[settlements.direction == direction])

@@ -16,6 +16,7 @@ from lp_pipeline.methods.response.rounds import CALL_LEVELS, LEVEL_COLUMNS, Plan
 from lp_pipeline.methods.slots import SLOT_HOURS, Floats, Ints, Mask
 from lp_pipeline.site.events import Event
 from lp_pipeline.site.orders import KW_PLACES
+from lp_pipeline.store.columns import is_among
 
 Rounds = list[dict[str, Any]]
 """An event's rows of ``dr_plans``."""
@@ -61,14 +62,14 @@ class Task:
 
         Orders that have gone out stand. If the gap has since been cut, the plan is made again among those ordered.
         """
-        rows = self.candidates[~self.candidates.index.isin(taken)]
+        rows = self.candidates[~is_among(self.candidates.index, taken)]
         orders = self.orders
         if orders is None:
             return self._plan(rows, pd.Series(dtype=float), spared)
         # Whoever refused, and has had its order withdrawn, is not asked again.
-        rows = rows[~rows.index.isin(self.event.refusers.difference(orders.index))]
+        rows = rows[~is_among(rows.index, self.event.refusers.difference(orders.index))]
         if self.event.gap_kw < orders.gap_kw.max():
-            fewer = self._plan(rows[rows.index.isin(orders.index)], pd.Series(dtype=float), spared)
+            fewer = self._plan(rows[is_among(rows.index, orders.index)], pd.Series(dtype=float), spared)
             if not shortfall_kw(fewer):
                 return fewer
         # An order that the customer may no longer be given, since its bid or its room has fallen, doesn't stand.
@@ -76,12 +77,12 @@ class Task:
         return self._plan(rows, orders.kw[orders.kw <= most_kw], spared)
 
     def _plan(self, rows: pd.DataFrame, issued_kw: pd.Series, spared: pd.Index) -> Rounds:
-        rows = rows.assign(issued_kw=issued_kw.reindex(rows.index), is_spared=rows.index.isin(spared))
+        rows = rows.assign(issued_kw=issued_kw.reindex(rows.index), is_spared=is_among(rows.index, spared))
         if self.is_reliable:
             return self._reliable(rows)
         ranking = ["is_spared", "standing", "calls", "last_called", "customer_id"]
         rows = rows.sort_values(ranking, ascending=[True, False, True, True, True])
-        refuses = rows.index.isin(self.event.refusers)
+        refuses = is_among(rows.index, self.event.refusers)
         planner = ranked_planner(rows[LEVEL_COLUMNS].to_numpy(float), self.event.gap_kw, self.rules.tolerance_step)
         plans = plan_rounds(planner, refuses, _issued_round(rows, rows.issued_kw))
         return self._rounds(rows, plans, [plan.kw for plan in plans], refuses, None)
@@ -95,7 +96,7 @@ class Task:
         rows["price_to_cap"] = rows.price_to_cap.fillna(rows.price / rows.price.max())
         offers = price_offers(rows, self.past_events, self.rules)
         offers.cost = np.where(rows.is_spared, SPARING_COST, 1) * offers.cost
-        refuses = rows.index.isin(self.event.refusers)
+        refuses = is_among(rows.index, self.event.refusers)
         planner = reliable_planner(
             offers, rows[LEVEL_COLUMNS].to_numpy(float), self.event.gap_kw, self.rules.confidence
         )
