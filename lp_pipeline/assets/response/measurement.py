@@ -17,7 +17,6 @@ from lp_pipeline.methods.response.verification import VerifiedSaving, has_moved_
 from lp_pipeline.methods.response.willingness import headroom_kw
 from lp_pipeline.methods.slots import SLOTS, Floats, Mask, clock
 from lp_pipeline.settings import Settings
-from lp_pipeline.site.curves import load_history
 from lp_pipeline.store.columns import list_column, matrix, positions, ragged_column, text_array
 from lp_pipeline.store.message_columns import MessageColumn, join_clauses
 from lp_pipeline.store.sorted_files import read_ids
@@ -62,14 +61,15 @@ class Curves:
 
     @classmethod
     def read(cls, paths: list[Path | None], ids: pa.Array, is_left_out: Mask) -> "Curves":
-        kw = load_history(paths, "customer_id", ids)
-        kw[is_left_out] = np.nan
+        kw = np.full((len(ids), max(len(paths), 1), SLOTS), np.nan, dtype=np.float32)
         marks = {name: np.zeros(kw.shape, dtype=bool) for name in ("imputed", "suspect")}
         for day, path in enumerate(paths):
             if path is not None:
-                rows = read_ids(path, "customer_id", ids, list(marks))
-                for name, is_marked in marks.items():
-                    is_marked[positions(rows["customer_id"], ids), day] = matrix(rows[name])
+                rows = read_ids(path, "customer_id", ids, ["kw", *marks])
+                places = positions(rows["customer_id"], ids)
+                for name, values in {"kw": kw, **marks}.items():
+                    values[places, day] = matrix(rows[name])
+        kw[is_left_out] = np.nan
         return cls(kw, marks["imputed"], marks["suspect"])
 
     def sound_kw(self, window: slice) -> Floats:
