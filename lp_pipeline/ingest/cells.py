@@ -3,12 +3,13 @@
 import re
 import unicodedata
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.ingest.problems import Refusal, shown
 from lp_pipeline.messages import Message
-from lp_pipeline.methods.slots import Ints
+from lp_pipeline.methods.slots import Ints, Mask
 from lp_pipeline.store.columns import as_array, to_numpy
 
 TOTAL_WORDS = "合计 总计 小计 总和 汇总 平均 平均值 total totals grandtotal subtotal sum average".split()
@@ -52,6 +53,14 @@ def code(cell: str) -> str:
 def is_total(cell: str) -> bool:
     """Whether a cell labels a row or column of totals."""
     return plain(cell) in TOTAL_WORDS
+
+
+def are_totals(cells: pa.Array) -> Mask:
+    """``is_total`` of each text."""
+    # The full pattern is slow to compile, and most columns of ids have a digit in every cell.
+    if pc.all(pc.match_substring_regex(cells, "[0-9]"), skip_nulls=False).as_py():
+        return np.zeros(len(cells), dtype=bool)
+    return to_numpy(pc.match_substring_regex(cells, TOTAL_PATTERN))
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lp_pipeline.ingest.cells import PADDING, TOTAL_PATTERN, clean_ids, distinct, is_total, plain
+from lp_pipeline.ingest.cells import PADDING, are_totals, clean_ids, distinct, is_total, plain
 from lp_pipeline.ingest.containers.sheet import Block
 from lp_pipeline.ingest.problems import MAX_EXAMPLES, Problems, Refusal, shown
 from lp_pipeline.messages import Message
@@ -59,7 +59,7 @@ class RowFilter:
         sampled = dict.fromkeys([column, *list(self._block.columns)[:SAMPLED_COLUMNS]])
         texts = [self._texts(other, positions) for other in sampled]
         has_text = np.any([to_numpy(pc.not_equal(cells, "")) for cells in texts], axis=0)
-        has_total = np.any([to_numpy(pc.match_substring_regex(cells, TOTAL_PATTERN)) for cells in texts], axis=0)
+        has_total = np.any([are_totals(cells) for cells in texts], axis=0)
         repeats_header = to_numpy(pc.equal(texts[0], name.strip(PADDING)))
         if repeats_header.any():
             self._check_same_header(positions[repeats_header])
@@ -97,5 +97,5 @@ class RowFilter:
         cells, rows = distinct(self._block.columns[column])
         ids = clean_ids(cells)
         self.reject(to_numpy(ids.is_null())[rows], column, Message("cell.not_id"))
-        self.skip(to_numpy(pc.match_substring_regex(cells, TOTAL_PATTERN))[rows])
+        self.skip(are_totals(cells)[rows])
         return ids.fill_null(""), rows
