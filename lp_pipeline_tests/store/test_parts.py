@@ -121,7 +121,7 @@ def test_awkward_values_come_back_in_sql(tmp_path):
 
 
 def test_typical_days_are_the_same_to_the_bit_without_the_cache(site):
-    assert len(list((site.store.root / "cache" / "weeks").iterdir())) == 1
+    assert len(list((site.store.root / "cache" / "weeks").iterdir())) == 2  # a week's workdays, and its weekend
     with_cache = site.store.read("typical_days", day(DAYS))
     clear_cache(site.store.root)
     assert site.store.read("typical_days", day(DAYS)).equals(with_cache)
