@@ -69,9 +69,10 @@ def deviation_kwh(customer_kw: ArrayLike, system_kw: ArrayLike, peak: ArrayLike)
     peak = as_mask("peak", peak, (SLOTS,))
 
     system_shape = ratio(system_kw, system_kw.mean())
-    shaped_like_system_kw = np.outer(customer_kw.mean(axis=1, dtype=float), system_shape)
     signed_hours = np.where(peak, SLOT_HOURS, -SLOT_HOURS)
-    return (shaped_like_system_kw - customer_kw) @ signed_hours
+    hours_of_mean = system_shape @ signed_hours
+    # A BLAS product's last digit depends on the size of the batch, and einsum's doesn't.
+    return np.einsum("cs,s->c", customer_kw, hours_of_mean / SLOTS - signed_hours)
 
 
 def peak_energy_kwh(customer_kw: ArrayLike, peak: ArrayLike) -> Floats:
