@@ -10,18 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lp_pipeline.assets.batches import meter_batches, meters_in
+from lp_pipeline.assets.curves.excerpts import ExcerptBatch, NewExcerpt
 from lp_pipeline.assets.output import Kept, Output
 from lp_pipeline.assets.spills import Spill, read_spills, spill
 from lp_pipeline.assets.stage import Build, Read, stage
 from lp_pipeline.days import days_back
 from lp_pipeline.messages import Message, examples
 from lp_pipeline.methods.portrait.levels import Extremes
-from lp_pipeline.methods.slots import Ints, is_imputed, is_suspect
+from lp_pipeline.methods.slots import Floats, Ints, is_imputed, is_suspect
 from lp_pipeline.site import Site
 from lp_pipeline.site.curves import is_usable
 from lp_pipeline.site.references import look_up_meters
 from lp_pipeline.store.columns import as_array, list_column, matrix, sorted_unique, text_array, to_numpy
+from lp_pipeline.store.partitions import conform
+from lp_pipeline.store.parts.folders import Part
+from lp_pipeline.store.parts.writer import folder_name
 from lp_pipeline.store.precision import Precision
+from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.sorted_files import IdRange, ranges_between, read_ids, read_range
 
 SILENT_METER_DAYS = 14  # a listed meter that has sent nothing for this long is taken to be out of service
@@ -87,8 +92,8 @@ def _first_rows(sorted_ids: pa.Array) -> Ints:
     return np.flatnonzero(is_first)
 
 
-def _sum_meters(day: _CleanDay, meters: pa.Table, output: Output) -> tuple[Kept, Extremes]:
-    """A row for each customer, whose meters are together."""
+def _sum_meters(day: _CleanDay, meters: pa.Table) -> tuple[pa.Table, Floats]:
+    """A row for each customer, whose meters are together; and the curves that are one clean curve of the same id."""
     starts = _first_rows(as_array(meters["customer_id"]))
     kw = matrix(meters["kw"])
     quality = matrix(meters["quality"])
@@ -110,22 +115,30 @@ def _sum_meters(day: _CleanDay, meters: pa.Table, output: Output) -> tuple[Kept,
         "sd_kw": day.precision.comparisons(kw.std(axis=1, dtype=float)),
     }
     lent_kw = kw if is_own_meter.all() else np.where(is_own_meter[:, None], kw, np.float32(np.nan))
-    # With no list, everyone is a business and nobody's curves are cached.
-    stays_whole = np.full(len(kw), not day.only_listed)
-    kept = output.keep("customer_curves", pa.table(columns), lent_kw, stays_whole)
-    return kept, Extremes.of(columns["max_kw"], columns["min_kw"])
+    return pa.table(columns), lent_kw
 
 
 def _customer_batch(
-    day: _CleanDay, spills: list[Spill], incomplete: pa.Array, output: Output, ids: IdRange, meters: pa.Table
-) -> tuple[Kept, Extremes]:
+    day: _CleanDay,
+    spills: list[Spill],
+    incomplete: pa.Array,
+    output: Output,
+    excerpt: ExcerptBatch | None,
+    ids: IdRange,
+    meters: pa.Table,
+) -> tuple[Kept, Extremes, list[Part]]:
     owned = day.owned_meters(ids, meters)
     rows = day.with_curves(owned.filter(_has_own_id(owned)))
     if handed_over := read_spills(spills, "customer_id", ids):
         rows = pa.concat_tables([rows, *handed_over]).sort_by([("customer_id", "ascending"), ("meter_id", "ascending")])
     if len(incomplete):
         rows = rows.filter(pc.invert(pc.is_in(rows["customer_id"], incomplete)))
-    return _sum_meters(day, rows, output)
+    rows, lent_kw = _sum_meters(day, rows)
+    # With no list, everyone is a business and nobody's curves are cached.
+    stays_whole = np.full(len(rows), not day.only_listed)
+    kept = output.keep("customer_curves", rows, lent_kw, stays_whole)
+    excerpt_parts = excerpt.write(conform(rows, TABLES["customer_curves"], output.day)) if excerpt else []
+    return kept, Extremes.of(to_numpy(rows["max_kw"]), to_numpy(rows["min_kw"])), excerpt_parts
 
 
 @stage(
@@ -156,9 +169,17 @@ def customer_curves(build: Build) -> Iterator[Kept]:
         cuts = sorted_unique([owned["customer_id"]])[size::size].to_pylist()
         batches = meters_in(build, ranges_between(cuts))
     extremes = Extremes()
-    jobs = ((day, spills, incomplete, output, *batch) for batch in batches)
-    for rows, batch_extremes in build.map_batches(_customer_batch, jobs):
+    excerpt = NewExcerpt(build) if output.staging and day.only_listed else None
+    parts = []
+    excerpt_parts = []
+    jobs = ((day, spills, incomplete, output, excerpt and excerpt.batch(ids), ids, meters) for ids, meters in batches)
+    for rows, batch_extremes, batch_excerpt in build.map_batches(_customer_batch, jobs):
         extremes = extremes.joined(batch_extremes)
+        excerpt_parts += batch_excerpt
+        if isinstance(rows, Part):
+            parts.append(rows)
         yield rows
+    if excerpt:
+        excerpt.publish(excerpt_parts, folder_name(parts, output.sources))
     for metric, kw in extremes._asdict().items():
         build.count(metric, round(kw, 3))

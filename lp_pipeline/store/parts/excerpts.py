@@ -14,6 +14,7 @@ from lp_pipeline.store.parts.cache import EXCERPTS, cached
 from lp_pipeline.store.parts.folders import Folder
 from lp_pipeline.store.parts.reader import decode, rows_in_parts
 from lp_pipeline.store.parts.writer import encode
+from lp_pipeline.store.registry import TABLES
 from lp_pipeline.store.row_groups import FoundRows, span_of
 
 TABLE = "customer_curves"
@@ -29,6 +30,7 @@ def excerpt_rows(ids: pa.Array, rows: pa.Table) -> pa.Table:
     """What is stored for sorted ids. One that has no row gets a null ``day``, so that nobody looks for it again."""
     rows = look_up(rows, ID, ids)
     rows = rows.set_column(rows.column_names.index(ID), ID, ids)
+    rows = rows.select(TABLES[TABLE].schema.names)
     return encode(rows.drop_columns("kw")).append_column(CELLS, cell_column(matrix(rows["kw"])))
 
 

@@ -48,6 +48,10 @@ def write_part_file(path: Path, stored: pa.Table) -> None:
     pq.write_table(stored, path, PART_GROUP_ROWS, write_page_checksum=True, **large_file_options(stored.schema))
 
 
+def folder_name(parts: Sequence[Part], sources: Sequence[Source]) -> str:
+    return digest([part.content for part in parts], sources)
+
+
 @dataclass(frozen=True)
 class Staging:
     """It can be sent to a cluster. A batch that is tried twice leaves two files, of which one is published."""
@@ -77,7 +81,7 @@ class Staging:
             (self.path / part.file).rename(whole / renamed.file)
         write_list(whole / SOURCES, sources, SOURCES_SCHEMA)
         write_list(whole / INDEX, numbered, INDEX_SCHEMA)
-        path = parent / (name or digest([part.content for part in parts], sources))
+        path = parent / (name or folder_name(parts, sources))
         parent.mkdir(parents=True, exist_ok=True)
         if path.exists():
             # The same rows again. The old files may be damaged, so the new ones take their places.
