@@ -7,6 +7,7 @@ million cells, so the data rows are formatted by Arrow, a column at a time, and 
 import io
 import re
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -31,6 +32,9 @@ WIDEST_COLUMN = 70
 DEFAULT_STYLE_ID = "0"
 TEXT = "@"
 NEEDS_ESCAPE = r"[\x00-\x08\x0b-\x1f]|_x[0-9A-Fa-f]{4}_"
+MAY_NEED_ESCAPE = r"[\x00-\x1f_&<>]"
+TEXT_TAGS = (' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>")  # never a formula or a link
+NUMBER_TAGS = ("><v>", "</v></c>")
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ def _escape_code(match: re.Match[str]) -> str:
 
 
 def _escaped(texts: pa.Array) -> pa.Array:
+    if not pc.any(pc.match_substring_regex(texts, MAY_NEED_ESCAPE)).as_py():
+        return texts
     if pc.any(pc.match_substring_regex(texts, NEEDS_ESCAPE)).as_py():
         cells = [text and re.sub(NEEDS_ESCAPE, _escape_code, text) for text in texts.to_pylist()]
         texts = pa.array(cells, pa.string())
@@ -67,27 +73,26 @@ def _concatenated(*pieces: str | pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(*pieces, "")
 
 
-def _cell_contents(values: pd.Series, is_text: bool) -> pa.Array:
-    """Each cell's XML after its address and style, or null for an empty cell. Text is never a formula or a link."""
+def _contents(values: pd.Series, is_text: bool) -> pa.Array:
+    """What each cell holds, as XML, or null for an empty cell."""
     if is_text:
-        is_filled = values.notna() & (values != "")
-        texts = _escaped(text_array(values.astype("str").where(is_filled)))
-        return _concatenated(' t="inlineStr"><is><t xml:space="preserve">', texts, "</t></is></c>")
-    numbers = pa.array(values.to_numpy(float, na_value=np.nan), from_pandas=True)
-    return _concatenated("><v>", numbers.cast(pa.string()), "</v></c>")
+        texts = text_array(values.astype("str").where(values.notna()))
+        return _escaped(pc.if_else(pc.equal(texts, ""), None, texts))
+    return pa.array(values.to_numpy(float, na_value=np.nan), from_pandas=True).cast(pa.string())
 
 
-def _rows_xml(columns: list[_Column], style_ids: list[str], block: range) -> bytes:
+def _rows_xml(columns: list[_Column], style_ids: list[str], block: range) -> pa.Buffer:
     """Some rows of data, placed below the header."""
-    row_numbers = pa.array(np.array(block) + FIRST_DATA_ROW).cast(pa.string())
-    cells = []
+    row_numbers = pa.array(np.arange(block.start, block.stop) + FIRST_DATA_ROW).cast(pa.string())
+    pieces = []
     for position, (column, style_id) in enumerate(zip(columns, style_ids, strict=True)):
-        contents = _cell_contents(column.values.iloc[block.start : block.stop], column.is_text)
-        cell = _concatenated(f'<c r="{xl_col_to_name(position)}', row_numbers, f'" s="{style_id}"', contents)
-        cells.append(cell.fill_null(""))
-    rows = _concatenated('<row r="', row_numbers, '">', *cells, "</row>")
+        contents = _contents(column.values.iloc[block.start : block.stop], column.is_text)
+        opening, closing = TEXT_TAGS if column.is_text else NUMBER_TAGS
+        cell = [f'<c r="{xl_col_to_name(position)}', row_numbers, f'" s="{style_id}"{opening}', contents, closing]
+        pieces += [_concatenated(*cell).fill_null("")] if contents.null_count else cell
+    rows = _concatenated('<row r="', row_numbers, '">', *pieces, "</row>")
     as_one_list = pa.ListArray.from_arrays([0, len(rows)], rows)
-    return pc.binary_join(as_one_list, "")[0].as_buffer().to_pybytes()
+    return pc.binary_join(as_one_list, "")[0].as_buffer()
 
 
 def _width(column: _Column) -> int:
@@ -128,10 +133,15 @@ def _write_sheet(member: IO[bytes], empty_sheet: bytes, columns: list[_Column]) 
     style_ids = _style_ids(empty_sheet)
     head, end_tag, tail = empty_sheet.partition(b"</sheetData>")
     # The sheet states its extent, which so far ends at the header.
-    member.write(re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (row_count + 1), head))
-    for first in range(0, row_count, BLOCK_ROWS):
-        block = range(first, min(first + BLOCK_ROWS, row_count))
-        member.write(_rows_xml(columns, style_ids, block))
+    head = re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (row_count + 1), head)
+    # Compressing a block takes as long as formatting the next.
+    with ThreadPoolExecutor(1) as compressor:
+        written = compressor.submit(member.write, head)
+        for first in range(0, row_count, BLOCK_ROWS):
+            xml = _rows_xml(columns, style_ids, range(first, min(first + BLOCK_ROWS, row_count)))
+            written.result()
+            written = compressor.submit(member.write, xml)
+        written.result()
     member.write(end_tag + tail)
 
 

@@ -55,22 +55,18 @@ def _load_control(day: Day) -> WorkList:
 
 def _fees(day: Day) -> WorkList:
     t = day.words
-    # Excel has no decimals.
-    rows = select(
-        """
-        SELECT * EXCLUDE (flat_fee) REPLACE (fee::DOUBLE AS fee, change::DOUBLE AS change)
-        FROM fees ORDER BY customer_id
-        """,
-        fees=day.fees,
-    ).to_pandas()
+    # Excel has no decimals. Arrow's own cast of one to a float may be off in the last digit.
+    money = select("SELECT fee::DOUBLE AS fee, change::DOUBLE AS change FROM fees", fees=day.fees).to_pandas()
+    rows = day.fees.select(["customer_id", "name", "category", "cluster", "pay_share", "deviation_share", "share"])
+    rows = rows.to_pandas(categories=["category"], split_blocks=True)
     columns = [
         (t("Category"), t.terms(rows.category), TEXT),
         (t("Group"), rows.cluster, WHOLE),
         (t("Ability to pay (% of category)"), rows.pay_share, SHARE),
         (t("Deviation (% of category)"), rows.deviation_share, SHARE),
         (t("Share (% of pool)"), rows.share, SHARE),
-        (t("Fee ({currency})", currency=day.currency), rows.fee, MONEY),
-        (t("Against a flat rate ({currency})", currency=day.currency), rows.change, MONEY),
+        (t("Fee ({currency})", currency=day.currency), money.fee, MONEY),
+        (t("Against a flat rate ({currency})", currency=day.currency), money.change, MONEY),
     ]
     return WorkList(t("Fees"), _customer(day, rows) + columns)
 

@@ -10,16 +10,17 @@ TOP = 8
 
 GROUP_TOTALS = """
     SELECT
-        category, cluster, description, description_message,
+        category, cluster,
+        min(customer_id) AS customer_id,
         count(*) AS customers,
         fsum(pay_share) AS pay_share,
         fsum(deviation_share) AS deviation_share,
         fsum(share) AS share,
         sum(fee) AS fee,
         sum(change) AS change
-    FROM fees JOIN groups USING (customer_id, category, cluster)
-    GROUP BY ALL
-    ORDER BY ALL
+    FROM fees
+    GROUP BY category, cluster
+    ORDER BY category, cluster
 """
 CHANGE_COUNTS = "SELECT count(*) FILTER (change > 0) AS rises, count(*) FILTER (change < 0) AS falls FROM fees"
 LARGEST_CHANGES = """
@@ -28,6 +29,14 @@ LARGEST_CHANGES = """
     ORDER BY abs(change) DESC, customer_id
     LIMIT $top
 """
+
+
+def _groups(day: Day) -> pd.DataFrame:
+    """Each group's totals, with the description that all of its members have."""
+    totals = select(GROUP_TOTALS, fees=day.fees).to_pandas()
+    columns = ["description", "description_message"]
+    described = day.site.store.frame_of(totals.customer_id, "fuzzy_clusters", [day.date], columns)
+    return totals.merge(described, on="customer_id")
 
 
 def _share_chart(day: Day, category: str, groups: pd.DataFrame) -> Chart:
@@ -81,7 +90,7 @@ def allocation_section(day: Day) -> Section:
         more=figure(counts["rises"]),
         less=figure(counts["falls"]),
     )
-    groups = select(GROUP_TOTALS, fees=fees, groups=day.read("fuzzy_clusters")).to_pandas()
+    groups = _groups(day)
     paying = groups[groups.groupby("category").share.transform("sum") > 0]
     charts = [_share_chart(day, str(category), own) for category, own in paying.groupby("category")]
     changes = []
