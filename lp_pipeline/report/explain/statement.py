@@ -117,8 +117,7 @@ def _basis(t: Words, usage: Usage, meter: int, day: int) -> str:
 def _day_table(draft: Draft, t: Words, bill: dict) -> TableBlock | None:
     """Each day of each meter. None if the days are no longer as the draft found them."""
     site = draft.site.on(draft.day)
-    month = Month.up_to(site, draft.day)
-    usage = month.usage(pa.array(sorted(bill["meter_ids"])))
+    days, usage = Month.of_few(site, draft.day, pa.array(sorted(bill["meter_ids"])))
     quantities = ["energy_kwh", *filter(None, [RULE_DETERMINANTS.get(bill["rule"])])]
     rows = []
     total_kwh = 0.0
@@ -127,7 +126,7 @@ def _day_table(draft: Draft, t: Words, bill: dict) -> TableBlock | None:
     for number, meter in np.argwhere(is_own[usage.stretch].T):
         amounts = dict(zip(DETERMINANTS, usage.amounts[:, meter, number], strict=True))
         figures = (figure(amounts[name], ",.3f") for name in quantities)
-        rows.append([str(month.days[number]), usage.meter_id[meter].as_py(), _basis(t, usage, meter, number), *figures])
+        rows.append([str(days[number]), usage.meter_id[meter].as_py(), _basis(t, usage, meter, number), *figures])
         total_kwh += amounts["energy_kwh"]
     if not np.isclose(total_kwh, bill["energy_kwh"], atol=1e-3):
         return None

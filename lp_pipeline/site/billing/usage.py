@@ -192,14 +192,29 @@ class Month:
     @classmethod
     def up_to(cls, site: Site, day: date) -> "Month":
         """``day`` must have its ``bill_determinants``."""
+        return cls._without_peers(site, day)._with_peers(site)
+
+    @classmethod
+    def of_few(cls, site: Site, day: date, meter_id: pa.Array) -> tuple[list[date], Usage]:
+        """The month's days and some meters' ``usage``. Peers take long to read, and only an unread day needs them."""
+        month = cls._without_peers(site, day)
+        usage = Usage.read(month.sources, meter_id)
+        if (usage.status == UNREAD).any():
+            usage = month._with_peers(site).usage(meter_id)
+        return month.days, usage
+
+    @classmethod
+    def _without_peers(cls, site: Site, day: date) -> "Month":
         days = month_days(site, day)
         before = earlier_days(site, day)
         system_days = [other for other in days if site.store.existing("system_load", other)]
         sources = _sharing_rosters(_day_source(site, other, system_days) for other in days)
         earlier = [stored_day(site, other) for other in before]
-        month = cls(days, sources, earlier, site.references.are_workdays([*before, *days]))
-        sample = _peer_ids(site.store.read("bill_determinants", day, ["meter_id", "category"]))
-        return replace(month, peers=month._describe_peers(sample))
+        return cls(days, sources, earlier, site.references.are_workdays([*before, *days]))
+
+    def _with_peers(self, site: Site) -> "Month":
+        sample = _peer_ids(site.store.read("bill_determinants", self.days[-1], ["meter_id", "category"]))
+        return replace(self, peers=self._describe_peers(sample))
 
     def narrowed(self, meters: Meters) -> "Month":
         """All that a batch needs."""
