@@ -1,7 +1,8 @@
 """Build one partition: run its stage, check the result, and publish it with its provenance."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from functools import partial
 from importlib.metadata import version
 
 from lp_pipeline.assets.checks import Finding
@@ -59,9 +60,10 @@ def _publish(planner: Planner, partition: Partition, made: Made) -> None:
         remove_unused_parts(store.root)
 
 
-def _build(
+def stage_job(
     planner: Planner, partition: Partition, map_batches: MapBatches, notes: Iterable[Message] = ()
-) -> list[Finding]:
+) -> Callable[[], Made]:
+    """What runs a partition's stage. It needs the planner no more, so any thread may call it."""
     name, day = partition
     site = planner.site.on(day)
     edition = site.history.on(day)
@@ -79,16 +81,25 @@ def _build(
 
     # The report passes on the other tables' warnings, and would only repeat them.
     warnings = list(_absent_days(planner, partition)) if name != LAST_TABLE else []
-    made = run_job(map_batches, make_partition, planner.site, name, day, provenance, warnings)
+    return partial(run_job, map_batches, make_partition, planner.site, name, day, provenance, warnings)
+
+
+def _build(planner: Planner, partition: Partition, job: Callable[[], Made]) -> list[Finding]:
+    made = job()
     _publish(planner, partition, made)
     return made.findings
 
 
 def refresh_partition(
-    planner: Planner, partition: Partition, map_batches: MapBatches, force: bool = False
+    planner: Planner,
+    partition: Partition,
+    map_batches: MapBatches,
+    force: bool = False,
+    begun: Callable[[], Made] | None = None,
 ) -> list[Finding] | None:
     """Build a partition if it is stale or forced. Its inputs must be fresh.
 
+    ``begun`` gives the result of its ``stage_job``, if that has been started already.
     Returns what its checks found, or None if it was not built.
     """
     table, day = partition
@@ -97,13 +108,13 @@ def refresh_partition(
     if not force and planner.is_fresh(partition):
         return None
     try:
-        findings = _build(planner, partition, map_batches)
+        findings = _build(planner, partition, begun or stage_job(planner, partition, map_batches))
     except Exception:
         # A damaged file fails in many ways, so the files are looked at whatever the error.
         repaired = mend_readings(planner, partition)
         if not repaired:
             raise
-        findings = _build(planner, partition, map_batches, repaired)
+        findings = _build(planner, partition, stage_job(planner, partition, map_batches, repaired))
     if table == "clean_curves" and planner.is_held(day):
         remove_strays(planner)
     return findings

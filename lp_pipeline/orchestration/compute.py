@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from lp_pipeline.assets.stage import MapBatches
 from lp_pipeline.orchestration.cluster import Cluster, connected
 from lp_pipeline.orchestration.ordering import in_order
@@ -27,7 +29,8 @@ def batch_runner(compute: Compute) -> Iterator[MapBatches]:
             yield map_batches
         return
     threads = compute.threads or min(usable_cores(), MOST_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
+    # The cores are taken already, and a matrix product's last digit depends on how many threads share it.
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         yield in_order(pool.submit, lambda future: future.result(), threads)
 
 

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
-from itertools import starmap
+from itertools import groupby, starmap
 from typing import NamedTuple
 
 from lp_pipeline.assets.checks import Finding, completeness
@@ -16,10 +17,11 @@ from lp_pipeline.errors import describe_error
 from lp_pipeline.ingest.intake import Spread
 from lp_pipeline.messages import Message
 from lp_pipeline.orchestration.alerts import alert_on, send_alert
-from lp_pipeline.orchestration.builder import CheckFailed, blocked_by_references, refresh_partition
+from lp_pipeline.orchestration.builder import CheckFailed, blocked_by_references, refresh_partition, stage_job
 from lp_pipeline.orchestration.compiling import watching_compilation
 from lp_pipeline.orchestration.compute import batch_runner
 from lp_pipeline.orchestration.failures import clear_failure, record_failure
+from lp_pipeline.orchestration.lanes import STAGES_AT_ONCE, Begun, import_what_stages_will, side_by_side
 from lp_pipeline.orchestration.planner import Partition, Planner, in_build_order
 from lp_pipeline.orchestration.preparation import prepare
 from lp_pipeline.progress import Progress
@@ -87,12 +89,15 @@ class Attempt(NamedTuple):
 class Session:
     """Made by ``open_session``, which holds the store's lock for as long as it is used."""
 
-    def __init__(self, outcome: Outcome, progress: Progress, start_workers: Callable[[], MapBatches]) -> None:
+    def __init__(
+        self, outcome: Outcome, progress: Progress, start_workers: Callable[[], MapBatches], lanes: Executor
+    ) -> None:
         self.outcome = outcome
         self.planner = outcome.planner
         self.progress = progress
         self.start_workers = start_workers
         """Starts the threads, or connects to the cluster, once. A session with nothing to build needs neither."""
+        self._lanes = lanes
         self._failures_by_table: Counter[str] = Counter()
         self._failed_days: set[date] = set()
 
@@ -101,7 +106,7 @@ class Session:
 
         A failure stops only what reads the failed partition. Nothing is yielded for those.
         """
-        for partition in in_build_order(wanted):
+        for partition, begun in self._in_turn(wanted, redo):
             table, day = partition
             is_forced = partition in redo
             self.progress.begin(f"{table} {day}")
@@ -110,8 +115,34 @@ class Session:
                     if needed != partition and self._can_try(needed):
                         yield self._try(needed, force=False)
             if self._can_try(partition) and (is_forced or not self.planner.is_left_out(partition)):
-                yield self._try(partition, is_forced)
+                yield self._try(partition, is_forced, begun)
             self.progress.advance()
+
+    def _in_turn(
+        self, wanted: Iterable[Partition], redo: Collection[Partition]
+    ) -> Iterator[tuple[Partition, Begun | None]]:
+        """In the order of building, until a day turns out to be large."""
+
+        def may_begin(partition: Partition) -> bool:
+            if self.outcome.unbuilt or self.planner.blocking_references or not self.planner.belongs(partition):
+                return False
+            return self.planner.plan([partition], partition in redo) == [partition]
+
+        def begin(partition: Partition) -> Begun:
+            if not self.planner.site.settings.compute.scheduler:
+                import_what_stages_will()
+            return self._lanes.submit(stage_job(self.planner, partition, self.start_workers()))
+
+        for day, partitions in groupby(in_build_order(wanted), key=lambda partition: partition[1]):
+            waiting = list(partitions)
+            while waiting and not self._is_worth_sharing(day):
+                yield waiting.pop(0), None
+            yield from side_by_side(self.planner, waiting, may_begin, begin)
+
+    def _is_worth_sharing(self, day: date) -> bool:
+        """A small day's stages spend their time in Python, where threads would only take turns."""
+        raw = self.planner.provenance(("raw_readings", day))
+        return raw is not None and raw.in_parts and self.planner.site.settings.compute.threads != 1
 
     def _can_try(self, partition: Partition) -> bool:
         table, _ = partition
@@ -128,12 +159,12 @@ class Session:
             unbuilt.add(partition)
         return partition not in unbuilt
 
-    def _try(self, partition: Partition, force: bool) -> Attempt:
+    def _try(self, partition: Partition, force: bool, begun: Begun | None = None) -> Attempt:
         table, day = partition
         store = self.planner.site.store
         map_batches = self.start_workers()
         try:
-            findings = refresh_partition(self.planner, partition, map_batches, force)
+            findings = refresh_partition(self.planner, partition, map_batches, force, begun.result if begun else None)
         except Exception as error:
             failure = Message("run.table_failed", table=table, day=day, cause=describe_error(error))
             self.outcome.failures.append(failure)
@@ -180,11 +211,13 @@ def open_session(site: Site, last_day: date, progress: Progress) -> Iterator[Ses
         with ExitStack() as cleanup:
             cleanup.enter_context(site.store.writing(lambda: progress.say(Message("run.waiting_for_lock"))))
             cleanup.enter_context(watching_compilation(progress))
+            # The workers stop first, which ends any stage that an interrupt has left running.
+            lanes = cleanup.enter_context(ThreadPoolExecutor(STAGES_AT_ONCE))
             start_workers = cache(lambda: cleanup.enter_context(batch_runner(site.settings.compute)))
             planner, intake = prepare(site, last_day, progress, _file_spread(site, start_workers))
             outcome = Outcome(planner, intake.taken_in, list(intake.messages), intake.new_doubts)
             refresh_warehouse(site.store)
-            yield Session(outcome, progress, start_workers)
+            yield Session(outcome, progress, start_workers, lanes)
             _report_held_days(outcome)
     except Exception as error:
         alert_on(error, site.root, [*outcome.mishaps, *outcome.new_problems] if outcome else [])

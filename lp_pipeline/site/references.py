@@ -6,6 +6,7 @@ from copy import copy
 from datetime import date
 from functools import lru_cache, wraps
 from pathlib import Path
+from threading import Lock
 from typing import NamedTuple, TypeVar
 from unicodedata import normalize
 
@@ -31,6 +32,7 @@ UNLISTED_CATEGORY = "industrial"
 EVENT_FILES = ("dr_events", "dr_bids", "dr_feedback")
 SATURDAY = 5
 VERSIONS_HELD = 2
+_HOLIDAYS_LOCK = Lock()  # while one thread loads a year, another would find it loaded and empty
 
 Value = TypeVar("Value")
 
@@ -220,8 +222,10 @@ class References:
     def is_workday(self, day: date) -> bool:
         """By ``calendar.csv``, or else the country's calendar with its make-up workdays."""
         # A look-up makes the library load that year. Until then it doesn't know the year's make-up workdays.
-        _ = day in self._holidays
-        return self._calendar.get(day, self._holidays.is_working_day(day))
+        with _HOLIDAYS_LOCK:
+            _ = day in self._holidays
+            is_working_day = self._holidays.is_working_day(day)
+        return self._calendar.get(day, is_working_day)
 
     def are_workdays(self, days: Iterable[date]) -> Mask:
         return np.array([self.is_workday(day) for day in days], dtype=bool)
@@ -234,10 +238,12 @@ class References:
         if self._country != "CN":
             return []
         years = {day.year for day in days}
-        for year in years:
-            _ = date(year, 1, 1) in self._holidays  # makes the library load that year
+        with _HOLIDAYS_LOCK:
+            for year in years:
+                _ = date(year, 1, 1) in self._holidays  # makes the library load that year
+            announced = list(self._holidays.weekend_workdays)
         listed = [day for day, is_workday in self._calendar.items() if is_workday and day.weekday() >= SATURDAY]
-        known = {day.year for day in (*self._holidays.weekend_workdays, *listed)}
+        known = {day.year for day in (*announced, *listed)}
         return sorted(years - known)
 
     def temperatures_c(self, regions: pd.Series, days: list[date]) -> Floats:

@@ -1,4 +1,4 @@
-"""Set LP_TEST_KILLS=20 for the long version."""
+"""Set LP_TEST_KILLS=200 for the long version."""
 
 import errno
 import os
@@ -17,6 +17,7 @@ from lp_pipeline_tests.support.sites import SmallProvince
 from lp_pipeline_tests.support.tables import assert_same_tables, contents, sql
 
 KILLS = int(os.environ.get("LP_TEST_KILLS", 3))
+IN_PARTS = "[compute]\nparts_from_meters = 1\n"
 
 
 @pytest.fixture(scope="module")
@@ -25,15 +26,23 @@ def undisturbed(tmp_path_factory):
     return province, contents(build(province.write(tmp_path_factory.mktemp("undisturbed"))).root)
 
 
+@pytest.fixture(scope="module")
+def undisturbed_in_parts(undisturbed, tmp_path_factory):
+    return contents(build(undisturbed[0].write(tmp_path_factory.mktemp("parts"), settings=IN_PARTS)).root)
+
+
 def assert_every_table_opens(root):
     counts = " UNION ALL ".join(f"SELECT count(*) FROM {table}" for table in TABLES)
     assert len(sql(root, counts)) == len(TABLES)
 
 
 @pytest.mark.parametrize("seed", range(KILLS))
-def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, seed):
+def test_a_killed_run_is_taken_up_by_the_next(undisturbed, tmp_path, cli, request, seed):
     province, expected = undisturbed
-    root = province.write(tmp_path / "site")
+    settings = IN_PARTS if seed % 2 else ""
+    if settings:
+        expected = request.getfixturevalue("undisturbed_in_parts")
+    root = province.write(tmp_path / "site", settings=settings)
     random = np.random.default_rng(seed)
     # The moment is set by progress and not by the clock, so that it falls inside the work on any machine.
     pattern, most = ("deliveries/*", 8) if seed % 4 == 2 else ("tables/*/2*", len(expected) - 12)

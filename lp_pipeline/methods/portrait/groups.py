@@ -108,19 +108,18 @@ def _propagate(similarity: Floats, preference: float, parameters: Portrait) -> I
 
     # A tiny bias toward earlier rows breaks ties by id, and the symmetries that would never resolve.
     bias = 1 + 1e-6 * np.arange(len(similarity)) / len(similarity)
-    try:
-        with warnings.catch_warnings(action="error", category=ConvergenceWarning):
-            exemplars, _ = affinity_propagation(
-                similarity,
-                preference=preference * bias,
-                damping=parameters.damping,
-                convergence_iter=STEADY_ITERATIONS,
-                max_iter=parameters.max_iterations,
-                random_state=0,
-            )
-    except ConvergenceWarning:
-        return np.empty(0, dtype=int)
-    return np.asarray(exemplars)
+    # Other threads share the filters of warnings, so it is the count of iterations that tells of a failure.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        exemplars, _, iterations = affinity_propagation(
+            similarity,
+            preference=preference * bias,
+            damping=parameters.damping,
+            convergence_iter=STEADY_ITERATIONS,
+            max_iter=parameters.max_iterations + 1,
+            random_state=0,
+            return_n_iter=True,
+        )
+    return np.asarray(exemplars if iterations <= parameters.max_iterations else [], dtype=int)
 
 
 def _median_distance(distances: Floats, weights: Ints) -> float:
