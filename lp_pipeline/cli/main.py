@@ -1,5 +1,6 @@
 """The ``lp-pipeline`` program. Commands import the heavy libraries only when they need them."""
 
+import gc
 import io
 import os
 import sys
@@ -58,6 +59,7 @@ def _program(
 
 
 def main() -> None:
+    gc.freeze()  # what the imports made is no garbage, and need not be searched again
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     try:
@@ -71,3 +73,5 @@ def main() -> None:
         if explain_error(error) is None:
             say(Message("command.debug_hint"))
         sys.exit(1)
+    finally:
+        gc.freeze()  # or Python would spend up to a second looking for garbage on its way out
