@@ -127,6 +127,18 @@ def test_typical_days_are_the_same_to_the_bit_without_the_cache(site):
     assert site.store.read("typical_days", day(DAYS)).equals(with_cache)
 
 
+def test_a_damaged_cache_or_a_stray_file_in_it_changes_no_night(site, tmp_path):
+    sound = shutil.copytree(site.root, tmp_path / "sound")
+    for folder in (site.store.root / "cache").iterdir():
+        (folder / ".DS_Store").touch()
+        for part in folder.glob("*/00000.part.parquet"):
+            part.write_bytes(part.read_bytes()[:1000])
+    for root in (site.root, sound):
+        deliver(root, DAYS + 1)
+        build(root, ["typical_days"])
+    assert_same_tables(contents(site.root), contents(sound))
+
+
 def test_businesses_read_the_same_from_their_excerpt_as_from_the_parts(site):
     """One listed business sends nothing, and the home and the stranger are not in the excerpt."""
     customers = pd.read_csv(site.inbox / "customers.csv")

@@ -17,7 +17,7 @@ def cached(store_root: Path, kind: str, name: str) -> Folder:
 def trim_cache(store_root: Path, kind: str, kept: Collection[str | None] = ()) -> None:
     """The index goes first, so that a half-deleted folder is not trusted."""
     for path in (store_root / "cache" / kind).glob("*"):
-        if path.name not in kept:
+        if path.is_dir() and path.name not in kept:
             (path / INDEX).unlink(missing_ok=True)
             shutil.rmtree(path)
 

@@ -4,7 +4,7 @@ So that a night need not decode the whole window again, the sums of its blocks a
 is one week's workdays, or its rest days. A sum is the same to the bit whether it comes from there or from its days.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -112,17 +112,17 @@ def _block_sum(store_root: Path, block: Block, ids: pa.Array) -> Sum:
     return _sum_of_days(store_root, block, ids)
 
 
-def _day_counts(store_root: Path, block: Block, ids: IdRange) -> Iterator[tuple[pa.Array, Ints | int]]:
+def _day_counts(store_root: Path, block: Block, ids: IdRange) -> list[tuple[pa.Array, Ints | int]]:
     if block.name is not None:
-        for found in rows_in_parts(cached_block(store_root, block.name), "customer_id", ids):
-            yield found.ids, to_numpy(found.read(block.columns[1:])[0])
-        return
-    for day in block.days:
-        yield from ((found.ids, 1) for found in rows_in_parts(_day_folder(store_root, day), "customer_id", ids))
+        with suppress(OSError, pa.ArrowException):
+            in_cache = rows_in_parts(cached_block(store_root, block.name), "customer_id", ids)
+            return [(found.ids, to_numpy(found.read(block.columns[1:])[0])) for found in in_cache]
+    folders = (_day_folder(store_root, day) for day in block.days)
+    return [(found.ids, 1) for folder in folders for found in rows_in_parts(folder, "customer_id", ids)]
 
 
 def days_present(store_root: Path, window: Sequence[Source], ids: IdRange) -> tuple[pa.Array, Ints]:
-    """The customers in a range that have any day, and their counts of each kind. The cache must be up to date."""
+    """The customers in a range that have any day, and their counts of each kind."""
     pieces = [(block.kind, *piece) for block in blocks_of(window) for piece in _day_counts(store_root, block, ids)]
     present = sorted_unique([some for _, some, _ in pieces])
     counts = np.zeros((len(KINDS), len(present)), dtype=np.int32)
