@@ -16,6 +16,7 @@ from lp_pipeline.report.blocks import Chart, Section, Series, TableBlock, figure
 from lp_pipeline.report.charts import typical_day_series
 from lp_pipeline.report.day import Day
 from lp_pipeline.report.explain.customer import Customer
+from lp_pipeline.site.comparable_days import days_to_pass_over
 from lp_pipeline.site.curves import stored_history
 from lp_pipeline.site.window import system_peak
 from lp_pipeline.store.columns import text_array
@@ -33,8 +34,8 @@ def _resampled_indices(day: Day, customer: Customer) -> tuple[pd.DataFrame, Char
     random = np.random.default_rng(0)
     dates = days_back(day.date, rules.window_days)
     load_kw = stored_history(site.store, "customer_curves", dates, text_array([customer.customer_id]))[0]
-    was_called = [customer.customer_id in site.references.events.called_on(date) for date in dates]
-    load_kw[was_called] = np.nan
+    (is_left_out,) = days_to_pass_over(site, day.date, pd.Index([customer.customer_id]), dates)
+    load_kw[is_left_out] = np.nan
     is_workday = site.references.are_workdays(dates)
     usable = np.isfinite(load_kw[:, 0])
     workdays = np.flatnonzero(usable & is_workday)
@@ -56,6 +57,16 @@ def _resampled_indices(day: Day, customer: Customer) -> tuple[pd.DataFrame, Char
     series = typical_day_series(day, workday_kw, rest_day_kw)
     series.append(Series(t("The grid's peak"), np.where(peak, workday_kw, np.nan), "dots"))
     return pd.DataFrame(indices), Chart(t("Typical days"), "kW", series)
+
+
+def _centred_draws(draws: pd.DataFrame, stored: pd.DataFrame, row: int) -> pd.DataFrame:
+    """The draws, moved to lie around the customer's own indices, and no lower than any index that has been seen.
+
+    A mean of days drawn again is noisier than the real one, which alone would make it look peakier than everyone else.
+    """
+    stored = stored[draws.columns].astype(float)
+    lowest = pd.concat([draws, stored]).min()
+    return (draws - draws.median() + stored.iloc[row]).clip(lower=lowest, axis=1)
 
 
 def _rank_range(day: Day, scored: pd.DataFrame, row: int, draws: pd.DataFrame, potential: str) -> np.ndarray:
@@ -111,9 +122,11 @@ def rank_section(day: Day, customer: Customer) -> Section | None:
         section.attention.append(t("It has no score: {why}.", why=t.column(own_rows, "reason").iloc[0]))
         return section.add(*section.attention)
     scored = indices[indices.reason.isna()].reset_index(drop=True)
+    row = customer.rows(scored).index[0]
     draws, chart = _resampled_indices(day, customer)
+    draws = _centred_draws(draws, scored, row)
     for score in customer.rows(day.table("topsis_scores")).iloc[::-1].itertuples():
-        best, worst = _rank_range(day, scored, customer.rows(scored).index[0], draws, score.potential)
+        best, worst = _rank_range(day, scored, row, draws, score.potential)
         section.attention.append(
             t(
                 "Rank {rank} of {count} for {potential}: score {score}, {level}. "
