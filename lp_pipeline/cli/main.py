@@ -1,4 +1,4 @@
-"""The ``lp-pipeline`` program. Commands import the heavy libraries only when they need them."""
+"""The ``lp-pipeline`` program. Commands import Dagster and the solvers only when they need them."""
 
 import gc
 import io
@@ -9,11 +9,14 @@ from typing import Annotated
 
 import typer
 
-from lp_pipeline.cli import bill, curtail, demo, files, history, operate, pay, plan, reread, results, status, ui
 from lp_pipeline.cli.console import say
+from lp_pipeline.cli.importing import collection_paused
 from lp_pipeline.cli.language import language_choice
 from lp_pipeline.errors import describe_error, explain_error
 from lp_pipeline.messages import Message
+
+with collection_paused():
+    from lp_pipeline.cli import bill, curtail, demo, files, history, operate, pay, plan, reread, results, status, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 COMMANDS = (
