@@ -106,6 +106,14 @@ def test_groups_are_capped_and_failure_to_converge_is_reported():
     assert not group_customers(points, Portrait(max_iterations=5)).converged
 
 
+def test_a_preference_that_does_not_settle_gives_way_to_a_lower_one():
+    points = np.random.default_rng(1).random((120, 3))
+    patient = group_customers(points)
+    hurried = group_customers(points, Portrait(max_iterations=120))
+    assert hurried.preference < patient.preference
+    assert list(hurried.exemplars) == list(library_exemplars(points, hurried.preference))
+
+
 def test_representatives_are_nearly_as_good_as_the_exact_method():
     assert representative_excess(np.random.default_rng(1).beta(2, 5, (600, 3)), representatives=200)[1] < 0.1
 

@@ -19,6 +19,8 @@ from lp_pipeline.methods.slots import Floats, Ints
 
 STEADY_ITERATIONS = 50  # with heavy damping, exemplars can look settled for a while before they move
 MAX_PREFERENCES = 24
+MAX_UNSETTLED = 3  # each costs all the iterations
+LEAST_LOWERING = 1.5
 
 # Percentiles of the three scores. They are off centre, so that a group at the median isn't torn between two places.
 THIRDS = (0.13, 0.46, 0.8)
@@ -46,7 +48,8 @@ def group_customers(scores: ArrayLike, parameters: Portrait | None = None) -> Gr
     """Group customers with like scores, and choose an exemplar for each group.
 
     The similarity of customers i and k is s = -sum((scores[i] - scores[k]) ** 2). The preference, which is how
-    readily a customer becomes an exemplar, starts at the median of s. It is lowered until the groups are few enough.
+    readily a customer becomes an exemplar, starts at the median of s. It is lowered until the groups settle and are few
+    enough.
 
     Parameters
     ----------
@@ -74,15 +77,19 @@ def group_customers(scores: ArrayLike, parameters: Portrait | None = None) -> Gr
     distances = cdist(scores[rows], scores[rows], "sqeuclidean")
     similarity = -distances * weights[:, None]
     preference = -_median_distance(distances, weights)
+    unsettled = 0
     for _ in range(MAX_PREFERENCES):
         exemplars = rows[_propagate(similarity, preference, parameters)]
         if len(exemplars) == 0:
-            break
-        if len(exemplars) <= parameters.max_groups:
+            # It can swing between two sets of exemplars at one preference, and settle at the next.
+            unsettled += 1
+            if unsettled == MAX_UNSETTLED:
+                break
+        elif len(exemplars) <= parameters.max_groups:
             nearest = cdist(scores, scores[exemplars], "sqeuclidean").argmin(axis=1)
             return Grouping(exemplars[nearest], preference, len(rows))
         # In three dimensions, the number of groups falls roughly as the preference to the power -0.6.
-        preference *= max(1.5, (len(exemplars) / parameters.max_groups) ** 2)
+        preference *= max(LEAST_LOWERING, (len(exemplars) / parameters.max_groups) ** 2)
     return Grouping(np.empty(0, dtype=int), preference, len(rows))
 
 
