@@ -5,6 +5,8 @@ from typing import Any
 import pyarrow as pa
 
 ID_COLUMNS = ("meter_id", "customer_id")
+UNREPEATED_COLUMNS = (*ID_COLUMNS, "meter_ids", "rank")
+ZSTD_LEVEL = 3
 
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
@@ -32,10 +34,11 @@ def large_file_options(schema: pa.Schema) -> dict[str, Any]:
             codecs[path] = "lz4"  # close to noise, and read most often
         elif pa.types.is_floating(field.type.value_type if is_list else field.type):
             encodings[path] = "BYTE_STREAM_SPLIT"
-        elif field.name not in ID_COLUMNS and not field.name.startswith("kw_high_"):
+        elif field.name not in UNREPEATED_COLUMNS and not field.name.startswith("kw_high_"):
             repetitive.append(path)
     return {
         "compression": codecs,
+        "compression_level": {path: ZSTD_LEVEL for path, codec in codecs.items() if codec == "zstd"},
         "column_encoding": encodings,
         "use_dictionary": repetitive,
         "write_statistics": [name for name in schema.names if name in (*ID_COLUMNS, "day")],
