@@ -31,5 +31,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it with: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@# pip leaves an editable install without bytecode, and some machines forbid writing it on import.
+	$(BIN)/python -m compileall -q lp_pipeline
 	$(BIN)/python -m lp_pipeline.demo.warm_up
 	@touch $@
