@@ -125,7 +125,9 @@ def rank_section(day: Day, customer: Customer) -> Section | None:
     row = customer.rows(scored).index[0]
     draws, chart = _resampled_indices(day, customer)
     draws = _centred_draws(draws, scored, row)
-    for score in customer.rows(day.table("topsis_scores")).iloc[::-1].itertuples():
+    columns = ["potential", "score", "rank", "level"]
+    own_scores = day.site.store.frame_of([customer.customer_id], "topsis_scores", [day.date], columns)
+    for score in own_scores.iloc[::-1].itertuples():
         best, worst = _rank_range(day, scored, row, draws, score.potential)
         section.attention.append(
             t(
