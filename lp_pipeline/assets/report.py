@@ -1,7 +1,5 @@
 """The last stage: the morning report."""
 
-from itertools import starmap
-
 import pandas as pd
 
 from lp_pipeline.assets.response.scope import DAYS_AHEAD, as_planned
@@ -31,8 +29,7 @@ def reports(build: Build) -> pd.DataFrame:
 
     It computes no result of its own. See ``report.morning.write_report``.
     """
-    is_large = build.row_count("allocation_shares") >= build.settings.compute.parts_from_meters
-    html, xlsx = write_report(Day(build.site, build.day), build.map_batches if is_large else starmap)
+    html, xlsx = write_report(Day(build.site, build.day))
     for warning in multiplier_warnings(build.site, build.day):
         build.warn(warning)  # so that the run says it too
     root = build.site.root

@@ -1,8 +1,5 @@
 """The morning report and its work lists."""
 
-from collections.abc import Callable, Iterator
-from itertools import starmap
-from operator import call
 from pathlib import Path
 
 from lp_pipeline.report.blocks import Section
@@ -50,9 +47,11 @@ def write_html(path: Path, day: Day) -> None:
     write_page(path, day, title, day.words("Needs attention today"), sections)
 
 
-def write_report(day: Day, spread: Callable[..., Iterator[None]] = starmap) -> tuple[Path, Path]:
-    """Write both files from the stored tables, and return their paths. ``spread`` may write them side by side."""
+def write_report(day: Day) -> tuple[Path, Path]:
+    """Write both files from the stored tables, and return their paths."""
     html = day.site.reports / f"{day.date}.html"
     xlsx = day.site.reports / f"{day.date}.xlsx"
-    list(spread(call, [(write_html, html, day), (write_workbook, xlsx, day)]))
+    # One after the other: side by side, they would be the night's peak of memory.
+    write_html(html, day)
+    write_workbook(xlsx, day)
     return html, xlsx
