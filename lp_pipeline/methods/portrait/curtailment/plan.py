@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from lp_pipeline.methods.arrays import ratio
 from lp_pipeline.methods.parameters import Portrait
+from lp_pipeline.methods.portrait.curtailment.exact import deepen, lighten
 from lp_pipeline.methods.portrait.curtailment.measures import AVOID, REST, WEEK_SLOTS, Businesses, Measures
 from lp_pipeline.methods.portrait.curtailment.problem import TOLERANCE, Problem
 from lp_pipeline.methods.portrait.curtailment.search import reached_kw, search, without_spares
@@ -173,9 +174,6 @@ def _costs(output_per_kwh: Floats, size_kw: Floats) -> Floats:
 
 def _choose(problem: Problem, goal_kw: float) -> tuple[Ints, float, int]:
     """The options, their cut, and a count that no choice with that cut can beat."""
-    # OR-Tools is slow to import, which `explain` should not wait for.
-    from lp_pipeline.methods.portrait.curtailment.exact import deepen, lighten
-
     nobody = np.empty(0, dtype=int), 0.0, 0
     most_kw = min(goal_kw, problem.most_cut_kw())
     if most_kw <= 0:
